@@ -1,0 +1,1 @@
+"""Stage 1: YAML text to a validated config."""

@@ -1,0 +1,167 @@
+"""A config file or mapping, plus overrides, to a validated `Config`."""
+
+import codecs
+import copy
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from subtsbr_cli.config import schema
+from subtsbr_cli.config.schema import Config
+from subtsbr_cli.config.yaml_text import parse_yaml
+from subtsbr_cli.errors import InputError, suggest
+from subtsbr_cli.limits import MAX_YAML_BYTES
+
+ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+
+_SECTIONS: dict[str, type[schema.Section]] = {
+    "data": schema.Data,
+    "variables": schema.Variables,
+    "basis": schema.Basis,
+    "derivative": schema.Derivative,
+    "targets": schema.Target,
+}
+# The key that a section's short form stands for.
+_SHORT_FORMS = {"data": "path", "basis": "type", "derivative": "scheme", "targets": "target"}
+_INTERNAL_KEYS = ("origin", "folder")
+_EXAMPLES = {
+    "data": "data: measurements.csv",
+    "variables": "variables: {time: t, states: [x, y]}",
+    "states": "states: [x, y]",
+    "target": "target: x_t",
+}
+_EXPECTED = {
+    "string_type": "expected text",
+    "model_type": "expected keys and values",
+    "dict_type": "expected keys and values",
+    "too_short": "expected at least one entry",
+    "bool_type": "expected true or false",
+    "bool_parsing": "expected true or false",
+}
+
+
+def load_config(
+    source: ConfigSource, overrides: Mapping[str, Any] | None = None, *, needs_path: bool = True
+) -> Config:
+    """Read and validate a config. `overrides` maps dotted keys to values."""
+    if isinstance(source, Mapping):
+        origin, folder = "<config>", Path()
+    else:
+        origin, folder = os.fspath(source), Path(source).parent
+    try:
+        raw = copy.deepcopy(dict(source)) if isinstance(source, Mapping) else _read(Path(source))
+        for key, value in (overrides or {}).items():
+            _assign(raw, key.split("."), value)
+        if not needs_path:
+            raw.setdefault("data", {})
+        config = _validate(raw)
+        if needs_path and not config.data.path:
+            raise InputError(f"data.path is missing. Name the file, as in {_EXAMPLES['data']}.")
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    return config.model_copy(update={"origin": origin, "folder": folder})
+
+
+def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
+    """`--set KEY=VALUE` texts to overrides. Each value is YAML."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set basis.degree=2.")
+        try:
+            overrides[key.strip()] = (
+                text if len(text) == 1 and not text.isdigit() else parse_yaml(text)
+            )
+        except InputError as error:
+            raise InputError(f"--set {assignment}: {error}") from None
+    return overrides
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_YAML_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot read the config ({cause}). Check the path.") from None
+    from_data = "To make a config for a data file, run: subtsbr init DATA.csv"
+    if len(content) > MAX_YAML_BYTES:
+        raise InputError(f"a config may hold at most {MAX_YAML_BYTES:,} bytes. {from_data}")
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        raw = parse_yaml(content.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError("the config is not UTF-8 text. Save it as UTF-8.") from None
+    if not isinstance(raw, dict):
+        raise InputError(f"expected a config with the keys 'data' and 'variables'. {from_data}")
+    return raw
+
+
+def _assign(node: Any, keys: list[str], value: Any, section: str = "") -> Any:
+    """Set `keys` below `node` and return it. A key that meets a list applies to every entry."""
+    if not keys:
+        return value
+    key, rest = keys[0], keys[1:]
+    if isinstance(node, list) and section != "data":
+        if not key.isdecimal():
+            return [_assign(entry, keys, value, section) for entry in node]
+        if int(key) >= len(node):
+            raise InputError(f"--set: {section} has no entry {key}. Entries count from 0.")
+        node[int(key)] = _assign(node[int(key)], rest, value, section)
+        return node
+    if not isinstance(node, dict):
+        short = node is not None and section in _SHORT_FORMS
+        node = {_SHORT_FORMS[section]: node} if short else {}
+    node[key] = _assign(copy.deepcopy(node.get(key)), rest, value, key)
+    return node
+
+
+def _validate(raw: dict[str, Any]) -> Config:
+    for key in _INTERNAL_KEYS:
+        if key in raw:
+            raise InputError(_unknown_key([key]))
+    try:
+        return Config.model_validate(raw)
+    except ValidationError as error:
+        # An unknown key comes first: it is often the cause of a missing one.
+        first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+        raise InputError(_explain(first)) from None
+
+
+def _keys(section: type[schema.Section]) -> list[str]:
+    return [key for key in section.model_fields if key not in _INTERNAL_KEYS]
+
+
+def _unknown_key(path: list[str]) -> str:
+    key = path[-1]
+    section = _SECTIONS.get(path[-2], Config) if len(path) > 1 else Config
+    homes = [name for name, other in _SECTIONS.items() if key in other.model_fields]
+    if key in _keys(Config):
+        fix = "It belongs at the top level."
+    elif homes:
+        fix = f"It belongs under '{homes[0]}'."
+    else:
+        fix = suggest(key, _keys(section))
+    return f"unknown key '{'.'.join(path)}'. {fix}"
+
+
+def _explain(detail: ErrorDetails) -> str:
+    path = [part for part in detail["loc"] if isinstance(part, str) and part != "[key]"]
+    key, kind, given = ".".join(path) or "config", detail["type"], detail["input"]
+    if kind == "extra_forbidden":
+        return _unknown_key(path)
+    if kind == "missing":
+        return f"'{key}' is missing. Add it, as in {_EXAMPLES[path[-1]]}."
+    if kind == "value_error":
+        return f"{key}: {detail['ctx']['error']}"
+    if kind == "literal_error":
+        choices = detail["ctx"]["expected"].replace(" or ", ", ").split(", ")
+        fix = suggest(str(given), [choice.strip("'") for choice in choices])
+        return f"{key}: {given!r} is not a choice. {fix}"
+    expected = _EXPECTED.get(kind, detail["msg"].replace("Input should be", "expected"))
+    return f"{key}: {expected}, not {'an empty value' if given is None else repr(given)[:80]}."

@@ -1,0 +1,1 @@
+"""Stage 3: columns to runs and grids, with their noise and outlying cells."""

@@ -1,0 +1,1 @@
+"""Stage 8: results to text, JSON, CSV, LaTeX, plots and reports."""

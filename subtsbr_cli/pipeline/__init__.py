@@ -1,0 +1,1 @@
+"""The stages joined up: one discovery, a batch, a sweep."""

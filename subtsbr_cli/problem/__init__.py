@@ -1,0 +1,1 @@
+"""Stage 4: grids and candidate terms to regression rows."""

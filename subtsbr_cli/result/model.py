@@ -1,0 +1,124 @@
+"""The result of a discovery. Its fields are the JSON format; docs/commands.md describes them."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from subtsbr_cli.terms.names import Names
+
+FORMAT_VERSION = 1
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Weight(Record):
+    """One term of an equation, with the posterior of its weight."""
+
+    term: str
+    factors: dict[str, int]
+    mean: float
+    std: float
+    support: float | None = None
+    """The probability that the term belongs, over the models compared. None without refinement."""
+
+
+class Rival(Record):
+    """Another model that explains the data nearly as well."""
+
+    terms: dict[str, float]
+    probability: float
+
+
+class Equation(Record):
+    """`target` = the sum of `terms`."""
+
+    target: str
+    criterion: float | None = None
+    """The paper's model-selection criterion. None stands for the infinity of an empty model."""
+    terms: list[Weight]
+    covariance: list[list[float]] | None = None
+    name: str | None = None
+    where: str | None = None
+    solves_for: str | None = None
+    """Set on an implicit equation: the derivative that it determines, on either side."""
+    adjusted_criterion: float | None = None
+    probability: float | None = None
+    """The probability of exactly these terms, over the models compared."""
+    rivals: list[Rival] = []
+    residual: float | None = None
+    """The residual's norm as a share of the target's, on the rows used."""
+    S: int | None = None
+    L: int | None = None
+    threshold: float | None = None
+    """None stands for auto."""
+    derivative: str | None = None
+    refined: bool = False
+    seed: int = 0
+    candidates: int | None = None
+    rows: int | None = None
+    rows_used: int | None = None
+
+
+class ResultWarning(Record):
+    code: str
+    message: str
+
+
+class Outlier(Record):
+    """A cell that was repaired (it has a `column`), or a row that one `equation` left out."""
+
+    file: str
+    line: int
+    column: str | None = None
+    value: float | None = None
+    equation: str | None = None
+
+
+class DataFile(Record):
+    path: str
+    sha256: str
+
+
+class DataSummary(Record):
+    sha256: str = ""
+    files: list[DataFile] = []
+    rows: int = 0
+    runs: int = 0
+    ranges: dict[str, tuple[float, float]] = {}
+    """The least and greatest value of each axis, state and input."""
+    noise: dict[str, float] = {}
+    """The estimated standard deviation of each variable's noise."""
+
+
+class Declared(Record):
+    """The config's `variables`, as far as a reader of the equations needs them."""
+
+    time: str = "t"
+    space: list[str] = []
+    states: list[str]
+    inputs: list[str] = []
+    constants: dict[str, float] = {}
+    units: dict[str, str] = {}
+
+    @property
+    def names(self) -> Names:
+        groups = (self.space, self.states, self.inputs, self.constants)
+        return Names(self.time, *map(tuple, groups))
+
+
+class Findings(Record):
+    """All that a result file holds."""
+
+    format_version: int = FORMAT_VERSION
+    config: str
+    equations: list[Equation]
+    warnings: list[ResultWarning] = []
+    outliers: list[Outlier] = []
+    variables: Declared
+    data: DataSummary = DataSummary()
+    settings: dict[str, Any] = {}
+    """The complete config, with overrides and defaults."""
+    seed: int = 0
+    program_version: str = ""

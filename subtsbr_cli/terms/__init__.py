@@ -1,0 +1,1 @@
+"""Expressions and terms: parsing, evaluation, differentiation, units and printing."""

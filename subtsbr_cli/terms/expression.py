@@ -1,0 +1,152 @@
+"""Arithmetic expressions as immutable trees, with evaluation and differentiation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True)
+class Symbol:
+    name: str
+
+
+@dataclass(frozen=True)
+class Apply:
+    """An operator or function from `OPERATIONS`, applied to its arguments."""
+
+    operation: str
+    arguments: tuple[Expression, ...]
+
+
+Expression: TypeAlias = Number | Symbol | Apply
+
+ZERO, ONE = Number(0.0), Number(1.0)
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "tanh": np.tanh,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sign": np.sign,
+}
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "neg": np.negative,
+    **FUNCTIONS,
+}
+
+
+def apply(operation: str, *arguments: Expression) -> Apply:
+    return Apply(operation, arguments)
+
+
+def evaluate(
+    expression: Expression,
+    values: Mapping[str, Any],
+    operations: Mapping[str, Callable[..., Any]] = OPERATIONS,
+) -> Any:
+    """The value of `expression`. Other `operations` give other algebras, such as SymPy's."""
+    if isinstance(expression, Number):
+        return expression.value
+    if isinstance(expression, Symbol):
+        return values[expression.name]
+    arguments = (evaluate(argument, values, operations) for argument in expression.arguments)
+    return operations[expression.operation](*arguments)
+
+
+def symbols(expression: Expression) -> tuple[str, ...]:
+    """The names in `expression`, once each, in order of appearance."""
+    if isinstance(expression, Apply):
+        names = (name for argument in expression.arguments for name in symbols(argument))
+        return tuple(dict.fromkeys(names))
+    return (expression.name,) if isinstance(expression, Symbol) else ()
+
+
+def add(left: Expression, right: Expression) -> Expression:
+    if ZERO in (left, right):
+        return right if left == ZERO else left
+    return apply("+", left, right)
+
+
+def multiply(left: Expression, right: Expression) -> Expression:
+    if ZERO in (left, right):
+        return ZERO
+    if ONE in (left, right):
+        return right if left == ONE else left
+    if isinstance(left, Number) and isinstance(right, Number):
+        return Number(left.value * right.value)
+    return apply("*", left, right)
+
+
+def power(base: Expression, exponent: float) -> Expression:
+    if exponent in (0, 1):
+        return base if exponent else ONE
+    return apply("^", base, Number(float(exponent)))
+
+
+def _slope(expression: Apply, position: int) -> Expression:
+    """The derivative of `expression` with respect to its argument at `position`."""
+    first, last = expression.arguments[0], expression.arguments[-1]
+    minus = Number(-1.0)
+    match expression.operation, position:
+        case ("+", _) | ("-", 0):
+            return ONE
+        case ("-", 1) | ("neg", _):
+            return minus
+        case "*", _:
+            return expression.arguments[1 - position]
+        case ("/", 0) | ("log", _):
+            return apply("/", ONE, last)
+        case "/", 1:
+            return multiply(minus, apply("/", expression, last))
+        case "^", 0:
+            if isinstance(last, Number):
+                return multiply(last, power(first, last.value - 1))
+            return multiply(last, apply("^", first, apply("-", last, ONE)))
+        case "^", 1:
+            return multiply(expression, apply("log", first))
+        case "sin", _:
+            return apply("cos", first)
+        case "cos", _:
+            return multiply(minus, apply("sin", first))
+        case "tan", _:
+            return add(ONE, power(expression, 2))
+        case "tanh", _:
+            return apply("-", ONE, power(expression, 2))
+        case "exp", _:
+            return expression
+        case "sqrt", _:
+            return apply("/", Number(0.5), expression)
+        case "abs", _:
+            return apply("sign", first)
+        case _:
+            return ZERO
+
+
+def differentiate(expression: Expression, name: str) -> Expression:
+    """The partial derivative with respect to the symbol `name`."""
+    if not isinstance(expression, Apply):
+        return ONE if expression == Symbol(name) else ZERO
+    total: Expression = ZERO
+    for position, argument in enumerate(expression.arguments):
+        inner = differentiate(argument, name)
+        if inner != ZERO:
+            total = add(total, multiply(_slope(expression, position), inner))
+    return total
