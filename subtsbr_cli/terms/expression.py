@@ -29,7 +29,8 @@ class Apply:
 
 Expression: TypeAlias = Number | Symbol | Apply
 
-ZERO, ONE = Number(0.0), Number(1.0)
+ZERO: Expression = Number(0.0)
+ONE: Expression = Number(1.0)
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,

@@ -1,0 +1,31 @@
+"""What every command shares: where results, warnings and errors go."""
+
+from pathlib import Path
+
+import click
+
+from subtsbr_cli.output.escape import printable
+from subtsbr_cli.output.files import write_atomically
+
+FILE = click.Path(path_type=Path, readable=False)
+
+set_option = click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Override a config key, as in basis.degree=2. Repeatable.",
+)
+
+
+def emit(text: str, output: Path | None = None) -> None:
+    """Write a result, which ends in a newline, to `output` or else to standard output."""
+    if output is None or str(output) == "-":
+        click.echo(text, nl=False)
+    else:
+        write_atomically(output, text)
+
+
+def say(message: str) -> None:
+    """Write progress, a warning or an error to standard error."""
+    click.echo(printable(message), err=True)

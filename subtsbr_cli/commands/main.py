@@ -1,0 +1,61 @@
+"""The `subtsbr` command. Subcommands import the numerical stack only when they run."""
+
+import io
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from subtsbr_cli.commands.common import say
+from subtsbr_cli.errors import SubtsbrError
+from subtsbr_cli.version import __version__
+
+# What shells report for a process ended by SIGINT and by SIGPIPE.
+INTERRUPTED, PIPE_CLOSED = 130, 141
+
+
+class _Commands(click.Group):
+    """Turns every expected failure into a message and an exit status."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except SubtsbrError as error:
+            say(f"Error: {error}")
+            ctx.exit(error.exit_status)
+        except KeyboardInterrupt:
+            say("Interrupted.")
+            ctx.exit(INTERRUPTED)
+        except BrokenPipeError:
+            # Python flushes standard output once more at exit, and would complain again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(PIPE_CLOSED)
+        except MemoryError:
+            say("Error: out of memory. Use fewer rows (data.where) or a smaller basis.")
+            ctx.exit(1)
+        except OSError as error:
+            say(f"Error: {error}. Check the disk and its permissions.")
+            ctx.exit(1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="subtsbr")
+def cli() -> None:
+    """Find the differential equation behind a noisy CSV, with error bars.
+
+    \b
+    To start:
+      subtsbr init data.csv > config.yaml
+      subtsbr discover config.yaml
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # A batch scheduler's SIGTERM unwinds like Ctrl-C, so that scratch files are removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    cli(prog_name="subtsbr")
