@@ -1,0 +1,51 @@
+"""Results as a LaTeX document."""
+
+from collections.abc import Sequence
+
+from subtsbr_cli.output.latex_math import escaped, right_side, solved_latex, term_latex
+from subtsbr_cli.result.model import Equation
+from subtsbr_cli.result.result import Result
+from subtsbr_cli.terms.names import Names
+from subtsbr_cli.terms.term import Term
+
+# Three weights with their deviations fill the width of the page.
+TERMS_PER_LINE = 3
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage[T1]{fontenc}
+\usepackage[margin=2cm]{geometry}
+\usepackage{amsmath}
+\allowdisplaybreaks
+\begin{document}
+Each weight is a posterior mean $\pm$ one standard deviation.
+"""
+
+
+def _rows(equation: Equation, names: Names) -> list[str]:
+    pieces = right_side(equation, names, with_std=True)
+    first, *rest = (
+        " ".join(pieces[start : start + TERMS_PER_LINE])
+        for start in range(0, len(pieces), TERMS_PER_LINE)
+    )
+    rows = [f"{term_latex(Term.parse(equation.target, names), names)} &= {first}"]
+    rows += [rf"&\quad {line}" for line in rest]
+    if note := ": ".join(filter(None, (equation.name, equation.where))):
+        rows[0] += rf" && \text{{{escaped(note)}}}"
+    if solved := solved_latex(equation, names):
+        rows.append(r"\text{so}\quad " + solved.replace(" = ", " &= ", 1))
+    return rows
+
+
+def _section(result: Result) -> str:
+    names = result.variables.names
+    rows = [row for equation in result.equations for row in _rows(equation, names)]
+    lines = [rf"\section*{{{escaped(result.config)}}}"]
+    if rows:
+        lines += [r"\begin{align*}", " \\\\\n".join(f"  {row}" for row in rows), r"\end{align*}"]
+    lines += [rf"\par Warning: {escaped(warning.message)}" for warning in result.warnings]
+    return "\n".join(lines) + "\n"
+
+
+def latex_text(results: Sequence[Result]) -> str:
+    """A document for pdfLaTeX, with one `align*` block for each result."""
+    return "\n".join([_PREAMBLE, *map(_section, results), "\\end{document}\n"])
