@@ -44,6 +44,7 @@ def _shorthand(key: str, value: Any) -> Any:
 class Data(Section):
     path: Many[Text] = ()
     run: Many[Column] = ()
+    split_restarts: bool = False
     where: Where | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -51,7 +52,7 @@ class Data(Section):
     encoding: Text | None = None
     skip_rows: Annotated[Whole, Field(ge=0)] | None = None
     header: bool | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
 
 
 class Variables(Section):
