@@ -92,7 +92,8 @@ def read_bytes(path: Path | None) -> bytes:
 
 def read_bounded(stream: IO[bytes] | BufferedIOBase, expected: int = 0) -> bytes | None:
     """All of `stream`, or None once it passes the limit."""
-    pieces, total = [], 0
+    pieces: list[bytes] = []
+    total = 0
     while total <= MAX_DATA_BYTES:
         piece = stream.read(max(expected - total, READ_BYTES))
         if not piece:

@@ -1,0 +1,109 @@
+"""What one cell holds: a number, a date or clock time, a missing value or text."""
+
+import re
+from enum import Enum
+from functools import lru_cache
+from typing import NamedTuple
+
+from subtsbr_cli.table.stamps import match_stamp
+
+# No number or date is longer, and the patterns below stay quick on what is shorter.
+MAX_VALUE_LENGTH = 400
+
+SPREADSHEET_ERRORS = (
+    *("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"),
+    *("#ERROR!", "#NA", "#NV", "#WERT!", "#ZAHL!", "#BEZUG!", "#VALEUR!", "#NOMBRE!", "#N/D"),
+)
+MISSING = (
+    *("", "NaN", "nan", "NAN", "-nan", "NA", "na", "N/A", "n/a", "n.a.", "<NA>", "NaT", "null"),
+    *("NULL", "None", "nil", "missing", "undefined", "n.d.", "\\N", "-", "--", "---", ".", "?"),
+    *SPREADSHEET_ERRORS,
+)
+_MISSING = re.compile(
+    "|".join(map(re.escape, MISSING))
+    + r"|[-+−]?(?:inf|infinity|∞|nan(?:\(\w*\))?|\d[.,]#(?:inf|ind|qnan|snan)\d*)"
+    + r"|[-–—.?]+|[#*]{3,}|err:\d{3}|#div/\d!",
+    re.IGNORECASE,
+)
+_PLAIN_FORMS = str.maketrans("−–－＋．，’\u00a0\u202f\u2009", "---+.,'   ")
+_NUMBER = re.compile(
+    r"""(?P<open>\()?(?P<sign>[-+]?)[ ]?
+        (?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d{3}))*+)
+        (?:[eEdD](?P<exponent>[-+]?\d+))?
+        (?(open)\)|(?P<minus>-)?)
+        [ ]?(?P<unit>%|[°º]?[^\W\d_]{1,4}(?:/[a-z]{1,3})?|°)??
+        (?:\s+\#.*)?""",
+    re.VERBOSE,
+)
+# Groups of three, or India's groups of two before the last.
+_WHOLE = r"(?:\d*|(?!0)\d{1,3}(?:[G]\d{3})+|(?!0)\d{1,2}(?:[G]\d\d)+[G]\d{3})"
+_WITH_POINT = re.compile(_WHOLE.replace("G", ", '") + r"(?:\.\d*)?")
+_WITH_COMMA = re.compile(_WHOLE.replace("G", ". '") + r"(?:,\d+)?")
+_FROM_POINT = str.maketrans("", "", ", '")
+_FROM_COMMA = str.maketrans(",", ".", ". '")
+
+
+class Kind(Enum):
+    MISSING = "missing"
+    NUMBER = "number"
+    STAMP = "date or time"
+    TEXT = "text"
+
+
+VALUES = (Kind.NUMBER, Kind.STAMP)
+
+
+class Reading(NamedTuple):
+    """A cell's value if the decimal mark is a point and if it is a comma; None if it is none."""
+
+    point: float | None
+    comma: float | None
+    unit: str
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, if the cell can be read in only one way."""
+        return "." if self.comma is None else "," if self.point is None else None
+
+
+def read_number(cell: str) -> Reading | None:
+    """Read 1.5e3, 1,234.5, 1.234,5, 1 234, 1.5D+03, (1.5), 1.5- and 1.5 V."""
+    if len(cell) > MAX_VALUE_LENGTH:
+        return None
+    match = _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_FORMS))
+    if not match:
+        return None
+    bracket, sign, digits, exponent, minus, unit = match.groups("")
+    if sign and (bracket or minus):
+        return None
+    form = f"{'-' if bracket or minus else sign}%se{exponent or 0}"
+    point = float(form % digits.translate(_FROM_POINT)) if _WITH_POINT.fullmatch(digits) else None
+    comma = float(form % digits.translate(_FROM_COMMA)) if _WITH_COMMA.fullmatch(digits) else None
+    if exponent and point is not None and comma is not None:
+        # Nobody groups thousands before an exponent.
+        point, comma = (None if "," in digits else point), (None if "." in digits else comma)
+    return None if point is None and comma is None else Reading(point, comma, unit)
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell) is not None
+
+
+ONE_DIGIT = bytes.maketrans(b"0123456789", b"1" * 10)
+"""Cells that differ only in their digits are of one kind, so one of them is examined."""
+
+
+def kind(cell: str) -> Kind:
+    if len(cell) > MAX_VALUE_LENGTH:
+        return Kind.TEXT
+    return _kind(cell.encode(errors="replace").translate(ONE_DIGIT))
+
+
+@lru_cache(maxsize=4096)
+def _kind(shape: bytes) -> Kind:
+    cell = shape.decode()
+    if is_missing(cell):
+        return Kind.MISSING
+    if read_number(cell):
+        return Kind.NUMBER
+    return Kind.STAMP if match_stamp(cell) else Kind.TEXT

@@ -1,0 +1,117 @@
+"""Which column each name in the config refers to."""
+
+import numpy as np
+import pandas as pd
+
+from subtsbr_cli.config.schema import Variables
+from subtsbr_cli.errors import InputError, listing, suggest
+from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER
+from subtsbr_cli.table.sheet import Sheet, counted
+from subtsbr_cli.table.wording import folded, is_time_header, tidied
+
+
+def find_column(sheet: Sheet, header: str | int, key: str, taken: set[str]) -> int | None:
+    """The column for a header or a position, which `key` asks for.
+
+    Another letter case will do, unless `taken`, the headers that other names claim, has it.
+    """
+    if isinstance(header, int):
+        if header > len(sheet.headers):
+            raise InputError(
+                f"{sheet.name}: {key} asks for column {header}, but there are only "
+                f"{counted(len(sheet.headers), 'column')}. Check the position and data.delimiter."
+            )
+        return header - 1
+    rivals = {other for other in taken if other != header and folded(other) == folded(header)}
+    for spelling in (str, tidied, folded):
+        found = [
+            column
+            for column, name in enumerate(sheet.headers)
+            if name and spelling(name) == spelling(header) and name not in rivals
+        ]
+        if spelling is folded and rivals - set(sheet.headers):
+            return None
+        if found:
+            first = sheet.cells[found[0]]
+            if not all(pd.Series(first).equals(pd.Series(sheet.cells[at])) for at in found[1:]):
+                raise InputError(
+                    f"{sheet.name}: columns {listing(np.add(found, 1))} all match '{header}', and "
+                    f"they differ. Choose one by its position in {key}."
+                )
+            return found[0]
+    return None
+
+
+def missing_column(sheet: Sheet, name: str, header: str, fix: str) -> InputError:
+    asked = f"'{header}'" if header == name else f"'{header}' for '{name}'"
+    headers = [header for header in sheet.headers if header]
+    found = (
+        suggest(header, headers)
+        if headers
+        else f"No header was found above its {counted(len(sheet.headers), 'column')}."
+    )
+    return InputError(f"{sheet.name}: there is no column {asked}. {found} {fix}")
+
+
+def claimed_headers(variables: Variables) -> set[str]:
+    """The headers that the declared variables ask for."""
+    names = variables.names
+    asked = {**{name: name for name in (*names.axes, *names.measured)}, **variables.columns}
+    return {header for header in asked.values() if isinstance(header, str)}
+
+
+def match_variables(sheet: Sheet, variables: Variables) -> dict[str, int]:
+    """The column of each variable and derivative that has one."""
+    names, taken = variables.names, claimed_headers(variables)
+    if any(map(is_time_header, sheet.headers)):
+        # Beside a column called Time, T is a temperature and no spelling of t.
+        taken |= {"T"} & set(sheet.headers)
+    columns: dict[str, int] = {}
+
+    def claim(name: str, header: str | int, *, required: bool) -> None:
+        key = f"variables.columns.{name}"
+        column = find_column(sheet, header, key, taken)
+        if column is not None and name not in variables.columns and column in columns.values():
+            column = column if sheet.headers[column] == name in names.measured else None
+        if column is not None:
+            columns[names.canonical(name)] = column
+        elif required:
+            fix = (
+                "Map the name to a header or a position in variables.columns, as in "
+                f"columns: {{{name}: {min(len(columns) + 1, len(sheet.headers))}}}."
+            )
+            raise missing_column(sheet, name, str(header), fix)
+
+    for name, header in variables.columns.items():
+        if name not in names.constants:
+            claim(name, header, required=True)
+    # Exact headers are claimed first, so that no near match takes their column.
+    for name in sorted((*names.measured, *names.axes), key=lambda name: name not in sheet.headers):
+        if name not in columns:
+            claim(name, name, required=name in names.measured)
+    for header in sheet.headers:
+        derivative = _derivative_spelt(header, variables, sheet.headers)
+        if derivative and names.canonical(derivative) not in columns:
+            claim(derivative, header, required=False)
+    if columns.keys() <= set(names.declared):
+        named = (names.time,) if "time" in variables.model_fields_set else ()
+        for name in (*named, *names.space):
+            if name not in columns:
+                claim(name, name, required=True)
+    return columns
+
+
+def _derivative_spelt(header: str, variables: Variables, headers: tuple[str, ...]) -> str | None:
+    """The derivative that `header` names, as in x_t, or X_T in a file of capitals."""
+    names = variables.names
+    spellings = [header]
+    for variable in names.measured:
+        stem, suffix = header[: len(variable)], header[len(variable) :]
+        rivals = [name for name in names.declared if name.lower() == variable.lower()]
+        if stem.lower() == variable.lower() and variable not in headers and len(rivals) == 1:
+            spellings += [variable + suffix, variable + suffix.lower()]
+    for name in spellings:
+        parts = names.try_split(name)
+        if parts and 0 < max(parts[1]) <= MAX_DERIVATIVE_ORDER:
+            return name
+    return None

@@ -1,0 +1,191 @@
+"""Columns of dates and clock times to seconds from the earliest."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.errors import InputError, Notice
+from subtsbr_cli.table.cells import Kind, is_missing, kind
+from subtsbr_cli.table.numbers import unreadable_notice
+from subtsbr_cli.table.sheet import Cells, Sheet
+from subtsbr_cli.table.stamps import Fields, match_stamp, split_stamps
+
+DAY, HOUR = 86_400.0, 3_600.0
+# Cells examined to tell what a column holds.
+PROBE_CELLS = 15
+# With more of its steps against the usual direction, a column is shuffled rather than wrapping.
+MAX_BACKWARD_SHARE = 0.2
+# Stamps go down to nanoseconds; further digits are rounding error.
+DECIMALS = 9
+
+
+def _probe(cells: Cells) -> list[str]:
+    """A few of the cells that are not missing."""
+    for pool in (cells[:: max(1, len(cells) // PROBE_CELLS)], cells):
+        texts = [str(cell).strip() for cell in pool[pool == pool][: 2 * PROBE_CELLS]]
+        if found := [text for text in texts if not is_missing(text)]:
+            return found
+    return []
+
+
+def holds_stamps(cells: Cells) -> bool:
+    if cells.dtype != object:
+        return cells.dtype.kind in "Mm"
+    probe = _probe(cells)
+    return 2 * sum(kind(text) is Kind.STAMP for text in probe) > len(probe)
+
+
+def _part(cells: Cells) -> str | None:
+    """Whether a column holds just the `date`, the `clock` or the `half` of the day."""
+    probe = _probe(cells) if cells.dtype == object else []
+    if probe and all(text.upper() in ("AM", "PM") for text in probe):
+        return "half"
+    found = [match.groupdict() for match in map(match_stamp, probe) if match]
+    parts = {(bool(fields.get("year")), bool(fields.get("hour"))) for fields in found}
+    return "date" if parts == {(True, False)} else "clock" if parts == {(False, True)} else None
+
+
+def stamp_columns(sheet: Sheet, column: int) -> range:
+    """`column` and the neighbours that complete it: loggers often part the date from the clock."""
+
+    def part(at: int) -> str | None:
+        return _part(sheet.cells[at]) if 0 <= at < len(sheet.cells) else None
+
+    first = last = column
+    if part(column) == "date" and part(column + 1) == "clock":
+        last += 1
+    elif part(column) == "clock" and part(column - 1) == "date":
+        first -= 1
+    return range(first, last + 1 + (part(last + 1) == "half"))
+
+
+def _fields(sheet: Sheet, column: int) -> Fields:
+    cells = sheet.cells[column]
+    if cells.dtype.kind in "Mm":
+        nothing = np.full(len(cells), np.nan)
+        known = cells[~np.isnat(cells)]
+        clock = (cells - known.min()) / np.timedelta64(1, "s") if len(known) else nothing
+        return Fields(dict.fromkeys(("dmy", "mdy", "ymd"), clock * 0), clock, nothing, nothing)
+    parts = [sheet.cells[at] for at in stamp_columns(sheet, column)]
+    if len(parts) > 1:
+        joined = [" ".join(str(cell).strip() for cell in row) for row in zip(*parts, strict=True)]
+        cells = np.array(joined, dtype=object)
+    return split_stamps(cells.astype(object, copy=False))
+
+
+def read_seconds(
+    places: Sequence[tuple[Sheet, int]], date_order: str | None
+) -> tuple[list[Floats], list[Notice]]:
+    """The time column of each sheet, in seconds from the earliest stamp of all."""
+    fields = [_fields(sheet, column) for sheet, column in places]
+    edges = np.cumsum([0, *(len(one.clock) for one in fields)])
+
+    def error(rows: Bools, complaint: str) -> InputError:
+        row = int(np.argmax(rows))
+        file = int(np.searchsorted(edges, row, side="right")) - 1
+        return places[file][0].error(places[file][1], row - edges[file], complaint)
+
+    notices: list[Notice] = []
+    clock = np.concatenate([one.clock for one in fields])
+    days = {order: np.concatenate([one.days[order] for one in fields]) for order in fields[0].days}
+    stamped = ~np.isnan(clock)
+    dated = stamped & ~np.isnan(np.fmax(np.fmax(days["dmy"], days["mdy"]), days["ymd"]))
+    if 2 * np.count_nonzero(dated) > np.count_nonzero(stamped):
+        orders = [date_order] if date_order else _possible_orders(days, dated)
+        if not orders:
+            raise error(
+                dated & np.isnan(days["dmy"]),
+                "has the month first, but other dates have the day first. Write all as 2024-03-17.",
+            )
+        day = days[orders[0]]
+        if (wrong := dated & np.isnan(day)).any():
+            raise error(wrong, f"is not a date in the order {date_order}. Change data.date_order.")
+        day = day - day[dated].min()
+        for other in orders[1:]:
+            if not np.array_equal(day[dated], days[other][dated] - days[other][dated].min()):
+                raise error(
+                    dated & (days[other] != days[orders[0]]),
+                    "may have the day or the month first. Set data.date_order to "
+                    f"{' or '.join(orders)}.",
+                )
+        seconds = day * DAY + clock
+    else:
+        bare = [_bare(*place, one, notices) for place, one in zip(places, fields, strict=True)]
+        seconds = np.where(dated, np.nan, np.concatenate(bare))
+
+    east = np.concatenate([one.east for one in fields])
+    zoned = ~np.isnan(east)
+    if zoned.any():
+        if (local := ~zoned & ~np.isnan(seconds)).any():
+            raise error(local, "has no time zone, but other times do. Give all a zone, or none.")
+        seconds = seconds - east
+    lost = np.isnan(seconds)
+    if not lost.all():
+        seconds = np.round(seconds - np.nanmin(seconds), DECIMALS)
+    for (sheet, column), missing in zip(places, np.split(lost, edges[1:-1]), strict=True):
+        cells = sheet.cells[column]
+        rows = [row for row in np.flatnonzero(missing) if not is_missing(str(cells[row]).strip())]
+        if rows and len(rows) >= np.count_nonzero(~missing):
+            raise sheet.error(
+                column, int(rows[0]), "is not a date or time. Write it as 2024-03-17 23:59:00."
+            )
+        if rows:
+            notices.append(unreadable_notice(sheet, column, np.array(rows), "a date or time"))
+    return np.split(seconds, edges[1:-1]), notices
+
+
+def _possible_orders(days: dict[str, Floats], dated: Bools) -> list[str]:
+    """The orders under which every date exists."""
+    spans = {order: np.ptp(day[dated]) for order, day in days.items()}
+    orders = [order for order in ("dmy", "mdy") if not np.isnan(spans[order])]
+    # 17/03/24 could be in 2017. That is worth raising only if it brings the dates closer.
+    if spans["ymd"] < min((spans[order] for order in orders), default=np.inf):
+        orders.append("ymd")
+    return orders
+
+
+def _bare(sheet: Sheet, column: int, fields: Fields, notices: list[Notice]) -> Floats:
+    """Seconds for clock times that have no date."""
+    clock, two_part = fields.clock.copy(), fields.two_part == 1
+    known = ~np.isnan(clock)
+    in_minutes = bool((fields.two_part == 0).any())
+    if two_part.any():
+        said = f"{sheet.headers[column]} {sheet.units.get(column, '')}".lower()
+        if in_minutes or re.search(r"\bm+(in)?:s", said) or (~two_part & known).any():
+            # Among full times, 12:30 is a stopwatch's reading only if it comes before one hour.
+            stopwatch = not (~two_part & known).any() or clock[~two_part & known].min() == HOUR
+            if in_minutes or stopwatch:
+                clock[two_part] /= 60
+                in_minutes = True
+        elif not re.search(r"\bh+:m", said):
+            notices.append(
+                Notice(
+                    "ambiguous",
+                    f"{sheet.place(column, int(np.argmax(two_part)))} was read as hours and "
+                    "minutes. Add (hh:mm) to the header to confirm it, or (mm:ss) for minutes "
+                    "and seconds.",
+                )
+            )
+    clock[known] = _unwrap(clock[known], HOUR if in_minutes else DAY)
+    return clock
+
+
+def _unwrap(clock: Floats, period: float) -> Floats:
+    """Carry a clock on past midnight."""
+    steps = np.diff(clock)
+    if (steps >= 0).all() or clock.max() > period:
+        return clock
+    direction = 1 if np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -1
+    backward = direction * steps < 0
+    wraps = direction * steps < -period / 2
+    # Times that leave half the dial empty lie in one stretch, in whatever order they come.
+    ordered = np.sort(clock)
+    gaps = np.diff(ordered)
+    if gaps.max() > period / 2:
+        return np.where(clock <= ordered[np.argmax(gaps)], clock + period, clock)
+    if np.mean(backward & ~wraps) > MAX_BACKWARD_SHARE:
+        return clock
+    turns: Floats = np.concatenate([[0.0], np.cumsum(wraps)])
+    return clock + direction * period * turns
