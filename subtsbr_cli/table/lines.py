@@ -13,6 +13,8 @@ SPACES = " "
 """The delimiter that stands for any run of spaces and tabs."""
 # A quote that stays open for longer than this is a stray one.
 MAX_LINES_IN_CELL = 100
+# Text searched at a time, so that the work stays in the processor's cache.
+SCAN_BYTES = 1 << 18
 
 _CLOSED = rb'(?:[^"]|"")*+"'
 _OPENS = re.compile(rb'(?:[^"]*+"' + _CLOSED + rb')*+(?:[^"]*[,;|\t ])?"')
@@ -25,8 +27,12 @@ class Lines:
 
     def __init__(self, content: bytes) -> None:
         self.content = content
-        ends = np.flatnonzero(np.frombuffer(content, np.uint8) == NEWLINE)
-        self.starts: Ints = np.concatenate([[0], ends + 1])
+        letters = np.frombuffer(content, np.uint8)
+        starts = [
+            np.flatnonzero(letters[at : at + SCAN_BYTES] == NEWLINE) + (at + 1)
+            for at in range(0, len(content), SCAN_BYTES)
+        ]
+        self.starts: Ints = np.concatenate([[0], *starts])
 
     def __len__(self) -> int:
         return len(self.starts) - 1
