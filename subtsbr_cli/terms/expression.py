@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,6 +33,16 @@ Expression: TypeAlias = Number | Symbol | Apply
 ZERO: Expression = Number(0.0)
 ONE: Expression = Number(1.0)
 
+# Up to this power, repeated multiplication is several times as fast as np.power.
+MAX_MULTIPLIED_POWER = 6
+
+
+def _raise(base: Any, exponent: Any) -> Any:
+    if isinstance(exponent, float) and exponent in range(2, MAX_MULTIPLIED_POWER + 1):
+        return reduce(np.multiply, [base] * int(exponent))
+    return np.power(base, exponent)
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
     "cos": np.cos,
@@ -48,7 +59,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
-    "^": np.power,
+    "^": _raise,
     "neg": np.negative,
     **FUNCTIONS,
 }

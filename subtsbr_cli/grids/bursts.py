@@ -1,0 +1,122 @@
+"""Spikes, bursts and dropouts in a series, found all at once so that none hides another.
+
+Each point is either extrapolated from the last few good points, at a cost of the logarithm of
+the error, or skipped, at a fixed cost. A beam search finds the cheapest choice for the whole
+series. The logarithm needs no scale: a sharp but real feature costs more when points are skipped,
+while one outlier spoils several extrapolations in a row.
+"""
+
+import math
+
+import numpy as np
+
+from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.compiled import compiled
+from subtsbr_cli.grids.axis import Axis
+
+# A cubic through this many good points predicts the next.
+MEMORY = 4
+# Minus the log prior odds that an outlier starts a burst, and that it continues one.
+START_COST, CONTINUE_COST = 3.5, 0.7
+# An outlier's spread is at least this many times the noise: a clean extrapolation errs by 8.4.
+LEAST_SPREAD = 30.0
+# A longer stretch may be real, unless the reading is stuck.
+MAX_BURST = 12
+# Histories followed at once, and how far behind the best one may fall.
+BEAM, BEAM_MARGIN = 24, 45.0
+# A point's fate is settled this many points later; the history is one 64-bit word.
+LAG = 60
+# A stuck reading is a dropout while it fills less than this share of its run, and the series
+# jumps into and out of it by this many times its steps nearby.
+MAX_STUCK_SHARE, STUCK_CONTRAST = 0.3, 6.0
+
+
+@compiled
+def _skip_search(
+    times: Floats, values: Floats, variance: Floats, spread: float, skipped: Bools
+) -> None:
+    costs = np.zeros((2, 2 * BEAM))
+    # Bit k of a history says that the point k + 1 before the current one was skipped.
+    histories = np.zeros((2, 2 * BEAM), dtype=np.int64)
+    futures = np.zeros(2 * BEAM, dtype=np.int64)
+    recent = np.zeros(MEMORY, dtype=np.int64)
+    alive = 1
+    for i in range(len(values)):
+        skip_cost = math.log(max(spread, LEAST_SPREAD * math.sqrt(variance[i])))
+        for b in range(alive):
+            history = histories[0, b]
+            found = 0
+            for back in range(min(i, LAG)):
+                if not history >> back & 1:
+                    recent[found] = i - 1 - back
+                    found += 1
+                    if found == MEMORY:
+                        break
+            error, error_variance = values[i], variance[i]
+            for j in recent[:found]:
+                weight = 1.0
+                for k in recent[:found]:
+                    if k != j:
+                        weight *= (times[i] - times[k]) / (times[j] - times[k])
+                error -= weight * values[j]
+                error_variance += weight * weight * variance[j]
+            cost = 0.5 * math.log(error * error + error_variance) if found else skip_cost
+            costs[1, 2 * b] = costs[0, b] + cost
+            costs[1, 2 * b + 1] = costs[0, b] + skip_cost
+            costs[1, 2 * b + 1] += CONTINUE_COST if history & 1 else START_COST
+            if (history + 1) % (1 << MAX_BURST) == 0:
+                costs[1, 2 * b + 1] = math.inf
+            histories[1, 2 * b] = (history << 1) % (2 << LAG)
+            histories[1, 2 * b + 1] = histories[1, 2 * b] + 1
+            # Histories that agree on their last good points have the same future.
+            reach = i - recent[found - 1] + 1 if found else 1
+            for choice in range(2):
+                needed = reach if choice or found < MEMORY else i - recent[found - 2] + 1
+                futures[2 * b + choice] = histories[1, 2 * b + choice] % (1 << needed) + (1 << needed)
+        offered, alive = 2 * alive, 0
+        while alive < BEAM:
+            best = 0
+            for b in range(offered):
+                if costs[1, b] < costs[1, best]:
+                    best = b
+            if alive and costs[1, best] > costs[0, 0] + BEAM_MARGIN:
+                break
+            costs[0, alive], histories[0, alive] = costs[1, best], histories[1, best]
+            alive += 1
+            for b in range(offered):
+                if futures[b] == futures[best]:
+                    costs[1, b] = math.inf
+        for back in range(0 if i == len(values) - 1 else LAG, min(i, LAG) + 1):
+            skipped[i - back] = histories[0, 0] >> back & 1
+
+
+def _stuck(values: Floats, variance: Floats) -> Bools:
+    """Stretches of one repeated reading that the series jumps into and out of."""
+    steps = np.abs(np.diff(values))
+    edges = np.concatenate([[0], np.flatnonzero(steps) + 1, [len(values)]])
+    lengths = np.diff(edges)
+    stuck = np.zeros(len(values), dtype=np.bool_)
+    for run in np.flatnonzero((lengths > 2) & (lengths < MAX_STUCK_SHARE * len(values))):
+        start, stop = edges[run : run + 2]
+        jumps = [steps[at] for at in (start - 1, stop - 1) if 0 <= at < len(steps)]
+        nearby = np.concatenate([steps[max(start - 6, 0) : max(start - 1, 0)], steps[stop : stop + 5]])
+        usual = float(np.median(nearby)) if len(nearby) else 0.0
+        # Beside other flat stretches, this is one level of a staircase.
+        if usual > 0 and min(jumps) > STUCK_CONTRAST * max(usual, variance.min() ** 0.5):
+            stuck[start:stop] = True
+    return stuck
+
+
+def find_bursts(axis: Axis, values: Floats, variance: Floats, spread: float) -> Bools:
+    """Mark the cells of a series that are best explained as faults. `spread` is its usual range."""
+    faulty = np.zeros(len(values), dtype=np.bool_)
+    for start, stop in zip(axis.bounds[:-1], axis.bounds[1:], strict=True):
+        cells = start + np.flatnonzero(np.isfinite(values[start:stop]))
+        if len(cells) > MAX_BURST:
+            faulty[cells] = _stuck(values[cells], variance[cells])
+            cells = cells[~faulty[cells]]
+        if len(cells) > MEMORY + 1:
+            skipped = np.zeros(len(cells), dtype=np.bool_)
+            _skip_search(axis.coordinates[cells], values[cells], variance[cells], spread, skipped)
+            faulty[cells] = skipped
+    return faulty

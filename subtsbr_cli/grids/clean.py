@@ -1,0 +1,86 @@
+"""A measured variable made ready for differentiation: repaired, with its noise known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.noise import Noise, estimate_noise
+from subtsbr_cli.grids.outliers import estimate_cells, find_outliers
+from subtsbr_cli.grids.smoothing import Smoothed, smooth
+
+# No measurement is more exact than this share of its size; it keeps variances above zero.
+PRECISION = 1e-12
+# Points, along each axis, over which the share of measured cells is judged.
+DENSITY_WINDOW = 9
+# A filled cell whose noise is amplified more than this is a guess, and is interpolated linearly.
+MAX_LEVERAGE = 30.0
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    values: Floats
+    """As measured, with missing and outlying cells interpolated."""
+    smoothed: Smoothed
+    noise: float
+    """The root-mean-square noise of a measured cell."""
+    measured_variance: Floats | float
+    """The noise variance of a measurement at each cell."""
+    variance: Floats | float
+    """Each cell's noise variance; larger in and around interpolated cells."""
+    outlying: Bools
+    guessed: Bools
+    """Cells too far from any measurement to use."""
+
+
+def _bridge(values: Floats, known: Bools) -> Floats:
+    """Straight lines across the unknown cells: crude, but never wild."""
+    cells = np.flatnonzero(known)
+    return np.interp(np.flatnonzero(~known), cells, values.ravel()[cells])
+
+
+def _fill(
+    axes: Sequence[Axis], values: Floats, good: Bools, noise: Noise
+) -> tuple[Floats, Floats | float, Bools]:
+    """The filled values, each cell's variance, and the cells that are guesses."""
+    guessed = np.zeros_like(good)
+    if good.all():
+        return values, noise.variance(values), guessed
+    filled = values.copy()
+    filled[~good] = _bridge(values, good)
+    variance = np.broadcast_to(noise.variance(filled), values.shape)
+    estimate = estimate_cells(axes, values, good, variance)
+    trusted = estimate.leverage < MAX_LEVERAGE
+    filled[~good] = np.where(trusted, estimate.value, filled[~good])
+    guessed[~good] = ~trusted
+    # Interpolated cells repeat their neighbours' noise, so it averages out more slowly there.
+    density = uniform_filter(good.astype(np.float64), DENSITY_WINDOW)
+    variance = variance / np.maximum(density, 1 / DENSITY_WINDOW)
+    variance[~good] *= np.clip(estimate.leverage, 1, MAX_LEVERAGE)
+    variance[~good] += estimate.doubt
+    return filled, variance, guessed
+
+
+def clean(axes: Sequence[Axis], values: Floats, *, repair: bool, is_state: bool = True) -> Cleaned:
+    """Fill the missing cells of `values` and, if asked, `repair` its outliers."""
+    good = np.isfinite(values)
+    floor = PRECISION * float(np.abs(values[good]).mean()) or PRECISION
+    noise = estimate_noise(axes, values, good, floor)
+    filled, variance, guessed = _fill(axes, values, good, noise)
+    outlying = np.zeros_like(good)
+    # An input without noise is a set point, and its pulses are real.
+    if repair and (is_state or noise.scales[-1] > floor):
+        outlying = find_outliers(axes, values, filled, noise)
+    if outlying.any():
+        good = good & ~outlying
+        noise = estimate_noise(axes, values, good, floor)
+        filled, variance, guessed = _fill(axes, values, good, noise)
+    typical = float(np.sqrt(np.mean(noise.variance(filled))))
+    smoothed = smooth(axes, filled, typical)
+    measured_variance = noise.variance(smoothed.values)
+    if noise.grows:
+        variance = variance * measured_variance / noise.variance(filled)
+    return Cleaned(filled, smoothed, typical, measured_variance, variance, outlying, guessed)

@@ -1,0 +1,52 @@
+"""The count of every row that is left out, and why."""
+
+import numpy as np
+
+from subtsbr_cli.arrays import Ints
+from subtsbr_cli.errors import Notice, listing
+from subtsbr_cli.table.table import Table
+
+# Enough lines to find the trouble; the count gives the rest.
+LINES_LISTED = 8
+
+
+def locate(table: Table, rows: Ints) -> str:
+    """Where `rows` stand, as in 'lines 4, 9', with the file's name if there are several."""
+    rows = np.unique(rows)
+    places = [
+        f"{table.line[row]} of {table.sources[table.source[row]].path}"
+        if len(table.sources) > 1
+        else str(table.line[row])
+        for row in rows[:LINES_LISTED]
+    ]
+    more = f" and {len(rows) - LINES_LISTED} more" if len(rows) > LINES_LISTED else ""
+    return f"line{'s' if len(rows) > 1 else ''} {listing(places)}{more}"
+
+
+class Dropped:
+    """Collects rows by the reason that they were not used as they stand."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._rows: dict[str, list[Ints]] = {}
+        self._absent = 0
+
+    def add(self, rows: Ints, reason: str) -> None:
+        """`reason` completes 'N rows ...'."""
+        if len(rows):
+            self._rows.setdefault(reason, []).append(rows)
+
+    def add_absent(self, count: int) -> None:
+        """Grid points that no row gives."""
+        self._absent += count
+
+    def notices(self) -> list[Notice]:
+        found = []
+        for reason, parts in self._rows.items():
+            rows = np.unique(np.concatenate(parts))
+            count = f"{len(rows)} of {len(self._table)} rows"
+            found.append(Notice("rows_dropped", f"{count} {reason} ({locate(self._table, rows)})."))
+        if self._absent:
+            message = f"{self._absent} grid points have no row; they were interpolated or left out."
+            found.append(Notice("rows_dropped", message))
+        return found

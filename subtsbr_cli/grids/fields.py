@@ -1,0 +1,80 @@
+"""Rows of a long file, in any order, to grids of two to four axes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from subtsbr_cli.arrays import Floats, Ints
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.coordinates import gaps, grid_lines
+from subtsbr_cli.grids.dropped import Dropped
+from subtsbr_cli.grids.grid import Grid
+from subtsbr_cli.grids.repeats import merge_repeats
+from subtsbr_cli.table.table import Table
+
+# Points that fill less of the grid that their coordinates span are scattered, not gridded.
+MIN_FILLED = 0.4
+# A gap splits an axis only if each side keeps this many lines.
+MIN_SEGMENT = 5
+
+
+def _axis(name: str, coordinates: Floats) -> Axis:
+    bounds = np.concatenate([[0], np.flatnonzero(gaps(coordinates)) + 1, [len(coordinates)]])
+    if np.diff(bounds).min() < MIN_SEGMENT:
+        return Axis.whole(name, coordinates)
+    return Axis(name, coordinates, bounds)
+
+
+def _run(
+    table: Table, rows: Ints, index: int, names: Sequence[str], needed: list[str], dropped: Dropped
+) -> Grid:
+    coordinates, lines = zip(*(grid_lines(table.columns[name][rows]) for name in names), strict=True)
+    shape = tuple(map(len, coordinates))
+    size = math.prod(shape)
+    if len(rows) < MIN_FILLED * size:
+        counts = ", ".join(f"{count} of {name}" for name, count in zip(names, shape, strict=True))
+        raise InputError(
+            f"The points form no grid: {len(rows)} rows hold these distinct values: {counts}. "
+            "Interpolate the data onto a grid, or supply the derivatives as columns. If runs "
+            "differ in their grids, name the column that tells them apart in data.run."
+        )
+    cell = np.ravel_multi_index(lines, shape)
+    columns, first = merge_repeats(table, rows, cell, size, needed, dropped)
+    incomplete = np.any([np.isnan(column) for column in columns.values()], axis=0)
+    dropped.add(first[incomplete & (first >= 0)], "lack a value, which was interpolated")
+    dropped.add_absent(int((first < 0).sum()))
+    axes = tuple(map(_axis, names, coordinates))
+    values = {name: column.reshape(shape) for name, column in columns.items()}
+    return Grid(axes, values, first.reshape(shape), np.full(shape[0], index))
+
+
+def _stack(grids: list[Grid]) -> Grid:
+    if len(grids) == 1:
+        return grids[0]
+    leading = [grid.axes[0] for grid in grids]
+    axis = Axis(
+        leading[0].name,
+        np.concatenate([one.coordinates for one in leading]),
+        np.concatenate([[0], np.cumsum(np.concatenate([one.lengths for one in leading]))]),
+    )
+    return Grid(
+        (axis, *grids[0].axes[1:]),
+        {name: np.concatenate([grid.values[name] for grid in grids]) for name in grids[0].values},
+        np.concatenate([grid.row for grid in grids]),
+        np.concatenate([grid.run for grid in grids]),
+    )
+
+
+def field_grids(
+    table: Table, runs: list[Ints], names: Sequence[str], needed: list[str], dropped: Dropped
+) -> list[Grid]:
+    """One grid for each set of runs that share every axis but the first."""
+    groups: dict[tuple[bytes, ...], list[Grid]] = {}
+    for index, rows in enumerate(runs):
+        if len(rows):
+            grid = _run(table, rows, index, names, needed, dropped)
+            key = tuple(axis.coordinates.tobytes() for axis in grid.axes[1:])
+            groups.setdefault(key, []).append(grid)
+    return [_stack(group) for group in groups.values()]

@@ -1,0 +1,37 @@
+"""The value that the grid stage hands on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from subtsbr_cli.arrays import Bools, Floats, Ints
+from subtsbr_cli.grids.axis import Axis
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Runs that share their space coordinates, laid end to end along the first axis."""
+
+    axes: tuple[Axis, ...]
+    values: Mapping[str, Floats]
+    """Every column but the axes, in the shape of the grid; NaN where missing."""
+    row: Ints
+    """Each cell's row of the table, or -1."""
+    run: Ints
+    """The run of each point of the first axis."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.row.shape
+
+    @property
+    def coordinates(self) -> dict[str, Floats]:
+        """Each axis's coordinates, shaped to broadcast over the grid."""
+        spread = np.ix_(*(axis.coordinates for axis in self.axes))
+        return {axis.name: values for axis, values in zip(self.axes, spread, strict=True)}
+
+    def cells_of(self, rows: Bools) -> Bools:
+        """The cells of the table rows marked in `rows`, and the cells that have no row."""
+        cells: Bools = rows[self.row] | (self.row < 0)
+        return cells

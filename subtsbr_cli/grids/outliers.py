@@ -1,0 +1,139 @@
+"""Outlying cells: screened cheaply, then each confirmed against its good neighbours.
+
+A cell is an outlier only if its neighbours agree with each other and not with it, along every
+axis. A narrow peak fails that test, because no polynomial fits its flanks either.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.ndimage import binary_dilation, maximum_filter, median_filter
+
+from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.grids import lines
+from subtsbr_cli.grids.axis import Axis, along
+from subtsbr_cli.grids.bursts import find_bursts
+from subtsbr_cli.grids.noise import Noise
+from subtsbr_cli.grids.stencils import stencil
+from subtsbr_cli.robust import MEDIAN_TO_STD
+
+# Standard deviations at which a cell becomes a suspect.
+SUSPECT = 3.5
+# Gaussian noise peaks near sqrt(2 log n) standard deviations; an outlier passes that by this much.
+MARGIN = 0.9
+# Anything under this share of the variable's spread is harmless, and on clean data is curvature.
+LEAST_SIZE = 0.01
+# Cells that suffice to measure that spread.
+SPREAD_SAMPLE = 20_000
+# One outlier hides its neighbours, so screening repeats on the repaired values.
+SERIES_ROUNDS, FIELD_ROUNDS = 2, 4
+# Clearing one suspect gives the next a nearer neighbour.
+CLEARING_ROUNDS = 12
+# Points over which the local noise of a series is judged.
+LOCAL_WINDOW = 41
+# A prediction with less leverage than this can tell a good cell from a bad one.
+SHARP = 3.0
+# Noise alone rarely makes the neighbours' misfit more than this many times its variance.
+CHANCE_MISFIT = 3.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Values for the cells that are not good, in the order of `np.nonzero`."""
+
+    value: Floats
+    leverage: Floats
+    """The noise in each value, as a multiple of a measured cell's variance."""
+    doubt: Floats
+    """The variance that comes from the signal's curvature."""
+    surprise: Floats
+    """How far the measured value lies from it, in standard deviations."""
+
+
+def estimate_cells(axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats) -> Estimate:
+    """Predict each cell that is not `good` along every axis, and pool the predictions."""
+    index = np.nonzero(~good)
+    found = [lines.Lines(axis, at, values, good).predict(index, variance[index]) for at, axis in enumerate(axes)]
+    value, leverage, misfit = (
+        np.array([getattr(one, part) for one in found]) for part in ("value", "leverage", "misfit")
+    )
+    noise = variance[index]
+    judged = np.isfinite(misfit)
+    excess = np.maximum(np.where(judged, misfit, 0) - CHANCE_MISFIT * noise, 0)
+    with np.errstate(all="ignore"):
+        error = leverage * noise + (1 + leverage) * excess
+        weights = np.nan_to_num(error.min(axis=0) / error)
+        weights = np.nan_to_num(weights / weights.sum(axis=0))
+        pooled = (weights * value).sum(axis=0)
+        spread = np.where(weights > 0, weights**2 * leverage, 0).sum(axis=0)
+        doubt = np.where(weights > 0, weights * (1 + leverage) * excess, 0).sum(axis=0)
+        spread[weights.sum(axis=0) == 0] = np.inf
+        surprise = np.abs(values[index] - pooled) / np.sqrt(noise * (1 + spread) + doubt)
+    return Estimate(pooled, spread, doubt, np.where(judged.any(axis=0), surprise, 0))
+
+
+def _roughness(axes: Sequence[Axis], values: Floats) -> Floats:
+    """Each cell's distance from a local polynomial, least over the axes, in units of the noise."""
+
+    def build(axis: Axis) -> sparse.csr_array:
+        fit = stencil(axis, 0, lines.NEIGHBOURS + 1, lines.DEGREE)
+        residual = sparse.eye_array(len(axis)) - fit
+        return sparse.csr_array(residual / np.sqrt(np.maximum(1 - fit.diagonal(), 1e-6))[:, None])
+
+    sizes = [
+        np.abs(along(axis.remembered("roughness", lambda axis=axis: build(axis)), values, at))
+        for at, axis in enumerate(axes)
+    ]
+    least: Floats = np.minimum.reduce(sizes)
+    return least
+
+
+def _screen(axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats, least: float) -> tuple[Bools, Floats]:
+    """`good` without the suspects, and the roughness that is left once they are replaced."""
+    bar = np.maximum(SUSPECT * np.sqrt(variance), least)
+    filled, good = values.copy(), good.copy()
+    series = len(axes) == 1
+    for _ in range(SERIES_ROUNDS if series else FIELD_ROUNDS):
+        if not good.all():
+            filled[~good] = estimate_cells(axes, values, good, variance).value
+        roughness = _roughness(axes, filled)
+        rough = np.where(good & (roughness > bar), roughness, 0)
+        if not rough.any():
+            break
+        good &= ~((rough > 0) & (rough == maximum_filter(rough, lines.NEIGHBOURS + 1 if series else 3)))
+    return good, roughness
+
+
+def find_outliers(axes: Sequence[Axis], values: Floats, filled: Floats, noise: Noise) -> Bools:
+    """Mark the outliers of `values`. `filled` is `values` with its missing cells interpolated."""
+    measured = np.isfinite(values)
+    series = len(axes) == 1
+    level = median_filter(filled, size=5 if series else 3) if series or noise.grows else filled
+    sample = level.ravel()[:: max(level.size // SPREAD_SAMPLE, 1) | 1]
+    spread = float(np.ptp(np.quantile(sample, [0.05, 0.95])))
+    least = LEAST_SIZE * spread
+    variance = np.broadcast_to(noise.variance(level), values.shape)
+    faulty = find_bursts(axes[0], values, variance, spread) if series else np.zeros_like(measured)
+    good, roughness = _screen(axes, values, measured & ~faulty, variance, least)
+    if series:
+        local = median_filter(roughness, size=LOCAL_WINDOW, mode="mirror")
+        variance = np.maximum(variance, (MEDIAN_TO_STD * local) ** 2)
+        # Screening is weakest at the ends of a run, so they are always examined.
+        good[axes[0].bounds[:-1]] = good[axes[0].bounds[1:] - 1] = False
+    bar = np.sqrt(2 * np.log(max(values.size, 1000))) + MARGIN
+    for _ in range(CLEARING_ROUNDS):
+        if np.array_equal(good, measured):
+            break
+        estimate = estimate_cells(axes, values, good, variance)
+        small = np.abs(values[~good] - estimate.value) <= least
+        doubtful = estimate.surprise < np.where(faulty[~good], SUSPECT, bar)
+        # Deep inside a burst no prediction is sharp enough to clear a cell; its edges go first.
+        reached = binary_dilation(good)[~good] | (estimate.leverage < SHARP) | ~faulty[~good]
+        cleared = (doubtful | small) & reached & measured[~good]
+        if not cleared.any():
+            break
+        good[~good] = cleared
+    outlying: Bools = measured & ~good
+    return outlying

@@ -1,0 +1,78 @@
+"""Smoothing with a knot spacing, on each axis, that the data choose."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from subtsbr_cli.arrays import Floats
+from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.splines import Projection
+
+# Knot spacings, in points, grow by this ratio from one trial to the next.
+SPACING_RATIO = 1.5
+# Mallows' Cp charges 2σ² a coefficient. Less errs toward following the signal.
+COEFFICIENT_COST = 1.7
+# The risk is jagged in the spacing, so the search goes on for this many worse trials.
+PATIENCE = 2
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    values: Floats
+    spacing: tuple[float, ...]
+    """Points between knots along each axis; 1 where no smoothing is safe."""
+    passed: tuple[float, ...]
+    """The share of white noise's variance that each axis's smoothing lets through."""
+
+
+def _best_spacing(axis: Axis, values: Floats, position: int, noise: float) -> float:
+    """The spacing with the least estimated squared error along one axis."""
+    cost = COEFFICIENT_COST * noise**2
+    energy = float(np.vdot(values, values))
+    best, least, misses = 1.0, cost * values.size, 0
+    spacing = SPACING_RATIO
+    while spacing < SPACING_RATIO * axis.lengths.max() and misses < PATIENCE:
+        coefficients = Projection.on(axis, spacing).compress(values, position)
+        risk = energy - float(np.vdot(coefficients, coefficients)) + cost * coefficients.size
+        if risk < least:
+            best, least, misses = spacing, risk, 0
+        elif coefficients.size < values.size:
+            misses += 1
+        spacing *= SPACING_RATIO
+    return best
+
+
+def _compress(axes: Sequence[Axis], values: Floats, spacings: Sequence[float]) -> Floats:
+    for position, (axis, spacing) in enumerate(zip(axes, spacings, strict=True)):
+        if spacing > 1:
+            values = Projection.on(axis, spacing).compress(values, position)
+    return values
+
+
+def smooth_along(axis: Axis, values: Floats, position: int, noise: float) -> Floats:
+    """Fit a spline to each line of `values` along one axis."""
+    level = values.mean()
+    spacing = _best_spacing(axis, values - level, position, noise)
+    if spacing == 1:
+        return values
+    projection = Projection.on(axis, spacing)
+    return projection.expand(projection.compress(values - level, position), position) + level
+
+
+def smooth(axes: Sequence[Axis], values: Floats, noise: float) -> Smoothed:
+    """Fit a tensor-product spline to `values`, whose noise has standard deviation `noise`."""
+    level = values.mean()
+    centred = values - level
+    spacings = [1.0] * len(axes)
+    # Smoothing one axis quiets the noise for the others, so each but the last is chosen twice.
+    for position in [*range(len(axes)), *range(len(axes) - 1)]:
+        spacings[position] = 1.0
+        others = _compress(axes, centred, spacings)
+        spacings[position] = _best_spacing(axes[position], others, position, noise)
+    result = _compress(axes, centred, spacings)
+    passed = tuple(size / len(axis) for size, axis in zip(result.shape, axes, strict=True))
+    for position in reversed(range(len(axes))):
+        if spacings[position] > 1:
+            result = Projection.on(axes[position], spacings[position]).expand(result, position)
+    return Smoothed(result + level, tuple(spacings), passed)

@@ -1,0 +1,129 @@
+"""Local polynomial stencils on even or uneven steps, as sparse matrices."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from subtsbr_cli.arrays import Floats, Ints
+from subtsbr_cli.grids.axis import Axis
+
+# Windows solved at once, which bounds the memory for a long uneven axis.
+CHUNK = 50_000
+# The most accurate stencil reaches this many points beyond the least that it needs.
+MAX_EXTRA_POINTS = 6
+
+
+def first_nodes(axis: Axis, span: int) -> Ints:
+    """Each point that has `span` more after it in its segment."""
+    return np.flatnonzero(np.arange(len(axis)) + span < axis.bounds[axis.segment + 1])
+
+
+def difference_weights(nodes: Floats) -> Floats:
+    """The weights of the divided difference over each row of `nodes`."""
+    gaps = nodes[:, :, None] - nodes[:, None, :] + np.eye(nodes.shape[1])
+    weights: Floats = 1 / gaps.prod(axis=2)
+    return weights
+
+
+def _moments(nodes: Floats, order: int, degree: int) -> Floats:
+    """Derivative `order` of 1, τ, τ², ..., averaged over the B-spline with knots `nodes`.
+
+    That average is a divided difference of a higher power, which is a complete homogeneous
+    symmetric polynomial of the knots.
+    """
+    span = nodes.shape[1] - 1
+    symmetric = np.zeros((len(nodes), degree + 1))
+    symmetric[:, 0] = 1
+    for node in nodes.T:
+        for power in range(1, degree + 1):
+            symmetric[:, power] += node * symmetric[:, power - 1]
+    moments = np.zeros_like(symmetric)
+    for power in range(order, degree + 1):
+        scale = math.perm(power, order) / math.comb(power - order + span, span)
+        moments[:, power] = scale * symmetric[:, power - order]
+    return moments
+
+
+def _solve(
+    axis: Axis, first: Ints, start: Ints, size: int, order: int, span: int, degree: int
+) -> Floats:
+    window = axis.coordinates[start[:, None] + np.arange(size)]
+    centre = (window[:, :1] + window[:, -1:]) / 2
+    radius = (window[:, -1:] - window[:, :1]) / 2 if size > 1 else np.ones_like(centre)
+    nodes = (axis.coordinates[first[:, None] + np.arange(span + 1)] - centre) / radius
+    moments = _moments(nodes, order, degree)[:, :, None]
+    powers = np.vander(((window - centre) / radius).ravel(), degree + 1, increasing=True)
+    powers = powers.reshape(len(first), size, degree + 1)
+    if size == degree + 1:
+        weights = np.linalg.solve(powers.mT, moments)
+    else:
+        weights = powers @ np.linalg.solve(powers.mT @ powers, moments)
+    return np.asarray(weights[:, :, 0] / radius**order, dtype=np.float64)
+
+
+def _weights(axis: Axis, order: int, span: int, points: int, degree: int) -> tuple[Ints, Floats]:
+    """Each row's first column and its (rows, points) weights, padded with zeros."""
+    first = first_nodes(axis, span)
+    segment = axis.segment[first]
+    sizes = np.minimum(axis.lengths[segment], points)
+    start = np.clip(
+        first - (points - span - 1) // 2, axis.bounds[segment], axis.bounds[segment + 1] - sizes
+    )
+    weights = np.zeros((len(first), points))
+    for size in np.unique(sizes).tolist():
+        rows = np.flatnonzero(sizes == size)
+        shape = (size, order, span, min(degree, size - 1))
+        if axis.even:
+            _, samples, kind = np.unique(
+                first[rows] - start[rows], return_index=True, return_inverse=True
+            )
+            solved = rows[samples]
+            weights[rows, :size] = _solve(axis, first[solved], start[solved], *shape)[kind]
+            continue
+        for chunk in np.array_split(rows, -(-len(rows) // CHUNK)):
+            weights[chunk, :size] = _solve(axis, first[chunk], start[chunk], *shape)
+    return start, weights
+
+
+def _matrix(axis: Axis, start: Ints, weights: Floats) -> sparse.csr_array:
+    used = weights != 0
+    columns = (start[:, None] + np.arange(weights.shape[1]))[used]
+    pointers = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
+    return sparse.csr_array((weights[used], columns, pointers), shape=(len(start), len(axis)))
+
+
+def stencil(axis: Axis, order: int, points: int, degree: int | None = None) -> sparse.csr_array:
+    """Derivative `order`, at each point, of a polynomial fitted to the `points` around it.
+
+    The polynomial interpolates unless `degree` is lower. Windows shift inward at the ends.
+    """
+    fitted = points - 1 if degree is None else degree
+    return axis.remembered(
+        ("stencil", order, points, fitted),
+        lambda: _matrix(axis, *_weights(axis, order, 0, points, fitted)),
+    )
+
+
+def stable_stencil(axis: Axis, order: int, span: int, gain: float) -> sparse.csr_array:
+    """Derivative `order` at each point or, with a `span`, averaged over that many steps.
+
+    The average is weighted by the B-spline on those points. Each row interpolates as many points
+    as it can while it amplifies noise at most `gain` times as much as the narrowest stencil does;
+    ends and crowded points get fewer.
+    """
+
+    def build() -> sparse.csr_array:
+        least = span + 1 + 2 * ((order + 1) // 2)
+        start, narrowest = _weights(axis, order, span, least, least - 1)
+        bound = gain * np.linalg.norm(narrowest, axis=1)
+        weights = np.pad(narrowest, ((0, 0), (0, MAX_EXTRA_POINTS)))
+        for points in range(least + 2, least + MAX_EXTRA_POINTS + 1, 2):
+            wider_start, wider = _weights(axis, order, span, points, points - 1)
+            stable = np.linalg.norm(wider, axis=1) <= bound
+            start[stable], weights[stable, :points] = wider_start[stable], wider[stable]
+        return _matrix(axis, start, weights)
+
+    if order == span == 0:
+        return sparse.eye_array(len(axis), format="csr")
+    return axis.remembered(("stable", order, span, gain), build)

@@ -1,0 +1,196 @@
+"""SubTSBR (Zhang and Lin 2021, Algorithm 2): TSBR on many subsamples; the least criterion wins."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from subtsbr_cli.arrays import Floats, Ints
+from subtsbr_cli.inference import kernel
+from subtsbr_cli.inference.posterior import (
+    Posterior,
+    Support,
+    adjusted_criterion,
+    column_norms,
+    least_squares,
+)
+from subtsbr_cli.inference.workers import Threads, Workers
+
+# The automatic thresholds: a term's least share of the target's norm, which has no units.
+THRESHOLD_LADDER = (0.003, 0.03, 0.15)
+# Adaptive L starts here and doubles while the criterion falls by this factor, up to the cap.
+FIRST_ROUND, STILL_FALLING, MAX_ADAPTIVE = 32, 0.9, 4_096
+# Multiply-adds in a block of subsamples: some tens of milliseconds, far above a task's overhead.
+BLOCK_WORK = 100_000_000
+# Subsamples whose criterion is kept for the report; memory must not grow with L.
+CRITERIA_KEPT = 1_000
+# Distinct models kept at each threshold, as proposals for refinement.
+MODELS_KEPT = 4
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The settings of SubTSBR, with S in rows."""
+
+    sizes: tuple[int, ...]
+    """The values of S to try."""
+    counts: tuple[int | None, ...]
+    """L for each size. None is adaptive."""
+    threshold: float | None
+    """On the weights, in the data's units. None runs the ladder."""
+    seed: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result at one threshold."""
+
+    models: tuple[Posterior, ...]
+    """The winner, then the best subsamples that chose other terms."""
+    size: int
+    count: int
+    criteria: Floats
+    """Of the first subsamples, in order."""
+
+
+@dataclass(frozen=True)
+class _Job:
+    data: Floats
+    cuts: Floats
+    size: int
+    key: np.uint64
+    models_kept: int
+
+
+@dataclass(frozen=True)
+class _Entry:
+    criterion: float
+    index: int
+    ridges: Floats
+
+    @property
+    def support(self) -> Support:
+        return tuple(np.flatnonzero(self.ridges).tolist())
+
+
+@dataclass(frozen=True)
+class _Tally:
+    leaders: list[list[_Entry]]
+    """For each threshold, the best subsamples with distinct supports, best first."""
+    criteria: Floats
+
+
+def _distinct(entries: Sequence[_Entry], most: int) -> list[_Entry]:
+    leaders: dict[Support, _Entry] = {}
+    for entry in sorted(entries, key=lambda entry: (entry.criterion, entry.index)):
+        leaders.setdefault(entry.support, entry)
+        if len(leaders) == most:
+            break
+    return list(leaders.values())
+
+
+def _run_block(job: _Job, block: range) -> _Tally:
+    total, width = job.data.shape
+    criteria = np.zeros((len(block), len(job.cuts)))
+    ridges = np.zeros((len(block), *job.cuts.shape))
+    scratch = (
+        np.zeros(total, dtype=np.bool_),
+        np.zeros(job.size, dtype=np.int64),
+        np.zeros(width, dtype=np.int64),
+        np.zeros((width, job.size)),
+        np.zeros((2, width, width)),
+        np.zeros((4, width)),
+    )
+    kernel.fit_subsamples(job.data, job.cuts, job.key, block.start, *scratch, criteria, ridges)
+    leaders = []
+    for level in range(len(job.cuts)):
+        order = np.argsort(criteria[:, level], kind="stable")
+        entries = []
+        while order.size and len(entries) < job.models_kept:
+            best = ridges[order[0], level]
+            entries.append(_Entry(criteria[order[0], level], block[order[0]], best.copy()))
+            order = order[((ridges[order, level] > 0) != (best > 0)).any(axis=1)]
+        leaders.append(entries)
+    return _Tally(leaders, criteria[: max(CRITERIA_KEPT - block.start, 0)])
+
+
+def _extend(tally: _Tally, job: _Job, subsamples: range, workers: Workers) -> _Tally:
+    width = job.data.shape[1]
+    # A fit costs one Gram matrix and a few hundred matrix-sized steps' worth of overhead.
+    step = max(1, BLOCK_WORK // ((width**2 + 100) * (job.size + 200)))
+    blocks = [subsamples[start : start + step] for start in range(0, len(subsamples), step)]
+    for block in workers.map(_run_block, job, blocks):
+        pairs = zip(tally.leaders, block.leaders, strict=True)
+        leaders = [_distinct(old + new, job.models_kept) for old, new in pairs]
+        tally = _Tally(leaders, np.concatenate([tally.criteria, block.criteria]))
+    return tally
+
+
+def _run(job: _Job, count: int | None, workers: Workers) -> tuple[_Tally, int]:
+    tally = _Tally([[] for _ in job.cuts], np.empty((0, len(job.cuts))))
+    if job.size == len(job.data):
+        count = 1
+    done = count or FIRST_ROUND
+    tally = _extend(tally, job, range(done), workers)
+    while count is None and done < MAX_ADAPTIVE:
+        before = tally.leaders
+        tally = _extend(tally, job, range(done, 2 * done), workers)
+        done *= 2
+        pairs = zip(tally.leaders, before, strict=True)
+        if not any(new[0].criterion < STILL_FALLING * old[0].criterion for new, old in pairs):
+            break
+    return tally, done
+
+
+def subsample_rows(total: int, size: int, seed: int, index: int) -> Ints:
+    """The rows of subsample `index`."""
+    rows = np.zeros(size, dtype=np.int64)
+    kernel.draw_rows(_key(seed, size), index, np.zeros(total, dtype=np.bool_), rows)
+    return rows
+
+
+def _key(seed: int, size: int) -> np.uint64:
+    return np.uint64(np.random.SeedSequence([seed, size]).generate_state(1, np.uint64)[0])
+
+
+def _posterior(sample: Floats, entry: _Entry) -> Posterior:
+    """The paper's μ̂ and Σ̂ for the kernel's ridges, by QR, which is exact where a Gram is not."""
+    support = entry.support
+    prior = np.zeros((len(support), len(support) + 1))
+    np.fill_diagonal(prior, np.sqrt(entry.ridges[list(support)]))
+    mean, inverse, residual = least_squares(np.vstack([sample[:, [*support, -1]], prior]))
+    residual += kernel.RESIDUAL_FLOOR * float(sample[:, -1] @ sample[:, -1])
+    return Posterior(support, mean, inverse * residual / len(sample))
+
+
+def subtsbr(
+    data: Floats, sampling: Sampling, *, workers: Workers | None = None, runners_up: bool = False
+) -> list[Outcome]:
+    """Run SubTSBR on `data`, the (rows, terms + 1) matrix [Φ η]. One outcome per threshold.
+
+    Among several sizes, the least adjusted criterion wins. A size of all the rows is plain TSBR.
+    """
+    norms = column_norms(data)
+    unit = np.ascontiguousarray(data / norms)
+    to_data_units = norms[-1] / norms[:-1]
+    if sampling.threshold is None:
+        cuts = np.outer(THRESHOLD_LADDER, np.ones_like(to_data_units))
+    else:
+        cuts = (sampling.threshold / to_data_units)[None, :]
+    runs = []
+    for size, count in zip(sampling.sizes, sampling.counts, strict=True):
+        job = _Job(unit, cuts, size, _key(sampling.seed, size), MODELS_KEPT if runners_up else 1)
+        runs.append((size, *_run(job, count, workers or Threads())))
+    outcomes = []
+    for level in range(len(cuts)):
+        scores = [adjusted_criterion(run[1].leaders[level][0].criterion, run[0]) for run in runs]
+        size, tally, count = runs[scores.index(min(scores, default=math.inf))]
+        models = tuple(
+            _posterior(
+                unit[subsample_rows(len(unit), size, sampling.seed, entry.index)], entry
+            ).rescaled(to_data_units)
+            for entry in tally.leaders[level]
+        )
+        outcomes.append(Outcome(models, size, count, tally.criteria[:, level]))
+    return outcomes

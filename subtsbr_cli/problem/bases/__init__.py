@@ -1,0 +1,44 @@
+"""Basis generators. A new one is a file here, a line in `GENERATORS` and a name in the schema."""
+
+from collections.abc import Callable
+
+from subtsbr_cli.config.schema import Target, Variables
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.limits import MAX_TERMS
+from subtsbr_cli.problem.bases.dimensional import dimensional
+from subtsbr_cli.problem.bases.monomials import monomials
+from subtsbr_cli.problem.bases.request import Request, check_count
+from subtsbr_cli.problem.bases.trig import trig
+from subtsbr_cli.terms.term import Term
+
+GENERATORS: dict[str, Callable[[Request], list[Term]]] = {
+    "monomials": monomials,
+    "trig": trig,
+    "dimensional": dimensional,
+}
+
+
+def candidate_terms(target: Term, settings: Target, variables: Variables) -> list[Term]:
+    """The generators' terms joined, without repeats, exclusions or the target itself."""
+    terms: list[Term] = []
+    excluded = {target}
+    for basis in settings.basis:
+        made = GENERATORS[basis.type](Request(basis, variables, target))
+        included = [Term.parse(text, variables.names) for text in basis.include]
+        terms += made + included
+        if settings.implicit:
+            free = (term for term in made if term.degree < max(basis.degree, 2))
+            terms += [
+                term * target
+                for term in (*free, *included)
+                if target.symbols[0] not in term.symbols
+            ]
+        excluded.update(Term.parse(text, variables.names) for text in basis.exclude)
+        check_count(len(set(terms)), MAX_TERMS)
+    kept = [term for term in dict.fromkeys(terms) if term not in excluded]
+    if not kept:
+        raise InputError(
+            f"basis: no candidate term is left for {target}. Raise the degree, add factors "
+            "under 'of', or check 'exclude' and the units."
+        )
+    return kept

@@ -1,0 +1,37 @@
+"""Every product of the factors up to a degree."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.limits import MAX_POWER, MAX_TERMS
+from subtsbr_cli.problem.bases.request import Request, check_count
+from subtsbr_cli.terms.term import Term
+
+
+def products(factors: Sequence[Term], once: Sequence[Term], degree: int, limit: int) -> list[Term]:
+    """Products of `factors` and at most one of `once`, counted before any is built."""
+    size = len(factors)
+    count = math.comb(size + degree, size) + len(once) * math.comb(max(size + degree - 1, 0), size)
+    check_count(count, limit)
+    if degree > MAX_POWER:
+        raise InputError(f"basis.degree: {degree} is past the limit of {MAX_POWER}. Lower it.")
+    terms: list[Term] = []
+    previous: list[Term] = []
+    for power in range(degree + 1):
+        current = [
+            math.prod(chosen, start=Term()) for chosen in combinations_with_replacement(factors, power)
+        ]
+        terms += current + [term * single for single in once for term in previous]
+        previous = current
+    return terms
+
+
+def monomials(request: Request, limit: int = MAX_TERMS, extra: Sequence[Term] = ()) -> list[Term]:
+    """`extra` joins the default factors."""
+    listed = request.listed_factors()
+    if listed is not None:
+        return products(listed, [], request.basis.degree, limit)
+    factors = [*extra, *request.plain_factors()]
+    return products(factors, request.space_derivatives(), request.basis.degree, limit)

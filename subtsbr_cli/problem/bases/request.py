@@ -1,0 +1,54 @@
+"""What a basis generator is given, and the factors that it starts from."""
+
+from dataclasses import dataclass
+from itertools import product
+
+from subtsbr_cli.config.schema import Basis, Variables
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.terms.term import Term
+
+
+@dataclass(frozen=True)
+class Request:
+    basis: Basis
+    variables: Variables
+    target: Term
+
+    def listed_factors(self) -> list[Term] | None:
+        """The factors under `of`, if it is given. A listed 1 adds nothing."""
+        if self.basis.of is None:
+            return None
+        terms = (Term.parse(text, self.variables.names) for text in self.basis.of)
+        return [term for term in dict.fromkeys(terms) if term.factors]
+
+    def plain_factors(self) -> list[Term]:
+        """States, inputs, and time derivatives below the target's order."""
+        names = self.variables.names
+        _, orders = names.split(self.target.symbols[0])
+        slower = [
+            names.time_derivative(state, order)
+            for order in range(1, orders[0])
+            for state in names.states
+        ]
+        factors = [Term.of(name) for name in (*names.measured, *slower)]
+        return [factor for factor in factors if factor != self.target]
+
+    def space_derivatives(self) -> list[Term]:
+        """Of the states, lowest order first. An algebraic law takes none of its own variable."""
+        names, highest = self.variables.names, self.basis.max_derivative
+        every = product(range(highest, -1, -1), repeat=len(names.space))
+        return [
+            Term.of(names.derivative(state, (0, *orders)))
+            for orders in sorted((one for one in every if 0 < sum(one) <= highest), key=sum)
+            for state in names.states
+            if Term.of(state) != self.target
+        ]
+
+
+def check_count(count: int, limit: int) -> None:
+    if count > limit:
+        shown = f"{count:,}" if count < 10**15 else "over 10^15"
+        raise InputError(
+            f"basis: this makes {shown} terms, and the limit is {limit:,}. "
+            "Lower the degree or harmonics, or list fewer factors under 'of'."
+        )

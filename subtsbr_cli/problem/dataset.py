@@ -1,0 +1,96 @@
+"""A config's table, with its grids and cleaned variables made once and only when needed."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from subtsbr_cli.config.schema import Config
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.grids.arrange import arrange, split_at_restarts
+from subtsbr_cli.grids.dropped import Dropped
+from subtsbr_cli.grids.grid import Grid
+from subtsbr_cli.problem.goals import Goal
+from subtsbr_cli.table.table import Table
+from subtsbr_cli.terms.names import Orders
+
+if TYPE_CHECKING:
+    from subtsbr_cli.grids.clean import Cleaned
+
+
+class Dataset:
+    def __init__(self, config: Config, table: Table, goals: Sequence[Goal]) -> None:
+        self.names = config.variables.names
+        self.constants = config.variables.constants
+        self.axes = tuple(axis for axis in self.names.axes if axis in table.columns)
+        if config.data.split_restarts and self.names.time in table.columns:
+            table = split_at_restarts(table, self.names.time)
+        self.table = table
+        self.dropped = Dropped(table)
+        self.cleaned: dict[tuple[Grid, str, bool], Cleaned] = {}
+        """By grid, variable and whether outliers were repaired."""
+        self._goals = goals
+
+    def sources(self, goal: Goal) -> dict[str, tuple[str, Orders]]:
+        """For each measured name in `goal`: the column to read, and the derivative to take."""
+        symbols = dict.fromkeys(name for term in goal.terms for name in term.symbols)
+        scheme = goal.settings.derivative.scheme
+        found = {}
+        for name in symbols:
+            variable, orders = self.names.split(name)
+            if name in self.names.axes:
+                self._require_axis(name, name)
+            if variable not in self.names.measured:
+                continue
+            if not any(orders) or (scheme in ("given", "auto") and name in self.table.columns):
+                found[name] = (name, (0,) * len(self.axes))
+                continue
+            if scheme == "given":
+                raise InputError(
+                    f"derivative: given needs a column for '{name}'. Map it in variables.columns, "
+                    "leave it out of the basis, or use derivative: auto."
+                )
+            per_axis = dict(zip(self.names.axes, orders, strict=True))
+            for axis in self.names.axes:
+                if per_axis[axis] or (axis in self.names.space):
+                    self._require_axis(axis, name)
+            found[name] = (variable, tuple(per_axis[axis] for axis in self.axes))
+        return found
+
+    def _require_axis(self, axis: str, wanted_by: str) -> None:
+        if axis not in self.axes:
+            key = "time" if axis == self.names.time else "space"
+            raise InputError(
+                f"{self.table.sources[0].path} has no column '{axis}', which '{wanted_by}' needs. "
+                f"Name the right column in variables.{key}, or map it in variables.columns."
+            )
+
+    def needs_grid(self, goal: Goal) -> bool:
+        return any(any(orders) for _, orders in self.sources(goal).values())
+
+    @cached_property
+    def grids(self) -> list[Grid]:
+        sources = [
+            source for goal in self._goals if self.needs_grid(goal) for source in self.sources(goal).values()
+        ]
+        needed = sorted({name for name, _ in sources}, key=list(self.table.columns).index)
+        highest = [max(orders) for orders in zip(*(orders for _, orders in sources), strict=True)]
+        grids = arrange(self.table, self.axes, needed, highest[0], self.dropped)
+        for grid in grids:
+            for axis, order in zip(grid.axes, highest, strict=True):
+                if order and axis.lengths.min() <= order:
+                    raise InputError(
+                        f"Too few rows along '{axis.name}': a derivative of order {order} needs "
+                        f"{order + 1} points, and a run has {axis.lengths.min()}. Add data, lower "
+                        "basis.max_derivative, or check variables and data.run."
+                    )
+        return grids
+
+    def clean(self, grid: Grid, name: str, *, repair: bool) -> "Cleaned":
+        # SciPy's splines and filters are slow to import, and given derivatives never need them.
+        from subtsbr_cli.grids.clean import clean
+
+        key = (grid, name, repair)
+        if key not in self.cleaned:
+            is_state = name not in self.names.inputs
+            self.cleaned[key] = clean(grid.axes, grid.values[name], repair=repair, is_state=is_state)
+        return self.cleaned[key]

@@ -1,0 +1,1 @@
+"""Weak rows: each term averaged over smooth windows, with derivatives moved onto the windows."""

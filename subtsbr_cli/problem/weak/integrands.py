@@ -1,0 +1,86 @@
+"""Each term as a derivative of something that can be averaged without bias."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from subtsbr_cli.problem.calculus import calculus
+from subtsbr_cli.problem.weak.jets import Jets, Source
+from subtsbr_cli.terms.expression import Expression, Symbol, evaluate
+from subtsbr_cli.terms.names import Orders
+from subtsbr_cli.terms.term import Term
+
+# Near a pole or a root the series behind the bias correction fails, so for terms that are not
+# polynomials it is held to this share of the term's size.
+MAX_CORRECTION = 0.1
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """The term is `scale` times the derivative of `inner` to `orders`."""
+
+    inner: Term
+    orders: Orders
+    scale: float = 1.0
+
+    @classmethod
+    def of(cls, term: Term, sources: dict[str, Source], dimensions: int) -> "Integrand":
+        """Recognise u_xx, and u^2*u_x = (u^3)_x / 3. Other terms keep their derivatives inside."""
+        plain = cls(term, (0,) * dimensions)
+        if not calculus(term).polynomial:
+            return plain
+        powers = {f.expression.name: p for f, p in term.factors if isinstance(f.expression, Symbol)}
+        for name, power in powers.items():
+            variable, orders = sources.get(name, (name, ()))
+            others = powers.get(variable, 0)
+            if any(orders) and power == 1 and term.degree == others + 1 and (not others or sum(orders) == 1):
+                inner = Term.product([(Term.of(variable).factors[0][0], others + 1)])
+                return cls(inner, orders, 1 / (others + 1))
+        return plain
+
+    def slopes(self, jets: Jets) -> dict[str, Any]:
+        """The derivative of `inner` with respect to each measured name, at the smoothed data."""
+        return {
+            name: self._finite(slope, jets)
+            for name, slope in calculus(self.inner).slopes.items()
+            if name in jets.sources
+        }
+
+    def values(self, jets: Jets, slopes: dict[str, Any]) -> Any:
+        """`inner` on the grid, linear in the noise that smoothing removed and free of its bias.
+
+        Expanding about the smoothed data keeps the detail that smoothing lost, to first order,
+        while only the little noise left in it is raised to powers.
+        """
+        rules = calculus(self.inner)
+        with np.errstate(all="ignore"):
+            value = self.inner.evaluate(jets.smooth)
+        bias: Any = 0.0
+        for (first, second), curvature in rules.curvatures.items():
+            covariance = jets.noise_covariance(first, second)
+            if np.any(covariance):
+                weight = covariance / 2 if first == second else covariance
+                bias = bias + weight * self._finite(curvature, jets)
+        total = value - bias
+        if not rules.polynomial:
+            bound = MAX_CORRECTION * np.abs(np.nan_to_num(value, posinf=0, neginf=0)).mean()
+            total = value - np.clip(bias, -bound, bound)
+        for name, slope in slopes.items():
+            if np.ndim(jets.rest[name]):
+                total = total + slope * jets.rest[name]
+        if not rules.polynomial and not np.isfinite(total).all():
+            # Smoothing can step outside a function's domain where the data did not.
+            measured = {
+                name: jets.smooth[name] + (jets.rest[name] if name in jets.sources else 0.0)
+                for name in self.inner.symbols
+            }
+            with np.errstate(all="ignore"):
+                total = np.where(np.isfinite(total), total, self.inner.evaluate(measured))
+        return total
+
+    def _finite(self, expression: Expression, jets: Jets) -> Any:
+        if calculus(self.inner).polynomial:
+            return evaluate(expression, jets.smooth)
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(evaluate(expression, jets.smooth), posinf=0.0, neginf=0.0)

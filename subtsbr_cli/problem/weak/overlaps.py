@@ -1,0 +1,127 @@
+"""The covariance of weak rows, which overlap, as a band matrix.
+
+Rows r and s covary by Σ_p K_a[r, p] K_b[s, p] f_ab(p), summed over pairs of kernels. The kernels
+are products over the axes, so the sum is taken one axis at a time and no rows-by-points matrix
+is ever formed.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from subtsbr_cli.arrays import Bools, Floats, Ints
+from subtsbr_cli.compiled import compiled
+from subtsbr_cli.grids.axis import along
+from subtsbr_cli.problem.weak.windows import Windows
+from subtsbr_cli.terms.names import Orders
+
+# On a field, f_ab is sampled this many times between windows: ample for a covariance.
+SAMPLES_PER_WINDOW = 3
+# Past this many entries an axis's pair operator is applied without being stored.
+MAX_STORED = 2_000_000
+
+
+@compiled
+def _pair_sums(left: Floats, right: Floats, first: Ints, field: Floats, sums: Floats) -> None:
+    """Add left[p, i] right[p, j] field[p] to sums[first[p] + i, j - i + depth - 1]."""
+    points, depth = left.shape
+    for p in range(points):
+        for i in range(min(depth, len(sums) - first[p])):
+            if left[p, i] != 0.0:
+                for k in range(field.shape[1]):
+                    scaled = left[p, i] * field[p, k]
+                    for j in range(depth):
+                        sums[first[p] + i, k, j - i + depth - 1] += scaled * right[p, j]
+
+
+class _AxisPairs:
+    """Sums over one axis's points for every pair of windows that overlap."""
+
+    def __init__(self, windows: Windows, *, coarse: bool) -> None:
+        self.windows = windows
+        _, points, self.depth = windows.touching.shape
+        stride = max(int(windows.spacing / SAMPLES_PER_WINDOW), 1) if coarse else 1
+        self.sampled = np.minimum(np.arange(stride // 2, points + stride // 2, stride), points - 1)
+        self._block = np.arange(points) // stride
+        size = max(2 * self.depth * len(windows), points) * len(self.sampled)
+        self._stored: dict[tuple[int, int], Floats] | None = {} if coarse and size <= MAX_STORED else None
+
+    def _sums(self, left: int, right: int, field: Floats) -> Floats:
+        windows = self.windows
+        sums = np.zeros((len(windows), field.shape[1], 2 * self.depth - 1))
+        _pair_sums(windows.touching[left], windows.touching[right], windows.first, np.ascontiguousarray(field[self._block]), sums)
+        return sums.transpose(0, 2, 1).reshape(-1, field.shape[1])
+
+    def apply(self, left: int, right: int, field: Floats, position: int) -> Floats:
+        if self._stored is None:
+            moved = np.moveaxis(field, position, 0)
+            lines = np.broadcast_to(moved, (len(self.sampled), *moved.shape[1:]))
+            sums = self._sums(left, right, lines.reshape(len(lines), -1))
+            return np.moveaxis(sums.reshape(-1, *moved.shape[1:]), 0, position)
+        if (left, right) not in self._stored:
+            self._stored[left, right] = self._sums(left, right, np.eye(len(self.sampled)))
+        operator = self._stored[left, right]
+        if field.shape[position] == 1:
+            operator = operator.sum(axis=1, keepdims=True)
+        return along(operator, field, position)
+
+
+class Overlaps:
+    """Builds band matrices over the `kept` rows of a grid of windows."""
+
+    def __init__(self, windows: Sequence[Windows], kept: Bools) -> None:
+        self._axes = [_AxisPairs(one, coarse=len(windows) > 1) for one in windows]
+        self.rows = int(kept.sum())
+        # For each overlapping pair: its rows, and its place in the sums as (r, s) and as (s, r).
+        row, other, forward, backward = np.zeros((4, 1), dtype=np.int64)
+        for axis in self._axes:
+            count, width = len(axis.windows), 2 * axis.depth - 1
+            r, offset = np.divmod(np.arange(count * width), width)
+            s = r + offset - (axis.depth - 1)
+            mirror = s * width + (width - 1 - offset)
+            real = np.flatnonzero((s >= 0) & (s < count))
+            row, other = np.add.outer(row * count, r[real]), np.add.outer(other * count, s[real])
+            forward = np.add.outer(forward * count * width, real)
+            backward = np.add.outer(backward * count * width, mirror[real])
+            lower = other >= row
+            row, other, forward, backward = (a[lower] for a in (row, other, forward, backward))
+        used = kept.ravel()[row] & kept.ravel()[other]
+        number = np.cumsum(kept.ravel()) - 1
+        self._row, self._offset = number[row[used]], number[other[used]] - number[row[used]]
+        self._forward, self._backward = forward[used], backward[used]
+
+    def sample(self, field: Any) -> Floats:
+        """A scalar, or an array over the grid, at the points that the sums use."""
+        values = np.asarray(field, dtype=np.float64)
+        if not values.ndim:
+            return values.reshape([1] * len(self._axes))
+        for position, axis in enumerate(self._axes):
+            if values.shape[position] > len(axis.sampled):
+                values = values.take(axis.sampled, axis=position)
+        return values
+
+    def band(self, fields: Mapping[tuple[Orders, Orders], Floats], equations: int) -> Floats:
+        """The covariance in lower band storage, with each row's `equations` side by side.
+
+        `fields[a, b]` is f_ab, sampled, with two last axes for the equations. Of (a, b) and
+        (b, a) only one is given.
+        """
+        # Pairs that agree on the remaining axes are added up before those axes are summed.
+        partial = {key: field / 2 if key[0] == key[1] else field for key, field in fields.items()}
+        for position, axis in enumerate(self._axes):
+            merged: dict[tuple[Orders, Orders], Floats] = {}
+            for (left, right), field in partial.items():
+                sums = axis.apply(left[0], right[0], field, position)
+                key = (left[1:], right[1:])
+                merged[key] = merged[key] + sums if key in merged else sums
+            partial = merged
+        total = partial[(), ()].reshape(-1, equations, equations)
+        blocks = total[self._forward] + total[self._backward].mT
+        band = np.zeros(((self._offset.max(initial=0) + 1) * equations, self.rows * equations))
+        for e in range(equations):
+            for f in range(equations):
+                offset = self._offset * equations + f - e
+                lower = offset >= 0 if f < e else slice(None)
+                band[offset[lower], self._row[lower] * equations + e] = blocks[lower, e, f]
+        return band

@@ -1,0 +1,143 @@
+"""The weak rows of one grid, and how measurement noise reaches them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.grids.axis import along
+from subtsbr_cli.problem.weak.integrands import Integrand
+from subtsbr_cli.problem.weak.jets import CACHED_VALUES, Jets
+from subtsbr_cli.problem.weak.overlaps import Overlaps
+from subtsbr_cli.problem.weak.windows import Windows
+from subtsbr_cli.terms.names import Orders
+
+Sensitivity = dict[tuple[str, Orders], Any]
+"""An equation's Jacobian: noise ε in a variable adds Σ kernel[orders] @ (field * ε) to its rows."""
+
+
+def _apply(operators: Sequence[Any], field: Floats) -> Floats:
+    for position, operator in enumerate(operators):
+        field = along(operator, field, position)
+    return field
+
+
+def _accumulate(totals: dict[Any, Any], key: Any, value: Any) -> None:
+    totals[key] = totals[key] + value if key in totals else value
+
+
+class Patch:
+    """Rows are the windows that lie wholly within the `usable` cells."""
+
+    def __init__(
+        self, jets: Jets, integrands: Sequence[Integrand], windows: Sequence[Windows], usable: Bools
+    ) -> None:
+        self.jets, self.integrands, self.windows = jets, integrands, windows
+        reach = [abs(one.kernels[0]) for one in windows]
+        self.kept = np.ones([len(one) for one in windows], dtype=np.bool_)
+        if not usable.all():
+            self.kept = _apply(reach, (~usable).astype(np.float64)) == 0
+        self.overlaps = Overlaps(windows, self.kept)
+        self.slopes: Callable[[int], dict[str, Any]] = lambda at: integrands[at].slopes(jets)
+        if usable.size * len(integrands) <= CACHED_VALUES // 2:
+            self.slopes = cache(self.slopes)
+
+    def _in_order(self, columns: Sequence[int]) -> list[int]:
+        """Positions in `columns`, so arranged that each derivative is computed once."""
+
+        def derivatives(at: int) -> list[str]:
+            names = self.integrands[columns[at]].inner.symbols
+            return sorted(n for n in names if n in self.jets.sources and any(self.jets.sources[n][1]))
+
+        if self.kept.ndim == 1:
+            return list(range(len(columns)))
+        return sorted(range(len(columns)), key=derivatives)
+
+    def average(self, columns: Sequence[int], field: Callable[[int], Any]) -> Floats:
+        """The rows of each column, given its integrand's `field`. Only one is held at a time."""
+        result = np.zeros((self.overlaps.rows, len(columns)))
+        shape = self.jets.grid.shape
+        for at in self._in_order(columns):
+            integrand, values = self.integrands[columns[at]], field(columns[at])
+            if np.shape(values) != shape:
+                if not np.any(values):
+                    continue
+                values = np.ascontiguousarray(np.broadcast_to(values, shape), dtype=np.float64)
+            kernels = [w.kernels[order] for w, order in zip(self.windows, integrand.orders, strict=True)]
+            result[:, at] = integrand.scale * _apply(kernels, values)[self.kept]
+        return result
+
+    def process_band(self) -> Floats:
+        """The rows' covariance if the equation itself is off by unit white noise at every cell."""
+        none = (0,) * self.kept.ndim
+        return self.overlaps.band({(none, none): self.overlaps.sample(1.0)[..., None, None]}, 1)
+
+    def sensitivity(self, coefficients: Floats) -> Sensitivity:
+        slopes: dict[tuple[str, Orders], Any] = {}
+        for column in np.flatnonzero(coefficients).tolist():
+            integrand = self.integrands[column]
+            for name, slope in self.slopes(column).items():
+                weighted = coefficients[column] * integrand.scale * slope
+                _accumulate(slopes, (name, integrand.orders), weighted)
+        result: Sensitivity = {}
+        for (name, outer), slope in slopes.items():
+            variable, inner = self.jets.sources[name]
+            # Leibniz's rule moves the derivatives of the noise onto the window.
+            for moved in product(*(range(order + 1) for order in inner)):
+                left = tuple(a - b for a, b in zip(inner, moved, strict=True))
+                field = self.jets.derivative(slope, left)
+                if np.ndim(field) or field:
+                    factor = (-1) ** sum(left) * math.prod(map(math.comb, inner, moved))
+                    orders = tuple(a + b for a, b in zip(outer, moved, strict=True))
+                    _accumulate(result, (variable, orders), field if factor == 1 else factor * field)
+        return result
+
+    def propagate(self, coefficients: Floats) -> "PatchNoise":
+        """The noise in the residuals of the equations that are the rows of `coefficients`."""
+        equations = [self.sensitivity(own) for own in coefficients]
+        sample = self.overlaps.sample
+        stacked = {
+            key: np.stack(np.broadcast_arrays(*(sample(one.get(key, 0.0)) for one in equations)), -1)
+            for key in sorted({key for one in equations for key in one})
+        }
+        fields: dict[tuple[Orders, Orders], Floats] = {}
+        for (variable, left), first in stacked.items():
+            weighted = first * sample(self.jets.cleaned[variable].variance)[..., None]
+            for (other, right), second in stacked.items():
+                if other == variable and left <= right:
+                    _accumulate(fields, (left, right), weighted[..., None] * second[..., None, :])
+        return PatchNoise(self.overlaps.band(fields, len(equations)), self, equations)
+
+
+@dataclass(frozen=True)
+class PatchNoise:
+    band: Floats
+    patch: Patch
+    equations: Sequence[Sensitivity]
+
+    def column_errors(self, multipliers: Floats, columns: Sequence[int]) -> Floats:
+        patch = self.patch
+        noise: dict[str, Floats] = {}
+        for sensitivity, own in zip(self.equations, multipliers.T, strict=True):
+            spread = np.zeros(patch.kept.shape)
+            spread[patch.kept] = own
+            for orders in sorted({orders for _, orders in sensitivity}):
+                kernels = [w.transposed[order] for w, order in zip(patch.windows, orders, strict=True)]
+                back = _apply(kernels, spread)
+                for (variable, own_orders), field in sensitivity.items():
+                    if own_orders == orders:
+                        _accumulate(noise, variable, field * back)
+        for variable, field in noise.items():
+            field *= patch.jets.cleaned[variable].variance
+        errors = patch.jets.fields(noise)
+
+        def error(column: int) -> Any:
+            parts = [slope * errors[name] for name, slope in patch.slopes(column).items()]
+            return sum(parts[1:], parts[0]) if parts else 0.0
+
+        return patch.average(columns, error)

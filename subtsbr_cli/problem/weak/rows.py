@@ -1,0 +1,85 @@
+"""Weak rows over all the grids."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.grids.clean import Cleaned
+from subtsbr_cli.grids.grid import Grid
+from subtsbr_cli.problem.weak.integrands import Integrand
+from subtsbr_cli.problem.weak.jets import Jets, Source
+from subtsbr_cli.problem.weak.patch import Patch, PatchNoise
+from subtsbr_cli.problem.weak.widths import choose_windows, stencil_gain
+from subtsbr_cli.terms.term import Term
+
+
+def _join_bands(bands: Sequence[Floats]) -> Floats:
+    """Grids share no noise, so their covariances stand corner to corner."""
+    if len(bands) == 1:
+        return bands[0]
+    depth = max(map(len, bands))
+    return np.hstack([np.pad(band, ((0, depth - len(band)), (0, 0))) for band in bands])
+
+
+def weak_patch(
+    grid: Grid,
+    cleaned: Mapping[str, Cleaned],
+    usable: Bools,
+    terms: Sequence[Term],
+    sources: dict[str, Source],
+    constants: Mapping[str, float],
+    grids: int,
+) -> Patch:
+    """The windows on one of that many `grids`. `sources` describes each measured name in `terms`."""
+    differentiated = [cleaned[name] for name in sorted({v for v, orders in sources.values() if any(orders)})]
+    orders = np.max([orders for _, orders in sources.values()], axis=0).tolist()
+    sources = sources | {name: (name, (0,) * len(orders)) for name in cleaned}
+    jets = Jets(grid, cleaned, sources, constants, stencil_gain(differentiated))
+    integrands = [Integrand.of(term, sources, len(orders)) for term in terms]
+    return Patch(jets, integrands, choose_windows(grid.axes, orders, differentiated, grids), usable)
+
+
+class WeakRows:
+    independent = False
+
+    def __init__(self, patches: Sequence[Patch], check: Callable[[int, Grid, Any], None]) -> None:
+        """`check` sees each column's values on each grid, to refuse those that are not finite."""
+
+        def rows(patch: Patch) -> Floats:
+            def field(column: int) -> Any:
+                values = patch.integrands[column].values(patch.jets, patch.slopes(column))
+                check(column, patch.jets.grid, values)
+                return values
+
+            return patch.average(range(len(patch.integrands)), field)
+
+        self.patches = patches
+        self.design = np.vstack([rows(patch) for patch in patches])
+        self.process: Floats | None = _join_bands([patch.process_band() for patch in patches])
+        self.points = sum(patch.jets.grid.row.size for patch in patches)
+        # Whitening several equations together multiplies a band's width, which is dear on fields.
+        self.joinable = patches[0].kept.ndim == 1
+
+    def propagate(self, coefficients: Floats) -> _Propagated:
+        parts = [patch.propagate(coefficients) for patch in self.patches]
+        return _Propagated(_join_bands([part.band for part in parts]), parts)
+
+    def calibrated(self, coefficients: Floats, kept: Bools) -> WeakRows:
+        """The noise was measured on the grids, so the residuals add nothing."""
+        return self
+
+
+@dataclass(frozen=True)
+class _Propagated:
+    band: Floats
+    parts: Sequence[PatchNoise]
+
+    def column_errors(self, multipliers: Floats, columns: Sequence[int]) -> Floats:
+        ends = np.cumsum([part.patch.overlaps.rows for part in self.parts])
+        shares = zip(self.parts, np.split(multipliers, ends[:-1]), strict=True)
+        return np.vstack([part.column_errors(share, columns) for part, share in shares])
