@@ -1,0 +1,78 @@
+"""A guessed config as commented YAML."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from subtsbr_cli.errors import listing
+from subtsbr_cli.output.escape import printable
+from subtsbr_cli.pipeline.starter import Starter
+from subtsbr_cli.table.sheet import counted, shown
+
+# Comments line up here, beside all but the longest settings.
+COMMENT_COLUMN = 30
+
+_COMMENTS = {
+    "run": "these columns tell the runs apart",
+    "split_restarts": "time starts again, and no column labels the runs",
+    "space": "the axes of the grid",
+    "states": "each gets an equation",
+    "inputs": "drivers and parameters; they get no equation",
+    "columns": "name: header, or position from 1",
+    "targets": "x_tt asks for a second-order equation",
+    "basis": "the candidate terms are products of up to this many factors",
+}
+_PLAIN = re.compile(r"(?!(?:null|true|false)$)[a-z_/][\w/.^-]*", re.IGNORECASE | re.ASCII)
+
+
+def _escaped(character: str) -> str:
+    if character in '"\\':
+        return f"\\{character}"
+    return character if character.isprintable() else ascii(character)[1:-1]
+
+
+def _flow(value: Any) -> str:
+    """One value on one line. Text is quoted unless YAML can read it only as that text."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(one)}" for key, one in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_flow, value)) + "]"
+    if not isinstance(value, str):
+        return str(value).lower()
+    return value if _PLAIN.fullmatch(value) else '"' + "".join(map(_escaped, value)) + '"'
+
+
+def _setting(key: str, text: str, indent: str = "") -> str:
+    line = f"{indent}{key}: {text}".rstrip()
+    return f"{line:<{COMMENT_COLUMN - 2}}  # {_COMMENTS[key]}" if key in _COMMENTS else line
+
+
+def _comment(text: str) -> str:
+    return "# " + printable(text).replace("\n", "\\n")
+
+
+def starter_text(starter: Starter, path: str) -> str:
+    """The config, with `path` as its data file."""
+    config = starter.config
+    runs = f" in {counted(starter.runs, 'run')}" if starter.runs > 1 else ""
+    dialect = "; ".join(f"{key}: {value}" for key, value in starter.dialect.items())
+    lines = [
+        _comment(f"Guessed from {counted(starter.rows, 'row')}{runs}. Review the roles below."),
+        _comment(f"Read with {dialect}"),
+        "data:",
+        *(_setting(key, _flow(one), "  ") for key, one in {**config["data"], "path": path}.items()),
+        "",
+        "variables:",
+    ]
+    for key, value in config["variables"].items():
+        if key == "columns":
+            lines.append(_setting(key, "", "  "))
+            lines += [f"    {_flow(name)}: {_flow(header)}" for name, header in value.items()]
+        else:
+            lines.append(_setting(key, _flow(value), "  "))
+    lines += [
+        "  " + _comment(f"Left out ({reason}): {listing(map(shown, titles))}")
+        for reason, titles in starter.left_out.items()
+    ]
+    lines += ["", *(_setting(key, _flow(config[key])) for key in ("targets", "basis"))]
+    return "\n".join(lines) + "\n"
