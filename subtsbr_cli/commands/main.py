@@ -9,6 +9,8 @@ from typing import Any
 import click
 
 from subtsbr_cli.commands.common import say
+from subtsbr_cli.commands.init import init
+from subtsbr_cli.commands.simulate import simulate
 from subtsbr_cli.errors import SubtsbrError
 from subtsbr_cli.version import __version__
 
@@ -50,6 +52,10 @@ def cli() -> None:
       subtsbr init data.csv > config.yaml
       subtsbr discover config.yaml
     """
+
+
+cli.add_command(init)
+cli.add_command(simulate)
 
 
 def main() -> None:

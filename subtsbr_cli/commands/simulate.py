@@ -1,0 +1,193 @@
+"""`subtsbr simulate`: solve a discovered model."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from subtsbr_cli.commands.common import FILE, emit, say
+from subtsbr_cli.errors import InputError, listing
+from subtsbr_cli.output.files import check_output, write_atomically
+
+if TYPE_CHECKING:
+    from subtsbr_cli.simulation.run import Simulation
+
+PLOT_TYPES = ("png", "svg", "pdf")
+# A 95% band needs one draw for each 2.5%; past the upper bound the draws only cost memory.
+MIN_DRAWS, MAX_DRAWS = 40, 10_000
+# Thirty runs that blow up need not give thirty lines.
+MAX_WARNINGS = 10
+WARNINGS_UNDER_STRICT = 3
+
+
+def _number(text: str) -> float:
+    import numpy as np
+
+    from subtsbr_cli.terms.expression import Expression, Number, evaluate
+    from subtsbr_cli.terms.parser import Parser
+
+    def resolve(name: str) -> Expression:
+        if name != "pi":
+            raise InputError(f"'{text}' is not a number. Write one such as 100 or 2*pi.")
+        return Number(math.pi)
+
+    try:
+        with np.errstate(all="ignore"):
+            value = float(evaluate(Parser(text, resolve).parse(), {}))
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+    if not math.isfinite(value):
+        raise click.BadParameter(f"'{text}' is not a finite number.")
+    return value
+
+
+def _time(_context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+    value = None if text is None else _number(text)
+    if option.name == "step" and value is not None and value <= 0:
+        raise click.BadParameter("a step must be greater than 0.")
+    return value
+
+
+def _domain(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+    if text is not None and text.count(",") != 1:
+        raise click.BadParameter("write the two ends, as in 0,5.")
+    return None if text is None else tuple(map(_number, text.split(",")))
+
+
+def _check_options(options: dict[str, Any]) -> None:
+    if options["step"] and options["points"]:
+        raise InputError("--step and --points both set the reported times. Keep one.")
+    if 0 < (options["draws"] or 0) < MIN_DRAWS:
+        raise InputError(f"A 95% band needs --draws {MIN_DRAWS} or more. For no band, use 0.")
+    if options["plot"] and options["plot"].suffix[1:].lower() not in PLOT_TYPES:
+        raise InputError(
+            f"--plot {options['plot']}: end the name in one of {listing(PLOT_TYPES)}, after a dot."
+        )
+
+
+def _tell(simulation: "Simulation") -> None:
+    from subtsbr_cli.output.prediction_text import score_text
+
+    for note in simulation.notes:
+        say(note)
+    for warning in simulation.warnings[:MAX_WARNINGS]:
+        say(f"Warning: {warning}")
+    if len(simulation.warnings) > MAX_WARNINGS:
+        say(f"There are {len(simulation.warnings) - MAX_WARNINGS} more warnings.")
+    for score in simulation.scores:
+        say(score_text(score))
+
+
+@click.command()
+@click.argument("source", metavar="RESULT.json")
+@click.option(
+    "--initial",
+    multiple=True,
+    metavar="STATE",
+    help="x=0.6,y=0.2, u=sin(x) or a CSV. Repeat it for more runs.",
+)
+@click.option(
+    "--inputs",
+    "--input",
+    multiple=True,
+    metavar="INPUTS",
+    help="k=2,force=sin(t) or a CSV. Repeatable.",
+)
+@click.option("--until", callback=_time, metavar="T", help="The last time. Default: the data's.")
+@click.option(
+    "--start", callback=_time, metavar="T", help="The first time. Default: the data's, or 0."
+)
+@click.option("--step", callback=_time, metavar="DT", help="The time between rows.")
+@click.option(
+    "--points", type=click.IntRange(2, 5_000_000), metavar="N", help="The number of times."
+)
+@click.option("--against", metavar="DATA.csv", help="Score the prediction on these data.")
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw it, as PNG, SVG or PDF.")
+@click.option("--output", "-o", type=FILE, help="Write the CSV here, not to standard output.")
+@click.option(
+    "--boundary",
+    type=click.Choice(["periodic", "data"]),
+    help="PDE: periodic, or edge values from --against.",
+)
+@click.option("--left", multiple=True, metavar="VALUES", help="PDE: the left edge, as in u=sin(t).")
+@click.option("--right", multiple=True, metavar="VALUES", help="PDE: the right edge, as in u_x=0.")
+@click.option(
+    "--domain", callback=_domain, metavar="A,B", help="PDE: the ends. Default: the data's."
+)
+@click.option(
+    "--grid", type=click.IntRange(4, 100_000), metavar="N", help="PDE: the number of positions."
+)
+@click.option(
+    "--interpolation",
+    type=click.Choice(["cubic", "linear", "hold"]),
+    default="cubic",
+    help="Of inputs between their times. Default: cubic.",
+)
+@click.option(
+    "--draws",
+    type=click.IntRange(0, MAX_DRAWS),
+    metavar="N",
+    help="Posterior draws; 0 for no band. Default: 400, or 40 for a PDE.",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Seeds the draws.")
+@click.option("--max-steps", type=click.IntRange(1), metavar="N", help="The solver's step budget.")
+@click.option(
+    "--equation",
+    "equations",
+    multiple=True,
+    metavar="NAME",
+    help="Use only the equations with these names or targets. Repeatable.",
+)
+@click.option("--select", metavar="N|CONFIG", help="One of several results in the file.")
+@click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="How to read the CSVs, as in data.run=trial. Repeatable.",
+)
+@click.option("--strict", is_flag=True, help="Exit with status 3 on a warning.")
+def simulate(source: str, **options: Any) -> None:
+    """Solve a discovered model, with 95% bands.
+
+    \b
+    Examples:
+      subtsbr simulate result.json --initial x=0.6,y=0.2 --until 100
+      subtsbr simulate result.json --against new.csv --plot check.png
+    """
+    from dataclasses import fields
+
+    from subtsbr_cli.config.load import parse_overrides
+    from subtsbr_cli.output.prediction_text import prediction_csv
+    from subtsbr_cli.result.result import load_result
+    from subtsbr_cli.simulation.layout import Layout
+    from subtsbr_cli.simulation.request import Request
+    from subtsbr_cli.simulation.run import prepare
+
+    _check_options(options)
+    result = load_result(source, select=options["select"])
+    request = Request(
+        **{key: options[key] for key in ("initial", "inputs", "left", "right", "against")},
+        overrides=parse_overrides(options["assignments"]),
+        layout=Layout(**{field.name: options[field.name] for field in fields(Layout)}),
+    )
+    prepared = prepare(result, request, options["equations"])
+    output, plot = options["output"], options["plot"]
+    used = [Path(source), Path(result.config), *prepared.paths]
+    used += [Path(file.path) for file in result.data.files]
+    for option, path in (("--output", output), ("--plot", plot)):
+        if path is not None and str(path) != "-":
+            check_output(path, used, option)
+            used.append(path)
+
+    simulation = prepared.run(**{key: options[key] for key in ("draws", "seed", "max_steps")})
+    emit(prediction_csv(simulation.predictions, result.variables.names), output)
+    if plot:
+        from subtsbr_cli.output.prediction_plot import prediction_plot
+
+        image = prediction_plot(simulation.compared, result.variables, plot.suffix[1:].lower())
+        write_atomically(plot, image)
+    _tell(simulation)
+    if options["strict"] and simulation.warnings:
+        click.get_current_context().exit(WARNINGS_UNDER_STRICT)

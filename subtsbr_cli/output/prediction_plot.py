@@ -1,0 +1,108 @@
+"""The figure of `simulate --plot`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from subtsbr_cli.output import figures
+from subtsbr_cli.output.escape import printable
+from subtsbr_cli.output.figures import BLUE, GREY, axis_label, heat_map, thinned
+from subtsbr_cli.result.model import Declared
+from subtsbr_cli.simulation.observed import Observed
+from subtsbr_cli.simulation.scenario import Prediction
+
+# Rows of heat maps that stay readable on one page.
+MAX_FIELD_ROWS = 6
+# Profiles drawn beside a heat map, and runs named in a legend.
+PROFILES, MAX_LEGEND = 4, 8
+# Lines are drawn in finer detail than marks, so that fast oscillations do not alias.
+MAX_LINE_POINTS = 50_000
+
+Pair = tuple[Prediction, Observed | None]
+
+
+def draw_path(axes: Axes, prediction: Prediction, state: str, colour: Any, label: str) -> None:
+    place, keep = prediction.states.index(state), thinned(len(prediction.t), MAX_LINE_POINTS)
+    t = prediction.t[keep]
+    axes.plot(t, prediction.path[keep, place, 0], color=colour, linewidth=1.3, label=label)
+    if prediction.band:
+        lower, upper = (limit[keep, place, 0] for limit in prediction.band)
+        axes.fill_between(t, lower, upper, color=colour, alpha=0.2, linewidth=0)
+
+
+def shade(share: float) -> Any:
+    # The top of viridis is too pale for a line.
+    return matplotlib.colormaps["viridis"](0.85 * share)
+
+
+def _series(pairs: Sequence[Pair], declared: Declared) -> Figure:
+    states, several = pairs[0][0].states, len(pairs) > 1
+    figure, grid = figures.panels(len(states), 1, 8, max(4 / len(states), 2), sharex=True)
+    end = max(prediction.t[-1] for prediction, _ in pairs)
+    for place, (state, axes) in enumerate(zip(states, grid[:, 0], strict=True)):
+        steady = []
+        for number, (prediction, data) in enumerate(pairs):
+            colour = shade(number / (len(pairs) - 1)) if several else BLUE
+            label = f"run {printable(prediction.label)}" if several else "model"
+            draw_path(axes, prediction, state, colour, label)
+            path = prediction.path[:, place, 0]
+            steady.append(path if prediction.t[-1] == end else path[:1])
+            if data and state in data.values:
+                keep = thinned(len(data.times))
+                steady.append(data.values[state][keep, 0])
+                style: dict[str, Any] = (
+                    {"color": colour} if several else {"color": GREY, "label": "data"}
+                )
+                axes.plot(data.times[keep], steady[-1], ".", markersize=3, zorder=1, **style)
+        figures.hold_view(axes, np.concatenate(steady))
+        axes.set_ylabel(axis_label(state, declared))
+    grid[-1, 0].set_xlabel(axis_label(declared.time, declared))
+    if pairs[0][0].band:
+        grid[0, 0].set_title("Shaded: 95% band", loc="left")
+    if len(pairs) <= MAX_LEGEND and (several or pairs[0][1]):
+        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper")
+    return figure
+
+
+def _profiles(axes: Axes, pair: Pair, state: str, time: str) -> None:
+    prediction, data = pair
+    place, x = prediction.states.index(state), np.asarray(prediction.x)
+    shown = prediction.at(data.times) if data else prediction
+    rows = np.unique(np.linspace(0, len(shown.t) - 1, PROFILES).round().astype(int))
+    for number, row in enumerate(rows if len(shown.t) else ()):
+        colour = shade(number / (PROFILES - 1))
+        axes.plot(x, shown.path[row, place], color=colour, label=f"{time} = {shown.t[row]:.4g}")
+        if shown.band:
+            lower, upper = (limit[row, place] for limit in shown.band)
+            axes.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
+        if data and state in data.values:
+            axes.plot(x, data.values[state][row], ".", color=colour, markersize=3)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    axes.set_title("Shaded: 95% band" * bool(shown.band) + "  Dots: data" * bool(data), loc="left")
+
+
+def _fields(pairs: Sequence[Pair], declared: Declared) -> Figure:
+    rows = [(pair, state) for pair in pairs for state in pair[0].states]
+    figure, grid = figures.panels(min(len(rows), MAX_FIELD_ROWS), 2, 5, 3.2)
+    if len(rows) > MAX_FIELD_ROWS:
+        figure.suptitle(f"The first {MAX_FIELD_ROWS} of {len(rows)} fields")
+    time, space = (axis_label(axis, declared) for axis in declared.names.axes)
+    for (pair, state), (field, profiles) in zip(rows, grid, strict=False):
+        prediction, label = pair[0], axis_label(state, declared)
+        values = prediction.path[:, prediction.states.index(state)]
+        heat_map(field, prediction.t, np.asarray(prediction.x), values)
+        run = f", run {printable(prediction.label)}" if len(pairs) > 1 else ""
+        field.set(xlabel=time, ylabel=space, title=label + run)
+        _profiles(profiles, pair, state, declared.time)
+        profiles.set(xlabel=space, ylabel=label)
+    return figure
+
+
+def prediction_plot(pairs: Sequence[Pair], declared: Declared, kind: str) -> bytes:
+    """An image file of the type `kind`. Each prediction comes with its data, if it has any."""
+    with figures.styled():
+        return figures.encoded((_fields if declared.space else _series)(pairs, declared), kind)
