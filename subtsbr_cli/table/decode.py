@@ -42,8 +42,10 @@ _MARKS = {
 }
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
-    *("cp932", "gb18030", "cp949", "cp950", "cp874", "koi8_r", "cp866", "cp850", "mac_roman"),
+    *("cp932", "gb18030", "cp949", "cp950", "cp874"),
 )
+# A detector confuses these with the pages above, so they are used only to spell a header.
+_RARE_CODE_PAGES = ("koi8_r", "cp866", "cp850", "mac_roman")
 _CONTROLS = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 # End-of-file, page and padding characters, and the byte-order marks of files joined end to end.
 _FILLERS = (b"\0", b"\x0c", b"\x1a", codecs.BOM_UTF8)
@@ -133,7 +135,7 @@ def _from_narrow(content: bytes, headers: Collection[str]) -> tuple[bytes, str]:
     wanted = [header for header in headers if not header.isascii()]
     spelling = (
         page
-        for page in ("utf-8", *_CODE_PAGES)
+        for page in ("utf-8", *_CODE_PAGES, *_RARE_CODE_PAGES)
         if wanted and all(header in sample.decode(page, "replace") for header in wanted)
     )
     # Text in a code page seldom forms valid UTF-8, so a file that mostly does was merely edited.

@@ -184,7 +184,9 @@ def _below(lines: Lines, shape: Shape, header: _Candidate, doubtful: list[int]) 
     units_line, first_row = None, header.line + 1
     for index in range(first_row, min(len(lines), first_row + MAX_HEADER_LINES)):
         cells = shape.cells(lines[index])
-        if shape.has_values(cells) and not (looks_like_units(cells) and "1" in cells):
+        # Among units, 1 stands for none.
+        worded = looks_like_units(cells) and Kind.TEXT in shape.value_kinds(cells)
+        if shape.has_values(["" if worded and cell == "1" else cell for cell in cells]):
             break
         fits = len(cells) > shape.value_columns[-1] and not shift and cells != header.names
         if fits and units_line is None and any(kind(cell) is Kind.TEXT for cell in cells):
@@ -217,8 +219,7 @@ def _aligned(lines: Lines, shape: Shape, header: _Candidate) -> tuple[list[str],
 
 
 def _has_row_names(lines: Lines, shape: Shape, header: int) -> bool:
-    """R starts each row with a quoted name, and pandas' printout with an index; neither has a
-    header."""
+    """Whether rows start with R's row names or pandas' index, which have no header."""
     if header + 1 >= len(lines):
         return False
     row = lines[header + 1]

@@ -18,7 +18,7 @@ from subtsbr_cli.table.read import read_sheet
 from subtsbr_cli.table.sheet import Sheet, counted, line_list
 from subtsbr_cli.table.sources import data_paths, read_contents
 from subtsbr_cli.table.table import Table
-from subtsbr_cli.table.times import holds_stamps, read_seconds
+from subtsbr_cli.table.times import holds_stamps, read_seconds, serial_date_notices
 from subtsbr_cli.terms.condition import Condition
 
 __all__ = ["data_paths", "load_table", "read_contents"]
@@ -96,7 +96,7 @@ def _joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
 
 
 def _variable_places(sheets: list[Sheet], config: Config) -> dict[str, Places]:
-    matches = [match_variables(sheet, config.variables) for sheet in sheets]
+    matches = [match_variables(sheet, config) for sheet in sheets]
     names = config.variables.names
     found = dict.fromkeys(name for match in matches for name in match)
     places: dict[str, Places] = {}
@@ -129,6 +129,8 @@ def _values(name: str, places: Places, config: Config, notices: list[Notice]) ->
             )
         if len(numbers.unreadable):
             notices.append(unreadable_notice(sheet, column, numbers.unreadable, "a number"))
+        if timed:
+            notices += serial_date_notices(sheet, column, numbers.values)
         parts.append(numbers.values)
     return _joined(parts)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from subtsbr_cli.config.schema import Variables
+from subtsbr_cli.config.schema import Config, Variables
 from subtsbr_cli.errors import InputError, listing, suggest
 from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER
 from subtsbr_cli.table.sheet import Sheet, counted
@@ -60,8 +60,9 @@ def claimed_headers(variables: Variables) -> set[str]:
     return {header for header in asked.values() if isinstance(header, str)}
 
 
-def match_variables(sheet: Sheet, variables: Variables) -> dict[str, int]:
+def match_variables(sheet: Sheet, config: Config) -> dict[str, int]:
     """The column of each variable and derivative that has one."""
+    variables = config.variables
     names, taken = variables.names, claimed_headers(variables)
     if any(map(is_time_header, sheet.headers)):
         # Beside a column called Time, T is a temperature and no spelling of t.
@@ -94,7 +95,10 @@ def match_variables(sheet: Sheet, variables: Variables) -> dict[str, int]:
         if derivative and names.canonical(derivative) not in columns:
             claim(derivative, header, required=False)
     if columns.keys() <= set(names.declared):
-        named = (names.time,) if "time" in variables.model_fields_set else ()
+        # A saved config spells out the default `time: t`, even for a law that has no time in it.
+        timeless = all(target.target in names.declared for target in config.resolved_targets())
+        explicit = "time" in variables.model_fields_set and not (timeless and names.time == "t")
+        named = (names.time,) if explicit else ()
         for name in (*named, *names.space):
             if name not in columns:
                 claim(name, name, required=True)

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from subtsbr_cli.arrays import Bools, Ints
 from subtsbr_cli.errors import InputError
@@ -21,6 +22,10 @@ MAX_FOOTER_ROWS = 3
 # Lines that stop short are damage if rare, and a column that has ended if this common.
 MIN_RAGGED_SHARE = 0.05
 MIN_RAGGED_LINES = 3
+# Labels such as mean and max that fill more of a column than this name series, not subtotals.
+MAX_SUMMARY_SHARE = 0.2
+# A column with more distinct texts than this holds no labels.
+MAX_LABELS = 10_000
 
 _COMMENT_STARTS = np.isin(np.arange(256), list(b"#%/`"))
 
@@ -64,8 +69,8 @@ class Screen:
                 break
         return first
 
-    def sort_out(self, rows: range, columns: list[Cells], counts: Ints) -> tuple[Bools, list[int]]:
-        """Which of `rows` are data, and the lines dropped that a user should hear of."""
+    def _suspects(self, rows: range, columns: list[Cells], counts: Ints) -> tuple[Bools, Bools]:
+        """The rows that need a closer look, and those among them that are cut off."""
         shape, width = self.shape, len(columns)
         short = counts <= shape.value_columns[-1]
         if shape.delimiter == SPACES:
@@ -86,7 +91,14 @@ class Screen:
                 odd[text_rows(columns[column])] = True
                 empty &= columns[column] != columns[column]
         odd |= empty
+        if shape.kinds[0] not in VALUES and columns[0].dtype == object:
+            odd |= self._summary_rows(columns[0])
+        return odd, cut_off
 
+    def sort_out(self, rows: range, columns: list[Cells], counts: Ints) -> tuple[Bools, list[int]]:
+        """Which of `rows` are data, and the lines dropped that a user should hear of."""
+        shape, width = self.shape, len(columns)
+        odd, cut_off = self._suspects(rows, columns, counts)
         above = range(max(0, rows.start - MAX_PREAMBLE_LINES), rows.start)
         preamble = {tuple(self._cells(index)) for index in above} if odd.any() else set()
         keep, dropped = ~odd, []
@@ -107,11 +119,11 @@ class Screen:
             if Kind.TEXT in kinds and not shape.has_values(cells):
                 self._refuse_second_table(index, cells)
                 dropped.append(index)
-            elif cut_off[row] or self._is_damaged(cells, width):
+            elif cut_off[row] or self._is_shifted(cells, width) or self._sums_up(index, cells):
                 dropped.append(index)
             else:
                 keep[row] = True
-                if Kind.TEXT not in kinds:
+                if Kind.TEXT not in kinds and not is_summary(cells[0]):
                     clean.add(form)
                 elif shape.kinds[0] in VALUES and kind(cells[0]) is Kind.TEXT:
                     labelled[row] = cells[0]
@@ -123,14 +135,30 @@ class Screen:
                 dropped.append(rows.start + row)
         return keep, dropped
 
-    def _is_damaged(self, cells: list[str], width: int) -> bool:
-        """A summary, or a row with numbers past the last column: its cells may have shifted."""
-        extra = next((cell for cell in cells[width:] if cell), "")
-        if kind(extra) in VALUES and any(cells[width : width + 1]):
+    def _is_shifted(self, cells: list[str], width: int) -> bool:
+        """Whether a line has gained or lost a cell, so that its numbers may be out of place."""
+        if any(kind(cell) in VALUES for cell in cells[width : width + 1]):
             return True
-        if extra and Kind.TEXT in self.shape.value_kinds(cells):
-            return True
-        return any(is_summary(cells[at]) for at in self.shape.value_columns if at < len(cells))
+        uneven = any(cells[width:]) or (self.shape.delimiter == SPACES and len(cells) < width)
+        return uneven and Kind.TEXT in self.shape.value_kinds(cells)
+
+    def _sums_up(self, index: int, cells: list[str]) -> bool:
+        """Whether a line is a subtotal. A run called max would label the next line too."""
+        beside = [at for at in (index - 1, index + 1) if 0 <= at < len(self.lines)]
+        return any(
+            is_summary(cells[at]) and not any(cells[at] in self._cells(line) for line in beside)
+            for at in {0, *self.shape.value_columns}
+            if at < len(cells)
+        )
+
+    def _summary_rows(self, labels: Cells) -> Bools:
+        """The rows of a first column of text that have a rare label such as Total."""
+        codes, distinct = pd.factorize(labels)
+        if len(distinct) > MAX_LABELS:
+            return np.zeros(len(labels), bool)
+        summing = [code for code, label in enumerate(distinct) if is_summary(str(label).strip())]
+        rows = np.isin(codes, summing)
+        return rows if rows.mean() < MAX_SUMMARY_SHARE else np.zeros_like(rows)
 
     def _refuse_second_table(self, index: int, cells: list[str]) -> None:
         names = [name for name in self.header.names if name]

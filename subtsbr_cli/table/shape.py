@@ -18,7 +18,8 @@ LARGE_SAMPLE_LINES = 2_000
 # In order of preference, when two explain a file equally well.
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPACES: "spaces"}
 
-_COMMENT = re.compile(rf"\s*(?!{'|'.join(map(re.escape, SPREADSHEET_ERRORS))})(?:#+|%+|//|```)")
+_ERROR_CELL = "|".join(map(re.escape, SPREADSHEET_ERRORS)) + r"|#{3,}[,;\t]-?\d"
+_COMMENT = re.compile(rf"\s*(?!{_ERROR_CELL})(?:#+|%+|//|```)")
 # The golden ratio's multiples spread evenly, and fall into step with no pattern of rows.
 _STRIDE = 0.6180339887
 

@@ -19,6 +19,8 @@ PROBE_CELLS = 15
 MAX_BACKWARD_SHARE = 0.2
 # Stamps go down to nanoseconds; further digits are rounding error.
 DECIMALS = 9
+# A spreadsheet's day numbers for 1982 and 2064.
+SERIAL_DAYS = (30_000, 60_000)
 
 
 def _probe(cells: Cells) -> list[str]:
@@ -134,6 +136,20 @@ def read_seconds(
         if rows:
             notices.append(unreadable_notice(sheet, column, np.array(rows), "a date or time"))
     return np.split(seconds, edges[1:-1]), notices
+
+
+def serial_date_notices(sheet: Sheet, column: int, values: Floats) -> list[Notice]:
+    """A warning if a column called Date holds a spreadsheet's day numbers, which stay days."""
+    if not re.match("date|datum|timestamp", sheet.headers[column], re.IGNORECASE):
+        return []
+    rows = np.flatnonzero(~np.isnan(values))
+    if not len(rows) or values[rows].min() < SERIAL_DAYS[0] or values[rows].max() > SERIAL_DAYS[1]:
+        return []
+    message = (
+        f"{sheet.place(column, rows[0])} looks like a spreadsheet's day number. It was used as it "
+        "is, so rates are per day. For rates per second, export the column as dates."
+    )
+    return [Notice("ambiguous", message)]
 
 
 def _possible_orders(days: dict[str, Floats], dated: Bools) -> list[str]:
