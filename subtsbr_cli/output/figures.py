@@ -91,9 +91,10 @@ def hold_view(axes: Axes, reference: Floats) -> None:
     """Keep a path that runs away from flattening `reference` into a line."""
     low, high = extent(reference)
     margin = VIEW_MARGIN * (high - low)
-    bottom, top = axes.get_ylim()
+    bottom, top = max(axes.dataLim.y0, low - margin), min(axes.dataLim.y1, high + margin)
     if margin:
-        axes.set_ylim(max(bottom, low - margin), min(top, high + margin))
+        padding = matplotlib.rcParams["axes.ymargin"] * (top - bottom)
+        axes.set_ylim(bottom - padding, top + padding)
 
 
 def heat_map(axes: Axes, across: Floats, up: Floats, values: Floats, **style: Any) -> None:

@@ -32,6 +32,9 @@ def draw_path(axes: Axes, prediction: Prediction, state: str, colour: Any, label
     if prediction.band:
         lower, upper = (limit[keep, place, 0] for limit in prediction.band)
         axes.fill_between(t, lower, upper, color=colour, alpha=0.2, linewidth=0)
+        if np.isinf(upper[-1]):
+            # An infinite band fills the panel: no shading would read as certainty.
+            axes.axvspan(t[np.isinf(upper).argmax() - 1], t[-1], color=colour, alpha=0.08, lw=0)
 
 
 def shade(share: float) -> Any:
@@ -82,7 +85,7 @@ def _profiles(axes: Axes, pair: Pair, state: str, time: str) -> None:
         if data and state in data.values:
             axes.plot(x, data.values[state][row], ".", color=colour, markersize=3)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    axes.set_title("Shaded: 95% band" * bool(shown.band) + "  Dots: data" * bool(data), loc="left")
+    axes.set_title("Shaded: 95% band. " * bool(shown.band) + "Dots: data." * bool(data), loc="left")
 
 
 def _fields(pairs: Sequence[Pair], declared: Declared) -> Figure:

@@ -31,7 +31,7 @@ def prediction_csv(predictions: Sequence[Prediction], names: Names) -> str:
     first, several = predictions[0], len(predictions) > 1
     endings = ("", "_lower", "_upper") if first.band else ("",)
     header = [*names.axes, *(state + ending for state in first.states for ending in endings)]
-    run = "run" + "_" * (len(max(header, key=len)) if "run" in header else 0)
+    run = "run label" if "run" in header else "run"
     lines = [csv_text([[run] * several + header])]
     for prediction in predictions:
         lines += _lines(prediction, csv_text([[prediction.label, ""]])[:-1] if several else "")

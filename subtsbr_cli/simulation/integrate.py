@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy import sparse
 from scipy.integrate import LSODA, Radau
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.simulation.draws import Weights
 from subtsbr_cli.simulation.dynamics import Ode
+from subtsbr_cli.simulation.lines import Lines
 
 # A state past this has blown up. Its cube is still a finite number.
 OVERFLOW = 1e100
@@ -70,11 +70,14 @@ class Batch:
             "max_step": self._model.longest_step(),
         }
         problem = (self._rates, self._now, self._state.flatten(), end)
-        coupling = self._model.coupling()
-        if coupling is not None:
+        model = self._model
+        if isinstance(model, Lines):
+
+            def jacobian(elapsed: float, flat: Floats) -> Any:
+                return model.jacobian(self._origin + elapsed, flat.reshape(shape), self._weights)
+
             # Radau stays stable on the imaginary spectrum of waves, where LSODA's BDF does not.
-            pattern = sparse.kron(sparse.eye_array(members), coupling, format="csc")
-            return Radau(*problem, jac_sparsity=pattern, **options)
+            return Radau(*problem, jac=jacobian, **options)
         if members > 1:
             options |= {"lband": variables - 1, "uband": variables - 1}
         return LSODA(*problem, **options)

@@ -144,6 +144,13 @@ def _check(system: System, request: Request) -> None:
             )
 
 
+def _matched(runs: list[Given], labels: list[str]) -> list[Given]:
+    """Files that label their runs alike are paired by label, and others by position."""
+    by_label = {run.label: run for run in runs}
+    same = len(by_label) == len(runs) and sorted(by_label) == sorted(labels)
+    return [by_label[label] for label in labels] if same else runs
+
+
 def plan_runs(result: Findings, system: System, request: Request, files: Files) -> list[Plan]:
     """One plan for each initial state, run of inputs or run of data. A single one serves all."""
     _check(system, request)
@@ -162,6 +169,8 @@ def plan_runs(result: Findings, system: System, request: Request, files: Files) 
         raise InputError(f"The numbers of runs differ: {found}. Give one, or one for each run.")
     if count > MAX_RUNS:
         raise InputError(f"There are more than {MAX_RUNS:,} runs. Solve them in several parts.")
+    labelled = [run.label for run in data if run] if len(data) > 1 else [i.label for i in inputs]
+    initial, inputs = _matched(initial, labelled), _matched(inputs, labelled)
     plans = []
     for number in range(count):
         start, driven = initial[number % len(initial)], inputs[number % len(inputs)]

@@ -44,7 +44,10 @@ class Scenario:
 
     def _check_lasts(self, signal: Signal, time: str) -> None:
         if isinstance(signal, Samples) and signal.t is not None and not signal.steady:
-            check_covered(signal.name, time, signal.t, self.times[0], self.times[-1])
+            known = signal.t[~np.isnan(signal.values).all(axis=1)]
+            if not len(known):
+                raise InputError(f"The data hold no value of {signal.name}. Add some.")
+            check_covered(signal.name, time, known, self.times[0], self.times[-1])
 
     def surroundings(
         self, system: System, symbols: Sequence[str], x: Floats | None

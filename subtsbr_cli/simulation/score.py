@@ -43,7 +43,7 @@ def _score(state: str, rows: Floats, noise: float | None) -> Score:
     measured, path, lower, upper = rows[:, np.isfinite(rows[1])]
     error, bounded = measured - path, np.isfinite(upper - lower)
     squares = float(np.sum(error**2))
-    spread = float(np.var(measured) * len(measured)) if len(measured) else 0.0
+    spread = float(np.var(measured) * len(measured)) if np.any(measured != measured[:1]) else 0.0
     room = np.where(error > 0, upper - path, path - lower)
 
     def inside(width: float | None) -> float | None:

@@ -1,7 +1,7 @@
 """Solves a scenario: the path at the mean weights, then the band from posterior draws."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,28 +9,33 @@ from subtsbr_cli.arrays import Floats
 from subtsbr_cli.result.model import Findings
 from subtsbr_cli.result.system import System
 from subtsbr_cli.simulation.draws import band, draw_weights, mean_weights, most_lost
-from subtsbr_cli.simulation.dynamics import Lines, Ode
+from subtsbr_cli.simulation.dynamics import Ode
 from subtsbr_cli.simulation.integrate import Accuracy, Batch, Stop
+from subtsbr_cli.simulation.lines import Lines
 from subtsbr_cli.simulation.scenario import Prediction, Scenario, Space
 
 
 @dataclass(frozen=True)
 class Defaults:
-    tolerance: float
-    floor: float
-    """Below this share of a variable's size, errors are judged in absolute terms."""
+    relative: float
+    absolute: float
+    """As a share of a variable's size."""
     draws: int
     max_steps: int
 
 
 # An ODE is cheap: solve it far past the accuracy of any weight, and allow some ten seconds.
-ODE = Defaults(tolerance=1e-9, floor=1e-3, draws=400, max_steps=200_000)
+ODE = Defaults(relative=1e-9, absolute=1e-12, draws=200, max_steps=200_000)
+# Interpolating an input costs more accuracy than this, and each of its kinks costs steps.
+SAMPLED_ODE = replace(ODE, relative=1e-6, absolute=1e-5)
 # A PDE's grid limits its accuracy, and each draw costs a whole field.
-PDE = Defaults(tolerance=1e-5, floor=0.1, draws=40, max_steps=5_000)
+PDE = Defaults(relative=1e-6, absolute=1e-4, draws=40, max_steps=5_000)
 # A band needs fewer digits than the path.
 DRAW_TOLERANCE = 1e-7
 # Each sample of an input is a kink, which costs the solver up to this many steps.
 STEPS_PER_SAMPLE = 50
+# A rate that starts at zero is sized as if its state changed this often during the simulation.
+CHANGES_PER_SPAN = 30
 # The first grid has at least this many intervals, and none is doubled past the second number.
 MIN_INTERVALS, MAX_INTERVALS = 64, 2048
 # A grid is fine enough when doubling it moves the solution by less than this share of its spread.
@@ -50,21 +55,24 @@ class _Path:
 def _sizes(result: Findings, model: Ode) -> Floats:
     """A size for each variable: the smaller of its start and its extent in the data."""
     names, span = model.system.names, float(np.ptp(model.scenario.times)) or 1.0
-    starts = np.abs(model.start(mean_weights(result))).max(axis=(0, 2))
+    state = model.start(mean_weights(result))[0]
+    starts = np.where(np.ptp(state, axis=1), np.ptp(state, axis=1), np.abs(state[:, 0]))
     sizes: list[float] = []
     for name, start in zip(model.system.variables, starts, strict=True):
-        extent = max(map(abs, result.data.ranges.get(name, (0.0,))))
-        fallback = sizes[-1] / span if names.split(name)[1][0] else starts.max() or 1.0
-        sizes.append(min((size for size in (start, extent) if size), default=fallback))
+        if names.split(name)[1][0]:
+            sizes.append(max(start, sizes[-1] * CHANGES_PER_SPAN / span))
+        else:
+            extent = max(map(abs, result.data.ranges.get(name, (0.0,))))
+            sizes.append(min(filter(None, (start, extent)), default=starts.max() or 1.0))
     return np.array(sizes)
 
 
 def _path(result: Findings, model: Ode, defaults: Defaults, max_steps: int | None) -> _Path:
     times = model.scenario.times
-    forced = math.ceil(STEPS_PER_SAMPLE * np.ptp(times) / model.longest_step())
+    forced = math.ceil(STEPS_PER_SAMPLE * np.ptp(times) / model.sample_spacing())
     accuracy = Accuracy(
-        defaults.tolerance,
-        defaults.tolerance * defaults.floor * _sizes(result, model),
+        defaults.relative,
+        defaults.absolute * _sizes(result, model),
         max_steps or max(defaults.max_steps, forced),
     )
     batch = Batch(model, mean_weights(result), accuracy, most_lost=0)
@@ -75,7 +83,7 @@ def _change(coarse: Floats, fine: Floats) -> float:
     """The largest difference of any state, as a share of its spread, over the times both reach."""
     shared = min(len(coarse), len(fine))
     coarse, fine = coarse[:shared], fine[:shared]
-    spread = fine.std(axis=(0, 2)) + PDE.tolerance * np.abs(fine).max(axis=(0, 2))
+    spread = fine.std(axis=(0, 2)) + PDE.absolute * np.abs(fine).max(axis=(0, 2))
     difference = np.sqrt(np.mean((coarse - fine) ** 2, axis=(0, 2)))
     return float(np.max(difference / np.where(spread > 0, spread, 1.0)))
 
@@ -100,9 +108,10 @@ def _converged(
         if fine.stop or 2 * intervals > MAX_INTERVALS:
             break
         coarse = fine
+    best = coarse if fine.stop and fine.stop.cause == "budget" else fine
     if change < GRID_WARNING:
-        return fine, []
-    return fine, [
+        return best, []
+    return best, [
         f"The solution depends on the grid: going from {intervals // 2} to {intervals} intervals "
         f"changed it by {min(change, 1):.0%} of its spread. It may hold a shock, be chaotic, start "
         "from noisy data or have ill-posed boundaries. Trust it over a shorter time only."
@@ -171,7 +180,9 @@ def solve(
     space, limits = scenario.space, None
     with np.errstate(all="ignore"):
         if space is None:
-            path, warnings = _path(result, Ode(system, scenario), ODE, max_steps), list[str]()
+            model = Ode(system, scenario)
+            defaults = SAMPLED_ODE if model.sample_spacing() < math.inf else ODE
+            path, warnings = _path(result, model, defaults, max_steps), list[str]()
         else:
             path, warnings = _converged(result, system, scenario, space, max_steps)
         warnings = _stopped(path, system.names.time) + warnings

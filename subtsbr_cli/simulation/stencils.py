@@ -7,18 +7,18 @@ from scipy import sparse
 
 # Without edges, a wide stencil costs little and resolves solitons on the data's own grid.
 PERIODIC_WIDTH = 9
-
-
-def stencil_width(order: int, *, periodic: bool) -> int:
-    """Beside an edge, stencils more accurate than fourth order make waves grow."""
-    return PERIODIC_WIDTH if periodic else 5 if order <= 2 else 7
+# Fourth order for the first two derivatives, then for the next two. Beside an edge, stencils of
+# higher order make waves grow.
+BOUNDED_WIDTHS = (5, 7)
 
 
 def derivative_matrix(
     points: int, spacing: float, order: int, *, periodic: bool
 ) -> sparse.csr_array:
     """Central stencils, which wrap around if `periodic` and otherwise shift to fit the grid."""
-    width = stencil_width(order, periodic=periodic)
+    if not order:
+        return sparse.eye_array(points, format="csr")
+    width = PERIODIC_WIDTH if periodic else BOUNDED_WIDTHS[order > 2]
     rows, steps = np.arange(points), np.arange(width)
     first = rows - width // 2
     if not periodic:

@@ -1,0 +1,27 @@
+"""Runs a simulation from options as the command gives them."""
+
+from dataclasses import fields
+
+import pandas as pd
+
+from subtsbr_cli.simulation.layout import Layout
+from subtsbr_cli.simulation.request import Request
+from subtsbr_cli.simulation.run import prepare
+
+
+def simulated(result, *initial, draws=0, seed=0, max_steps=None, equations=(), **options):
+    layout = Layout(**{f.name: options.pop(f.name) for f in fields(Layout) if f.name in options})
+    for key in options.keys() & {"inputs", "left", "right"}:
+        options[key] = [options[key]]
+    prepared = prepare(result, Request(initial=initial, layout=layout, **options), equations)
+    return prepared.run(draws=draws, seed=seed, max_steps=max_steps)
+
+
+def predicted(result, *initial, **options):
+    (prediction,) = simulated(result, *initial, **options).predictions
+    return prediction
+
+
+def written(path, columns, **style):
+    pd.DataFrame(columns).to_csv(path, index=False, **style)
+    return str(path)
