@@ -17,5 +17,7 @@ MAX_YAML_NODES = 100_000
 MAX_YAML_DEPTH = 30
 # Bytes in one data file after decompression.
 MAX_DATA_BYTES = 4 << 30
+# Columns in one data file. Each costs the parser a third of a millisecond, however short.
+MAX_COLUMNS = 20_000
 # Several minutes of one core on the smallest problems.
 MAX_SUBSAMPLES = 10_000_000
