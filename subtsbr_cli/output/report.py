@@ -50,7 +50,10 @@ def _equation_view(equation: Equation, trace: FitTrace | None, names: Names) -> 
     plain = [f"{significant(weight.mean)} {weight.term}" for weight in equation.terms]
     plain = [text if text[0] == "-" or not n else f"+{text}" for n, text in enumerate(plain)]
     pieces = [typeset(f"{target} =", f"{equation.target} =")]
-    pieces += map(typeset, right_side(equation, names, with_std=False), plain or ["0"])
+    first, *rest = right_side(equation, names, with_std=False)
+    # Set alone, a piece's sign would be spaced as a unary one.
+    spaced = [first, *(rf"{piece[0]}\;{piece[1:]}" for piece in rest)]
+    pieces += map(typeset, spaced, plain or ["0"])
     solved = solved_latex(equation, names)
     return _EquationView(
         equation,

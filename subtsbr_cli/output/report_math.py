@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import matplotlib
 from markupsafe import Markup, escape
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
@@ -31,7 +32,8 @@ def typeset(latex: str, plain: str) -> Markup:
         return escape(plain)
     source = "$" + latex.replace(r"\frac", r"\dfrac") + "$"
     try:
-        path = TextPath((0, 0), source, UNITS, FontProperties(math_fontfamily="cm"))
+        with matplotlib.rc_context({"text.parse_math": True}):
+            path = TextPath((0, 0), source, UNITS, FontProperties(math_fontfamily="cm"))
     except (ValueError, RecursionError):
         return escape(plain)
     left, bottom, width, height = path.get_extents().padded(UNITS / 50).bounds

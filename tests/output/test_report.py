@@ -8,7 +8,9 @@ import pytest
 import yaml
 from markupsafe import Markup
 
+from subtsbr_cli.output.figures import styled
 from subtsbr_cli.output.report import report_html
+from subtsbr_cli.output.report_math import typeset
 from subtsbr_cli.result.diagnostics import Discovery, FitTrace, RunData
 from subtsbr_cli.result.model import Outlier, ResultWarning, Rival
 from subtsbr_cli.simulation.replay import replay
@@ -47,6 +49,13 @@ def test_page_holds_every_part_and_needs_no_network():
     assert shows(data, "#0072b2") and shows(data, "#d55e00") and len(diagnostics) == 3
     assert yaml.safe_load(re.search("<pre>(.*?)</pre>", html, re.DOTALL)[1]) == settings
     assert not re.search(r'https?:|<script|(src|href)="(?!data:|#)', html)
+
+
+def test_a_derivative_is_typeset_as_a_fraction():
+    with styled():
+        svg = typeset(r"\frac{d u}{d t}", "u_t")
+    _, _, width, height = map(float, re.search('viewBox="(.*?)"', svg)[1].split())
+    assert height > width
 
 
 def test_users_text_stays_text():
