@@ -92,7 +92,7 @@ def hold_view(axes: Axes, reference: Floats) -> None:
     low, high = extent(reference)
     margin = VIEW_MARGIN * (high - low)
     bottom, top = max(axes.dataLim.y0, low - margin), min(axes.dataLim.y1, high + margin)
-    if margin:
+    if margin and bottom < top:
         padding = matplotlib.rcParams["axes.ymargin"] * (top - bottom)
         axes.set_ylim(bottom - padding, top + padding)
 

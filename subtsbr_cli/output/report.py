@@ -49,7 +49,7 @@ def _equation_view(equation: Equation, trace: FitTrace | None, names: Names) -> 
     target = term_latex(Term.parse(equation.target, names), names)
     plain = [f"{significant(weight.mean)} {weight.term}" for weight in equation.terms]
     plain = [text if text[0] == "-" or not n else f"+{text}" for n, text in enumerate(plain)]
-    pieces = [typeset(f"{target} =", f"{equation.target} =")]
+    pieces = [typeset(rf"{target}\, =", f"{equation.target} =")]
     first, *rest = right_side(equation, names, with_std=False)
     # Set alone, a piece's sign would be spaced as a unary one.
     spaced = [first, *(rf"{piece[0]}\;{piece[1:]}" for piece in rest)]

@@ -1,5 +1,6 @@
 """LaTeX mathematics as inline SVG, so that a report needs no script and no font."""
 
+import re
 from collections.abc import Iterator
 
 import matplotlib
@@ -30,6 +31,9 @@ def typeset(latex: str, plain: str) -> Markup:
     """`plain` is read aloud by screen readers, and shown where Matplotlib cannot set `latex`."""
     if r"\text{" in latex:
         return escape(plain)
+    if r"\frac" not in latex:
+        # Matplotlib shrinks a fitted bracket to the height of a small letter.
+        latex = re.sub(r"\\(?:left|right)(?=[()|])", "", latex)
     source = "$" + latex.replace(r"\frac", r"\dfrac") + "$"
     try:
         with matplotlib.rc_context({"text.parse_math": True}):
