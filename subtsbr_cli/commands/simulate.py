@@ -128,7 +128,7 @@ def _tell(simulation: "Simulation") -> None:
     "--draws",
     type=click.IntRange(0, MAX_DRAWS),
     metavar="N",
-    help="Posterior draws; 0 for no band. Default: 400, or 40 for a PDE.",
+    help="Posterior draws; 0 for no band. Default: 200, or 40 for a PDE.",
 )
 @click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Seeds the draws.")
 @click.option("--max-steps", type=click.IntRange(1), metavar="N", help="The solver's step budget.")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from subtsbr_cli.errors import InputError
 from subtsbr_cli.result.model import Findings
 from subtsbr_cli.result.system import System, first_order_system
 from subtsbr_cli.simulation.files import Files
@@ -43,10 +44,18 @@ class Prepared:
         self, *, draws: int | None = None, seed: int = 0, max_steps: int | None = None
     ) -> Simulation:
         result, plans = self.result, self.plans
-        solved = [
-            solve(result, self.system, plan.scenario, draws=draws, seed=seed, max_steps=max_steps)
-            for plan in plans
-        ]
+        solved = []
+        for scenario in (plan.scenario for plan in plans):
+            try:
+                solved.append(
+                    solve(
+                        result, self.system, scenario, draws=draws, seed=seed, max_steps=max_steps
+                    )
+                )
+            except InputError as error:
+                raise InputError(
+                    f"Run {scenario.label}: " * (len(plans) > 1) + str(error)
+                ) from None
         compared = [(one, plan.data) for one, plan in zip(solved, plans, strict=True)]
         pairs = [(one, data) for one, data in compared if data]
         warnings = [

@@ -32,6 +32,8 @@ SAMPLED_ODE = replace(ODE, relative=1e-6, absolute=1e-5)
 PDE = Defaults(relative=1e-6, absolute=1e-4, draws=40, max_steps=5_000)
 # A band needs fewer digits than the path.
 DRAW_TOLERANCE = 1e-7
+# Draws would stall where the path used up its steps, so they then get only this share of them.
+SPENT_SHARE = 0.25
 # Each sample of an input is a kink, which costs the solver up to this many steps.
 STEPS_PER_SAMPLE = 50
 # A rate that starts at zero is sized as if its state changed this often during the simulation.
@@ -105,7 +107,9 @@ def _converged(
         change = _change(coarse.values, fine.values)
         if change < GRID_TOLERANCE and len(coarse.values) == len(fine.values):
             return coarse, []
-        if fine.stop or 2 * intervals > MAX_INTERVALS:
+        # A blow-up that a finer grid postpones may belong to the grid and not to the model.
+        postponed = coarse.stop and len(fine.values) > len(coarse.values)
+        if (fine.stop and not postponed) or 2 * intervals > MAX_INTERVALS:
             break
         coarse = fine
     best = coarse if fine.stop and fine.stop.cause == "budget" else fine
@@ -125,9 +129,9 @@ def _band(
     if not any(weight.std for equation in result.equations for weight in equation.terms):
         return (values, values), []
     looser = max(DRAW_TOLERANCE / path.accuracy.relative, 1)
-    accuracy = Accuracy(
-        looser * path.accuracy.relative, looser * path.accuracy.absolute, path.accuracy.max_steps
-    )
+    spent = path.stop and path.stop.cause == "budget"
+    steps = math.ceil(path.accuracy.max_steps * (SPENT_SHARE if spent else 1))
+    accuracy = Accuracy(looser * path.accuracy.relative, looser * path.accuracy.absolute, steps)
     weights = draw_weights(result, draws, np.random.default_rng(seed))
     batch = Batch(model, weights, accuracy, most_lost(draws))
     lower, upper, done = np.full_like(values, -np.inf), np.full_like(values, np.inf), 0
