@@ -3,12 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Collection
-from functools import cache
-from typing import Any
 
 from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER
 from subtsbr_cli.terms.condition import LOGIC
 from subtsbr_cli.terms.expression import FUNCTIONS
+from subtsbr_cli.terms.units import parse_unit
 
 # Longer names make equations hard to read.
 MAX_NAME_LENGTH = 24
@@ -22,21 +21,14 @@ _SUFFIXED = re.compile(
     r"(?P<stem>.{2,}?|t)[_ ](?P<unit>[mµμun]?s|sec|min|[kcm]m|m|kg|m?V|mA|k?W|[kh]?Pa|k?Hz|K|rad"
     r"|deg|deg[CF]|°[CF]|rpm|ppm|bar|%)"
 )
-# Short, and with no tower of powers for Pint to compute.
-_UNIT_TEXT = re.compile(r"(?:1(?=/|$))?(?:[^\W\d]|[°%℃℉·*/() ⁻]|\^-?\d(?![\d^*])){0,30}")
+# Pint ignores stray punctuation, which would let it read a remark as a unit.
+_UNIT_TEXT = re.compile(r"[\w°%·*/^() ⁻-]+")
 _DERIVATIVE_FORMS = (
     r"(?P<variable>.+)_(?P<axes>[txyz]+)",
     r"[d∂](?:\^?(?P<order>[2-4]))?(?P<variable>.+?)[/_]?[d∂](?P<axes>[txyz])(?:\^?(?P=order))?",
     r"(?P<variable>.+?)_?(?P<dots>d+)ot",
     r"(?P<variable>.+?)(?P<dots>'+)",
 )
-
-
-@cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()
 
 
 def known_unit(text: str, stem: str = "") -> str | None:
@@ -49,17 +41,20 @@ def known_unit(text: str, stem: str = "") -> str | None:
     degrees = re.fullmatch(r"(deg\.? ?|° ?)?([CF])", text, re.IGNORECASE)
     if degrees and (degrees[1] or re.search(r"(?i:temp)|^T(?![a-z])", stem)):
         text = f"deg{degrees[2].upper()}"
-    if not text or not _UNIT_TEXT.fullmatch(text):
-        return None
-    try:
-        _registry().parse_units(text)
-    except Exception:  # Pint's parser raises many kinds of error for text that is no unit.
-        return None
-    return text
+    return text if _UNIT_TEXT.fullmatch(text) and parse_unit(text) is not None else None
 
 
 def split_header(header: str) -> tuple[str, str | None]:
     """The quantity and the unit in `Temp (°C)`, `Zeit / s` or `time_ms`."""
+    # Loggers append serial numbers and positions: "Temp, °C (S/N 1042)", "Temp (K), point 1".
+    shorter = re.match(r"(([^(\[]+)[(\[][^)\]]*[)\]])", header)
+    for text in (header, *(shorter.groups() if shorter else ())):
+        if parts := _split_unit(text.strip()):
+            return parts
+    return header, None
+
+
+def _split_unit(header: str) -> tuple[str, str | None] | None:
     if match := _BRACKETED.fullmatch(header):
         stem, inside = match["stem"], match["round"] or match["square"] or ""
         # In x(t), t is no tonne.
@@ -72,7 +67,7 @@ def split_header(header: str) -> tuple[str, str | None]:
     for form in (_APPENDED, _SUFFIXED):
         if (match := form.fullmatch(header)) and (unit := known_unit(match["unit"], match["stem"])):
             return match["stem"], unit
-    return header, None
+    return None
 
 
 def derivative_of(stem: str, variables: Collection[str]) -> tuple[str, str] | None:

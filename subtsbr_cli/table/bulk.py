@@ -6,6 +6,7 @@ one character, and no stray quote can join lines or shift a line number.
 
 import csv
 import io
+import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
@@ -14,44 +15,78 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from subtsbr_cli.arrays import Ints
-from subtsbr_cli.table.cells import MISSING, Kind
+from subtsbr_cli.table.cells import Kind
 from subtsbr_cli.table.decode import PROBE_BYTES
 from subtsbr_cli.table.lines import NEWLINE, QUOTE, SPACES, Lines
 from subtsbr_cli.table.shape import Shape
 from subtsbr_cli.table.sheet import Cells
 
-# Text parsed at a time. One word among numbers sends only its block down the slow path.
+# Text parsed at a time: enough to make pandas' cost for each call negligible.
 BLOCK_BYTES = 1 << 22
+# A block with a word among its numbers is parsed again in parts, so that only one stays text.
+RETRY_PARTS = 16
 SEPARATOR = "\x1f"
 """ASCII's unit separator, which stands in for a delimiter that pandas cannot split at."""
 
+# pandas pays for each spelling on every call. Rarer ones are recognised later, cell by cell.
+_USUAL_MISSING = ["", "NaN", "nan", "NAN", "NA", "N/A", "#N/A", "null", "NULL", "-"]
 _SPACE, _TAB = ord(" "), ord("\t")
+_SWAP_MARKS = str.maketrans(".,", ",.")
+_BOTH_MARKS = re.compile(r",\d{3}\.\d")
+_GROUPED = re.compile(r"(?:(?:-?(?:0|[1-9]\d{0,2}(?:,\d{3})*+)(?:\.\d+)?|nan)\n)*+")
 
 
 def parse_rows(
     lines: Lines, rows: range, shape: Shape, width: int, decimal: str
 ) -> tuple[list[Cells], Ints]:
     """The first `width` cells of each line in `rows`, by column, and how many each line has."""
-    offsets = np.arange(lines.starts[rows.start], lines.starts[rows.stop], BLOCK_BYTES)
-    edges = sorted({*np.searchsorted(lines.starts, offsets).tolist(), rows.stop})
+    numeric = [column for column, held in enumerate(shape.kinds) if held is Kind.NUMBER]
     # In a column of labels, NA and None are labels.
-    missing = {
-        str(column): MISSING if shape.kinds[column : column + 1] == (Kind.NUMBER,) else ("",)
-        for column in range(width)
-    }
-    blocks, counts = [], []
-    for first, stop in pairwise(edges):
-        starts = lines.starts[first : stop + 1] - lines.starts[first]
-        text = lines.span(first, stop)
+    missing = {str(column): [""] for column in range(width)}
+    missing |= {str(column): _USUAL_MISSING for column in numeric}
+
+    def parse(part: range) -> tuple[list[Cells], Ints]:
+        starts = lines.starts[part.start : part.stop + 1] - lines.starts[part.start]
+        text = lines.span(part.start, part.stop)
         if shape.delimiter == SPACES or b'"' in text:
             text, count = _simplify(text, starts, shape.delimiter)
             columns = _parse(text, SEPARATOR, width, decimal, missing)
         else:
             columns = _parse(text, shape.delimiter, width, decimal, missing)
             count = _count_cells(text, starts, shape.delimiter, columns)
-        blocks.append(columns)
-        counts.append(count)
-    return [_join(parts) for parts in zip(*blocks, strict=True)], np.concatenate(counts)
+        for column in numeric:
+            columns[column] = _ungrouped(columns[column], decimal)
+        return columns, count
+
+    blocks: list[tuple[list[Cells], Ints]] = []
+    for part in _parts(lines, rows, BLOCK_BYTES):
+        columns, count = parse(part)
+        smaller = _parts(lines, part, BLOCK_BYTES // RETRY_PARTS)
+        if len(smaller) > 1 and any(columns[column].dtype == object for column in numeric):
+            blocks += map(parse, smaller)
+        else:
+            blocks.append((columns, count))
+    cells, counts = zip(*blocks, strict=True)
+    return [_join(parts) for parts in zip(*cells, strict=True)], _join(counts)
+
+
+def _parts(lines: Lines, rows: range, size: int) -> list[range]:
+    """`rows` in stretches of about `size` bytes."""
+    offsets = np.arange(lines.starts[rows.start], lines.starts[rows.stop], size)
+    edges = sorted({*np.searchsorted(lines.starts, offsets).tolist(), rows.stop})
+    return [range(first, stop) for first, stop in pairwise(edges)]
+
+
+def _ungrouped(cells: Cells, decimal: str) -> Cells:
+    """Numbers, if every cell is like 1,234.5. pandas' own `thousands` would read 1,5 as 15."""
+    if cells.dtype != object:
+        return cells
+    text = "\n".join(map(str, cells)) + "\n"
+    if decimal == ",":
+        text = text.translate(_SWAP_MARKS)
+    if not (_BOTH_MARKS.search(text) and _GROUPED.fullmatch(text)):
+        return cells
+    return np.array(text.replace(",", "").split(), dtype=float)
 
 
 def _count_cells(text: bytes, starts: Ints, delimiter: str, columns: list[Cells]) -> Ints:
@@ -59,7 +94,7 @@ def _count_cells(text: bytes, starts: Ints, delimiter: str, columns: list[Cells]
     last = columns[-1]
     # With the last column full no line is short, so with the right total none is long.
     if np.count_nonzero(cuts) == len(last) * (len(columns) - 1) and (last == last).all():
-        return np.full(len(last), len(columns))
+        return np.broadcast_to(len(columns), len(last))
     return np.diff(np.searchsorted(np.flatnonzero(cuts), starts)) + 1
 
 

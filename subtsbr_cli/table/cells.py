@@ -14,13 +14,13 @@ SPREADSHEET_ERRORS = (
     *("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"),
     *("#ERROR!", "#NA", "#NV", "#WERT!", "#ZAHL!", "#BEZUG!", "#VALEUR!", "#NOMBRE!", "#N/D"),
 )
-MISSING = (
-    *("", "NaN", "nan", "NAN", "-nan", "NA", "na", "N/A", "n/a", "n.a.", "<NA>", "NaT", "null"),
-    *("NULL", "None", "nil", "missing", "undefined", "n.d.", "\\N", "-", "--", "---", ".", "?"),
+_MISSING_WORDS = (
+    *("", "NA", "N/A", "n.a.", "<NA>", "NaT", "null", "None", "nil", "missing", "undefined"),
+    *("n.d.", "\\N"),
     *SPREADSHEET_ERRORS,
 )
 _MISSING = re.compile(
-    "|".join(map(re.escape, MISSING))
+    "|".join(map(re.escape, _MISSING_WORDS))
     + r"|[-+−]?(?:inf|infinity|∞|nan(?:\(\w*\))?|\d[.,]#(?:inf|ind|qnan|snan)\d*)"
     + r"|[-–—.?]+|[#*]{3,}|err:\d{3}|#div/\d!",
     re.IGNORECASE,

@@ -47,8 +47,8 @@ _CODE_PAGES = (
 # A detector confuses these with the pages above, so they are used only to spell a header.
 _RARE_CODE_PAGES = ("koi8_r", "cp866", "cp850", "mac_roman")
 _CONTROLS = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
-# End-of-file, page and padding characters, and the byte-order marks of files joined end to end.
-_FILLERS = (b"\0", b"\x0c", b"\x1a", codecs.BOM_UTF8)
+# Page breaks, end-of-file marks, and the byte-order marks of files joined end to end.
+_FILLERS = (b"\x0c", b"\x1a", codecs.BOM_UTF8)
 
 
 def decode(
@@ -164,6 +164,7 @@ def _tidy(content: bytes) -> bytes:
     if b"\0" in content:
         # Zero bytes inside a number stand where a logger lost data: the halves must not join.
         content = re.sub(rb"(?<=[0-9.])\0+(?=[0-9.])", "\ufffd".encode(), content)
+        content = content.replace(b"\0", b"")
     for filler in _FILLERS:
         if filler[:1] in content:
             content = content.replace(filler, b"")

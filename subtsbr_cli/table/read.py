@@ -14,7 +14,7 @@ from subtsbr_cli.table.decode import decode
 from subtsbr_cli.table.header import Header, find_header
 from subtsbr_cli.table.lines import SPACES, Lines, records, split
 from subtsbr_cli.table.screen import Screen
-from subtsbr_cli.table.shape import DELIMITERS, Shape, find_marks, find_shape
+from subtsbr_cli.table.shape import DELIMITERS, Shape, check_width, find_marks, find_shape
 from subtsbr_cli.table.sheet import Sheet, counted, line_list, shown, source_name
 from subtsbr_cli.table.table import Source
 
@@ -56,6 +56,7 @@ def _read(path: str, raw: bytes, data: Data, wanted: Collection[str]) -> Sheet:
     # Where semicolons part the cells, 1,234 is a fraction unless another cell shows otherwise.
     decimal = marks.decimal or ("," if shape.delimiter == ";" else ".")
     width = max(len(shape.kinds), len(header.names))
+    check_width(width)
     columns, counts = parse_rows(lines, rows, shape, width, decimal)
     keep, dropped = screen.sort_out(rows, columns, counts)
     if not keep.any():

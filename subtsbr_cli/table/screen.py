@@ -77,23 +77,22 @@ class Screen:
             # With a cell left blank, there is no telling which columns the others belong to.
             cut_off = short
         else:
-            usual = np.bincount(counts) >= max(MIN_RAGGED_LINES, MIN_RAGGED_SHARE * len(rows))
-            cut_off = short & ~usual[counts] if short.any() else short
-        letters = np.frombuffer(self.lines.content, np.uint8)
-        odd = (
-            short
-            | (counts > width)
-            | _COMMENT_STARTS[letters[self.lines.starts[rows.start : rows.stop]]]
-        )
+            lengths = counts[short]
+            cut_off = short.copy()
+            usual = max(MIN_RAGGED_LINES, MIN_RAGGED_SHARE * len(rows))
+            cut_off[short] = np.bincount(lengths)[lengths] < usual
+        odd = cut_off | (counts > width)
+        if columns[0].dtype == object:
+            letters = np.frombuffer(self.lines.content, np.uint8)
+            odd |= _COMMENT_STARTS[letters[self.lines.starts[rows.start : rows.stop]]]
+            if shape.kinds[0] not in VALUES:
+                odd |= self._summary_rows(columns[0])
         empty = np.ones(len(rows), bool)
         for column in shape.value_columns:
             if shape.kinds[column] is Kind.NUMBER:
                 odd[text_rows(columns[column])] = True
                 empty &= columns[column] != columns[column]
-        odd |= empty
-        if shape.kinds[0] not in VALUES and columns[0].dtype == object:
-            odd |= self._summary_rows(columns[0])
-        return odd, cut_off
+        return odd | empty, cut_off
 
     def sort_out(self, rows: range, columns: list[Cells], counts: Ints) -> tuple[Bools, list[int]]:
         """Which of `rows` are data, and the lines dropped that a user should hear of."""

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from subtsbr_cli.config.schema import Data
 from subtsbr_cli.errors import InputError
+from subtsbr_cli.limits import MAX_COLUMNS
 from subtsbr_cli.table.cells import SPREADSHEET_ERRORS, VALUES, Kind, kind, read_number
 from subtsbr_cli.table.lines import SPACES, Lines, split
 from subtsbr_cli.table.sheet import Marks
@@ -73,10 +74,14 @@ def find_shape(lines: Lines, start: int, delimiter: str | None) -> Shape:
     count = len(lines) - start
     for size, comments in ((SAMPLE_LINES, True), (LARGE_SAMPLE_LINES, True), (SAMPLE_LINES, False)):
         spread = {int(count * (step * _STRIDE % 1)) for step in range(size)}
+        if size == LARGE_SAMPLE_LINES:
+            spread |= {*range(SAMPLE_LINES), *range(count - SAMPLE_LINES, count)}
         texts = [
             lines[start + index] for index in (sorted(spread) if count > size else range(count))
         ]
         texts = [text for text in texts if not (comments and _COMMENT.match(text))]
+        widest = max((text.count(mark) for text in texts for mark in "\t;|,"), default=0)
+        check_width(widest + 1)
         chosen = delimiter or _delimiter(texts)
         rows = [split(text, chosen) for text in texts]
         values = [sum(kind(cell) in VALUES for cell in row) for row in rows]
@@ -86,6 +91,7 @@ def find_shape(lines: Lines, start: int, delimiter: str | None) -> Shape:
         if not any(values) or (comments and count > size < LARGE_SAMPLE_LINES and max(values) < 2):
             continue
         width = max(votes, key=lambda length: (votes[length], length))
+        check_width(width)
         # A line of settings, such as "rate,100", holds fewer numbers than a row does.
         fitting = [pair for pair in zip(rows, values, strict=True) if len(pair[0]) == width]
         least = min(2, max(number for _, number in fitting))
@@ -97,6 +103,14 @@ def find_shape(lines: Lines, start: int, delimiter: str | None) -> Shape:
         "found no rows of numbers. The file needs a row for each measurement and a column for "
         "each variable. If it has them, check data.delimiter, data.skip_rows and data.encoding."
     )
+
+
+def check_width(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"a line has more than {MAX_COLUMNS:,} cells. Write one row for each time or grid "
+            "point, and one column for each variable."
+        )
 
 
 def _usual_kind(cells: tuple[str, ...]) -> Kind:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -71,10 +72,11 @@ def _fields(sheet: Sheet, column: int) -> Fields:
         clock = (cells - known.min()) / np.timedelta64(1, "s") if len(known) else nothing
         return Fields(dict.fromkeys(("dmy", "mdy", "ymd"), clock * 0), clock, nothing, nothing)
     parts = [sheet.cells[at] for at in stamp_columns(sheet, column)]
-    if len(parts) > 1:
-        joined = [" ".join(str(cell).strip() for cell in row) for row in zip(*parts, strict=True)]
-        cells = np.array(joined, dtype=object)
-    return split_stamps(cells.astype(object, copy=False))
+    if len(parts) > 1 and _part(parts[-1]) == "half":
+        halves = [f"{clock} {str(half).strip()}" for clock, half in zip(*parts[-2:], strict=True)]
+        parts[-2:] = [np.array(halves, dtype=object)]
+    fields = [split_stamps(part.astype(object, copy=False)) for part in parts]
+    return replace(fields[-1], days=fields[0].days)
 
 
 def read_seconds(

@@ -127,6 +127,7 @@ def test_files_without_time(header, variables, targets):
         ("time_ms,Temp_C", "Temp", {"t": "ms", "Temp": "degC"}),
         ("Zeit / s,speed (m/s^2)", "speed", {"t": "s", "speed": "m/s^2"}),
         ("t,x\n[min],(wombats)", "x", {"t": "min"}),
+        ('t,"Temp, °C (S/N: 1042)"', "Temp", {"Temp": "degC"}),
         ("t,x(t)", "x", None),
         ("t,signal (raw)", "signal_raw", None),
         ("t,x (9^9^9)", "x_9_9_9", None),

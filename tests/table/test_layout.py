@@ -159,11 +159,12 @@ def test_runs_named_like_a_summary_or_unlike_the_others_are_data():
         ("t,x\n", {}, "no rows"),
         ("t,x\n" + rows(12, "{t},0,{t},5"), {}, "decimal comma"),
         ("t,x\n" + BODY + "x,t\n" + BODY, {}, "line 14 starts a second table"),
+        ("1," * 30_000, {}, "20,000 cells"),
         ("t,x\n" + BODY, {"skip_rows": 40}, "data.skip_rows"),
         ("t,x\n" + BODY, {"delimiter": "7"}, "data.delimiter"),
         ("t,x\n" + BODY, {"delimiter": ";"}, "data.delimiter"),
     ],
-    ids=["no rows", "split numbers", "two tables", "skipped", "digit", "wrong delimiter"],
+    ids=["no rows", "split numbers", "two tables", "wide", "skipped", "digit", "wrong delimiter"],
 )
 def test_refusals(text, options, words):
     assert words in refusal(text, **options)

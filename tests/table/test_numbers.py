@@ -76,6 +76,10 @@ def test_an_unreadable_cell_is_reported(cell, block, monkeypatch):
     assert f"line 8, column 'x': '{cell}'" in notice.message
 
 
+def test_a_decimal_comma_among_thousands_commas_is_no_thousands_mark():
+    assert lists(load(column(["1,234.5", "1,5", "2,000.5"])))["x"] == [1234.5, 1.5, 2000.5]
+
+
 def test_a_column_of_text_or_of_nothing_is_refused():
     assert "line 3, column 'x': 'low'" in refusal(column(["1.5", "low", "high"]))
     assert "holds no numbers" in refusal(column(["", "NA", ""]))

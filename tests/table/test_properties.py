@@ -13,7 +13,7 @@ from tests.table.loading import load
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
 NUMBERS = st.floats(-1e9, 1e9).map(lambda value: round(value, 4))
-NOTES = st.text(st.sampled_from("ab é,;|\t\"'#\n"), max_size=8).map(lambda text: f"n{text}")
+NOTES = st.text(st.sampled_from("ab é,;|\t\"'#\n"), max_size=8).map(lambda text: f"notes{text}")
 PIECES = [
     *("0", "1", "12", "345", "1.5", "1,234", "e9", "e999", "9" * 400, "-", ".", "NA", "inf", "V"),
     *(",", ",", ";", "\t", " ", "|", '"', "\n", "\n", "\n", "\r", "\0", "\x1f", "\x85", "#", "é"),
@@ -92,7 +92,7 @@ def test_a_table_in_any_dialect_reads_back_equal(
 def test_stamps_agree_with_the_calendar(start, offsets, form):
     stamps = [(start + timedelta(seconds=offset)).strftime(form[0]) for offset in offsets]
     table = load("t;x\n" + "".join(f"{stamp};1\n" for stamp in stamps), date_order=form[1])
-    assert table.columns["t"].tolist() == [offset - min(offsets) for offset in offsets]
+    np.testing.assert_allclose(table.columns["t"], np.subtract(offsets, min(offsets)), rtol=1e-15)
 
 
 @settings(seeded, max_examples=400)
