@@ -8,9 +8,13 @@ from typing import Any
 
 import click
 
+from subtsbr_cli.commands.check import check
 from subtsbr_cli.commands.common import say
+from subtsbr_cli.commands.discover import discover
 from subtsbr_cli.commands.init import init
+from subtsbr_cli.commands.outliers import outliers
 from subtsbr_cli.commands.simulate import simulate
+from subtsbr_cli.commands.sweep import sweep
 from subtsbr_cli.errors import SubtsbrError
 from subtsbr_cli.version import __version__
 
@@ -54,11 +58,13 @@ def cli() -> None:
     """
 
 
-cli.add_command(init)
-cli.add_command(simulate)
+for _command in (discover, outliers, init, check, simulate, sweep):
+    cli.add_command(_command)
 
 
 def main() -> None:
+    # BLAS is held to one thread anyway; this saves starting the others.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

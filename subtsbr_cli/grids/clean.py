@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import maximum_filter1d, uniform_filter
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.axis import Axis, along
 from subtsbr_cli.grids.noise import Noise, estimate_noise
 from subtsbr_cli.grids.outliers import estimate_cells, find_outliers
 from subtsbr_cli.grids.smoothing import Smoothed, smooth
+from subtsbr_cli.grids.stencils import misfit_stencil
 
 # No measurement is more exact than this share of its size; it keeps variances above zero.
 PRECISION = 1e-12
@@ -18,6 +19,9 @@ PRECISION = 1e-12
 DENSITY_WINDOW = 9
 # A filled cell whose noise is amplified more than this is a guess, and is interpolated linearly.
 MAX_LEVERAGE = 30.0
+# Detail is unresolved where it escapes a polynomial as accurate as the stencils, by more than
+# noise does once in a million cells. Its errors add up coherently, hence the weight.
+DETAIL_POINTS, DETAIL_DEGREE, CHANCE_DETAIL, DETAIL_WEIGHT = 9, 7, 24.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,20 @@ def _fill(
     return filled, variance, guessed
 
 
+def _unresolved(axes: Sequence[Axis], values: Floats, variance: Floats | float) -> Floats | float:
+    """A variance for detail that the grid is too coarse to follow: shocks, kinks, fast starts.
+
+    No stencil is accurate there, so such cells must count for less.
+    """
+    worst: Floats | float = 0.0
+    for position, axis in enumerate(axes):
+        squares = along(misfit_stencil(axis, DETAIL_POINTS, DETAIL_DEGREE), values, position) ** 2
+        excess = squares - CHANCE_DETAIL * variance
+        if excess.max() > 0:
+            worst = np.maximum(worst, maximum_filter1d(excess, DETAIL_POINTS // 2 + 1, position))
+    return DETAIL_WEIGHT * worst
+
+
 def clean(axes: Sequence[Axis], values: Floats, *, repair: bool, is_state: bool = True) -> Cleaned:
     """Fill the missing cells of `values` and, if asked, `repair` its outliers."""
     good = np.isfinite(values)
@@ -83,4 +101,5 @@ def clean(axes: Sequence[Axis], values: Floats, *, repair: bool, is_state: bool 
     measured_variance = noise.variance(smoothed.values)
     if noise.grows:
         variance = variance * measured_variance / noise.variance(filled)
+    variance = variance + _unresolved(axes, filled, measured_variance)
     return Cleaned(filled, smoothed, typical, measured_variance, variance, outlying, guessed)

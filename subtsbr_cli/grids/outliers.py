@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.ndimage import binary_dilation, maximum_filter, median_filter
 
 from subtsbr_cli.arrays import Bools, Floats
@@ -16,7 +15,7 @@ from subtsbr_cli.grids import lines
 from subtsbr_cli.grids.axis import Axis, along
 from subtsbr_cli.grids.bursts import find_bursts
 from subtsbr_cli.grids.noise import Noise
-from subtsbr_cli.grids.stencils import stencil
+from subtsbr_cli.grids.stencils import misfit_stencil
 from subtsbr_cli.robust import MEDIAN_TO_STD
 
 # Standard deviations at which a cell becomes a suspect.
@@ -55,7 +54,10 @@ class Estimate:
 def estimate_cells(axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats) -> Estimate:
     """Predict each cell that is not `good` along every axis, and pool the predictions."""
     index = np.nonzero(~good)
-    found = [lines.Lines(axis, at, values, good).predict(index, variance[index]) for at, axis in enumerate(axes)]
+    found = [
+        lines.Lines(axis, at, values, good).predict(index, variance[index])
+        for at, axis in enumerate(axes)
+    ]
     value, leverage, misfit = (
         np.array([getattr(one, part) for one in found]) for part in ("value", "leverage", "misfit")
     )
@@ -76,21 +78,17 @@ def estimate_cells(axes: Sequence[Axis], values: Floats, good: Bools, variance: 
 
 def _roughness(axes: Sequence[Axis], values: Floats) -> Floats:
     """Each cell's distance from a local polynomial, least over the axes, in units of the noise."""
-
-    def build(axis: Axis) -> sparse.csr_array:
-        fit = stencil(axis, 0, lines.NEIGHBOURS + 1, lines.DEGREE)
-        residual = sparse.eye_array(len(axis)) - fit
-        return sparse.csr_array(residual / np.sqrt(np.maximum(1 - fit.diagonal(), 1e-6))[:, None])
-
     sizes = [
-        np.abs(along(axis.remembered("roughness", lambda axis=axis: build(axis)), values, at))
+        np.abs(along(misfit_stencil(axis, lines.NEIGHBOURS + 1, lines.DEGREE), values, at))
         for at, axis in enumerate(axes)
     ]
     least: Floats = np.minimum.reduce(sizes)
     return least
 
 
-def _screen(axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats, least: float) -> tuple[Bools, Floats]:
+def _screen(
+    axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats, least: float
+) -> tuple[Bools, Floats]:
     """`good` without the suspects, and the roughness that is left once they are replaced."""
     bar = np.maximum(SUSPECT * np.sqrt(variance), least)
     filled, good = values.copy(), good.copy()
@@ -102,7 +100,9 @@ def _screen(axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats,
         rough = np.where(good & (roughness > bar), roughness, 0)
         if not rough.any():
             break
-        good &= ~((rough > 0) & (rough == maximum_filter(rough, lines.NEIGHBOURS + 1 if series else 3)))
+        good &= ~(
+            (rough > 0) & (rough == maximum_filter(rough, lines.NEIGHBOURS + 1 if series else 3))
+        )
     return good, roughness
 
 

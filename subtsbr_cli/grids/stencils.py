@@ -12,6 +12,8 @@ from subtsbr_cli.grids.axis import Axis
 CHUNK = 50_000
 # The most accurate stencil reaches this many points beyond the least that it needs.
 MAX_EXTRA_POINTS = 6
+# The precision of a least-squares stencil's weights.
+ROUNDING = 1e-7
 
 
 def first_nodes(axis: Axis, span: int) -> Ints:
@@ -103,6 +105,19 @@ def stencil(axis: Axis, order: int, points: int, degree: int | None = None) -> s
         ("stencil", order, points, fitted),
         lambda: _matrix(axis, *_weights(axis, order, 0, points, fitted)),
     )
+
+
+def misfit_stencil(axis: Axis, points: int, degree: int) -> sparse.csr_array:
+    """Each point's distance from the local polynomial, scaled so that noise keeps its size."""
+
+    def build() -> sparse.csr_array:
+        fit = stencil(axis, 0, points, degree)
+        spare = 1 - fit.diagonal()
+        # In a run too short to overdetermine the polynomial, nothing is left but rounding.
+        scale = (spare > ROUNDING) / np.sqrt(np.maximum(spare, ROUNDING))
+        return sparse.csr_array((sparse.eye_array(len(axis)) - fit) * scale[:, None])
+
+    return axis.remembered(("misfit", points, degree), build)
 
 
 def stable_stencil(axis: Axis, order: int, span: int, gain: float) -> sparse.csr_array:

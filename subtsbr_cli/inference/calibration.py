@@ -1,78 +1,106 @@
 """Learning, from one model's residuals, how large each kind of error is."""
 
+import dataclasses
+from dataclasses import dataclass
+
 import numpy as np
 
-from subtsbr_cli.arrays import Floats
-from subtsbr_cli.inference.system import Errors, System, Whitened, good_rows
+from subtsbr_cli.inference.fitting import Errors, Model, Whitened, whiten
+from subtsbr_cli.inference.rows import Task
 from subtsbr_cli.robust import robust_scale
 
 # Solvers and stencils are trusted to this share of the target's size, and no further. Without
 # such a floor, the terms that describe their errors would look significant on clean data.
 DISCRETISATION = 1e-4
-# Sizes of model error to try, as shares of the residual's variance, largest first.
-MODEL_ERROR_SHARES = np.geomspace(10, 1e-5, 7)
+# Residuals with less than this share of the variance that the data's roughness predicts show that
+# the roughness is unresolved signal. What they hold is then discretisation error too.
+ROUGHNESS_SHARE = 0.2
+# Sizes of model error to try, as shares of the residual's variance; the best is then refined.
+MODEL_ERROR_SHARES, REFINED_BY = np.geomspace(1, 1e-5, 6), 3.0
+# The noise estimate may be too high, but at least this share of it is real.
+NOISE_SHARE = 0.5
 # Model error is admitted only if it raises twice the log likelihood by this much.
 MODEL_ERROR_EVIDENCE = 6.0
 # The likelihood is Student's with this many degrees of freedom, so that a few rows cannot sway it.
-FREEDOM = 8.0
+# With no terms yet, the rows that stand out are the signal, and it is all but Gaussian.
+FREEDOM, GAUSSIAN_FREEDOM = 8.0, 1e6
 # A row is left out past this many standard deviations, and more where few rows fix that scale.
 CUTOFF, FEW_ROWS = 3.5, 30
+TINY = float(np.finfo(float).tiny) ** 0.5
 
 
-def _deviance(at: Whitened) -> float:
+@dataclass(frozen=True)
+class Calibration:
+    task: Task
+    """With rows that have learnt from the residuals."""
+    errors: Errors
+    at: Whitened
+    model_error_evidence: float = 0.0
+    """Twice the log likelihood gained by admitting that the equation itself is off."""
+
+
+def _deviance(at: Whitened, least_variance: float) -> float:
     """Minus twice the log likelihood, at the best scale."""
-    squares = at.residuals**2 + np.finfo(float).tiny
-    variance = float(np.mean(np.minimum(squares, 20 * np.median(squares))))
+    squares = at.residuals**2 + TINY
+    freedom = FREEDOM if at.model.support else GAUSSIAN_FREEDOM
+    variance = float(np.mean(np.minimum(squares, 2 * freedom * np.median(squares))))
     for _ in range(3):
-        variance = float(np.mean((FREEDOM + 1) * squares / (FREEDOM + squares / variance)))
-    tails = (FREEDOM + 1) * float(np.log1p(squares / variance / FREEDOM).sum())
-    return len(squares) * np.log(variance) + tails + at.whitener.log_determinant
+        variance = float(np.mean((freedom + 1) * squares / (freedom + squares / variance)))
+    variance = max(variance, least_variance)
+    tails = (freedom + 1) * float(np.log1p(squares / variance / freedom).sum())
+    return len(squares) * float(np.log(variance)) + tails + at.whitener.log_determinant
 
 
-def least_model_variance(system: System) -> Floats:
-    targets = system.rows.design[:, [task.target for task in system.tasks]]
-    variance: Floats = DISCRETISATION**2 * np.mean(targets**2, axis=0)
-    return variance if system.rows.process is None else variance / np.median(system.rows.process[0])
+def _least_model_variance(task: Task) -> float:
+    variance = DISCRETISATION**2 * float(np.mean(task.rows.design[:, task.target] ** 2))
+    process = task.rows.process
+    return variance if process is None else variance / float(np.median(process[0]))
 
 
-def _fit_model_error(system: System, coefficients: Floats) -> tuple[Floats, Whitened]:
-    least = least_model_variance(system)
-    plain = system.whitened(coefficients, least)
-    if system.rows.process is None:
-        return least, plain
-    unit = np.mean((system.rows.design @ coefficients[0]) ** 2) / np.mean(system.rows.process[0])
-    tried = {0.0: (_deviance(plain) - MODEL_ERROR_EVIDENCE, plain)}
+def _describe(task: Task, at: Whitened, extra_variance: float) -> Errors:
+    least, process = _least_model_variance(task), task.rows.process
+    floor = least * float(
+        np.median((1.0 if process is None else process[0]) / at.whitener.factor[0] ** 2)
+    )
+    spare = max(len(at.residuals) - len(at.model.support), 1)
+    size = robust_scale(at.residuals) if at.model.support else np.sqrt(np.mean(at.residuals**2))
+    variance = float(size) ** 2 * len(at.residuals) / spare
+    if process is not None and not extra_variance:
+        floor = max(floor, ROUGHNESS_SHARE - variance)
+    scale = max(variance + floor, TINY) ** 0.5
+    return Errors(least + extra_variance, scale, floor, scale * CUTOFF * (1 + FEW_ROWS / spare))
 
-    def attempt(share: float) -> None:
-        at = system.whitened(coefficients, least + share * unit, plain.noise)
-        tried[share] = (_deviance(at), at)
+
+def noise_only(task: Task, model: Model) -> Calibration:
+    """Put the whole residual of `model` down to measurement noise."""
+    at = whiten(task, model, _least_model_variance(task))
+    return Calibration(task, _describe(task, at, 0.0), at)
+
+
+def calibrate(task: Task, model: Model) -> Calibration:
+    """The errors that best describe the residuals of `model`."""
+    plain = noise_only(task, model)
+    coefficients, process = task.coefficients(model.support, model.weights), task.rows.process
+    if process is None:
+        rows = task.rows.calibrated(coefficients, plain.errors.good_rows(plain.at.residuals))
+        return noise_only(dataclasses.replace(task, rows=rows), model)
+    variance = float(np.mean(plain.at.residuals**2))
+    if variance < ROUGHNESS_SHARE:
+        return plain
+    noise = NOISE_SHARE * min(variance, 1.0)
+    unit = float(np.mean((task.rows.design @ coefficients) ** 2) / np.mean(process[0]))
+    without = _deviance(plain.at, noise)
+    best = (without - MODEL_ERROR_EVIDENCE, 0.0, plain.at)
+
+    def attempt(extra: float) -> tuple[float, float, Whitened]:
+        at = whiten(task, model, plain.errors.model_variance + extra, plain.at.noise)
+        return _deviance(at, noise), extra, at
 
     for share in MODEL_ERROR_SHARES:
-        attempt(share)
-    best = min(tried, key=lambda share: tried[share][0])
-    if best:
-        attempt(best * 3)
-        attempt(best / 3)
-        best = min(tried, key=lambda share: tried[share][0])
-    return least + best * unit, tried[best][1]
-
-
-def describe(system: System, at: Whitened, model_variance: Floats) -> Errors:
-    """The scale of the residuals `at`, and the floor and cutoff that go with it."""
-    count, least = len(system.tasks), least_model_variance(system)
-    process = np.ones(1) if system.rows.process is None else system.rows.process[0]
-    floor = float(np.median(np.outer(process, least) / at.whitener.factor[0].reshape(-1, count) ** 2))
-    spare = max(len(at.residuals) - np.count_nonzero(at.coefficients) + count, 1)
-    variance = robust_scale(at.residuals) ** 2 * len(at.residuals) / spare
-    scale = max(variance + floor, np.finfo(float).tiny ** 0.5) ** 0.5
-    return Errors(model_variance, scale, floor, scale * CUTOFF * (1 + FEW_ROWS / spare))
-
-
-def calibrate(system: System, coefficients: Floats) -> tuple[System, Errors, Whitened]:
-    """For one equation: the rows and errors that best describe its residuals."""
-    if system.rows.independent:
-        at = system.whitened(coefficients, np.zeros(1))
-        kept = good_rows(at.residuals, describe(system, at, np.zeros(1)).cutoff)
-        system = System(system.rows.calibrated(coefficients, kept), system.tasks)
-    model_variance, at = _fit_model_error(system, coefficients)
-    return system, describe(system, at, model_variance), at
+        best = min(best, attempt(share * unit), key=lambda found: found[0])
+    if not best[1]:
+        return plain
+    for extra in (best[1] * REFINED_BY, best[1] / REFINED_BY):
+        best = min(best, attempt(extra), key=lambda found: found[0])
+    deviance, extra, at = best
+    return Calibration(task, _describe(task, at, extra), at, without - deviance)

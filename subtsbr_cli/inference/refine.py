@@ -1,167 +1,135 @@
 """Refinement: SubTSBR proposes models, and the evidence on all good rows decides."""
 
-import math
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from subtsbr_cli.arrays import Floats
-from subtsbr_cli.inference.calibration import calibrate, describe
+from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.inference.calibration import calibrate, noise_only
+from subtsbr_cli.inference.contest import Contest
+from subtsbr_cli.inference.fitting import EMPTY, Model
 from subtsbr_cli.inference.posterior import Posterior, Support
-from subtsbr_cli.inference.rows import Rows, Task
-from subtsbr_cli.inference.search import Scoring, Search
-from subtsbr_cli.inference.system import Errors, Fit, Supports, System, Whitened, good_rows
-from subtsbr_cli.inference.whitening import correlation_length
+from subtsbr_cli.inference.rows import Task
 
-# Besides BIC's log n, a term pays this times the log of the number of candidates, and this much
-# for each degree: a prior that favours few terms and simple ones.
-CHOICE_COST, DEGREE_COST = 1.0, 1.5
-# However many rows there are, a term must explain about 1% of the residual: past this, tiny
-# departures from the noise model would pass for terms.
-MAX_EFFECTIVE_ROWS = 1_500
-# Rounds of searching and refitting; two or three are usual.
+# Rounds of calibrating and searching; two are usual.
 MAX_ROUNDS = 8
-# Models within this score of the best are fitted in full, up to this many.
-MARGIN, RIVALS_FITTED = 25.0, 6
-# Equations are fitted together only if each leaves residuals within this factor of the noise.
-NOISE_LEVEL = 1.4
+# Close rivals that are fitted in full.
+RIVALS_FITTED = 5
+# Terms of less complexity than this make up the linear model.
+LINEAR = 1.9
+DEBUG = False
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The chosen fit, the scores of its rivals, and the terms on which they were judged."""
-
-    system: System
-    errors: Errors
-    fit: Fit
-    rivals: tuple[dict[Support, tuple[float, Floats]], ...]
-    """For each equation, by support: the score above the chosen fit's, and the weights."""
-    effective_rows: float
-
-
-def penalties(rows: Rows, task: Task) -> Floats:
-    count = math.log(min(rows.points, MAX_EFFECTIVE_ROWS))
-    return count + CHOICE_COST * math.log(len(task.candidates)) + DEGREE_COST * task.complexity
-
-
-class _Round:
-    """One search around a model, with every fit judged under the same errors."""
-
-    def __init__(self, system: System, errors: Errors, at: Whitened, effective_rows: float) -> None:
-        self.system, self.errors, self.at, self.effective_rows = system, errors, at, effective_rows
-        floor = len(at.residuals) * errors.floor + np.finfo(float).tiny
-        self.scorings = [Scoring(effective_rows, floor, penalties(system.rows, task)) for task in system.tasks]
-        everything = tuple(tuple(range(len(task.candidates))) for task in system.tasks)
-        self.matrix = system.linearised(at, everything, errors)
-        self.starts = np.cumsum([0, *map(len, everything)])
-        self.fits: dict[Supports, Fit] = {}
-
-    def score(self, fit: Fit) -> float:
-        costs = [scoring.penalty(one) for scoring, one in zip(self.scorings, fit.supports, strict=True)]
-        weights = [fit.coefficients[e, own] for e, own in enumerate(self.system.columns(fit.supports))]
-        small = any((np.abs(own) < (task.threshold or 0)).any() for own, task in zip(weights, self.system.tasks, strict=True))
-        # Huge weights on terms that cancel drown the target in noise, and so fit anything.
-        drowned = (fit.signal < np.array(costs) * self.errors.scale**2 / 2).any()
-        if small or drowned or not math.isfinite(fit.misfit):
-            return math.inf
-        return float(self.scorings[0].misfit(fit.misfit)) + sum(costs)
-
-    def _places(self, supports: Supports) -> list[int]:
-        return [start + at for start, support in zip(self.starts, supports, strict=False) for at in support]
-
-    def add(self, supports: Supports, start: Floats) -> None:
-        if supports not in self.fits:
-            self.fits[supports] = self.system.fit(supports, start, self.errors)
-
-    def search(self, current: Supports, equation: int, seeds: Sequence[Support], count: int) -> None:
-        """Fit the best supports for one `equation`, while the others keep their terms."""
-        task = self.system.tasks[equation]
-        others = self._places((*current[:equation], (), *current[equation + 1 :]))
-        own = range(self.starts[equation], self.starts[equation + 1])
-        kept = good_rows(self.at.residuals, self.errors.cutoff)
-        # Rows that stand out may be outliers, or may be where a missing term shows.
-        for rows in [kept] if kept.all() else [kept, np.ones_like(kept)]:
-            matrix = self.matrix[rows]
-            reduced = np.linalg.qr(matrix[:, [*others, *own, -1]], mode="r")[len(others) :, len(others) :]
-            most = (len(matrix) // len(current) - 1) // 2
-            search = Search(reduced, self.scorings[equation], task.threshold, max(most, 1))
-            for found in search.ranked([current[equation], *seeds], count, MARGIN):
-                supports = (*current[:equation], found.support, *current[equation + 1 :])
-                if supports not in self.fits:
-                    linear = self.system.step(supports, matrix[:, [*self._places(supports), -1]], np.zeros(len(matrix)), self.errors)
-                    self.add(supports, linear.coefficients)
-
-    def best(self) -> Fit:
-        return min(self.fits.values(), key=self.score)
-
-    def verdict(self, fit: Fit) -> Verdict:
-        rivals: list[dict[Support, tuple[float, Floats]]] = [{} for _ in fit.supports]
-        for other in sorted(self.fits.values(), key=self.score):
-            for equation, columns in enumerate(self.system.columns(other.supports)):
-                entry = (self.score(other) - self.score(fit), other.coefficients[equation, columns])
-                rivals[equation].setdefault(other.supports[equation], entry)
-        return Verdict(self.system, self.errors, fit, tuple(rivals), self.effective_rows)
+    posterior: Posterior
+    probabilities: dict[Support, float]
+    """Of each model that was fitted in full, most probable first."""
+    weights: dict[Support, Floats]
+    residuals: Floats
+    """Whitened, in standard deviations."""
+    kept: Bools
+    correlation: float
+    """How many successive residuals amount to one independent value."""
+    model_error: float
+    """The error in the equation itself, as a share of the target's size."""
+    model_error_evidence: float
 
 
-def refine(rows: Rows, task: Task, propose: Callable[[Floats], Sequence[Posterior]]) -> Verdict:
-    """Find one equation. `propose` runs SubTSBR on a matrix [Φ η]."""
-    system = System(rows, (task,))
-    supports: Supports = ((),)
-    coefficients = system.coefficients(supports, np.empty(0))
-    seeds: list[Support] = []
-    seen: set[Supports] = set()
-    for number in range(MAX_ROUNDS):
-        system, errors, at = calibrate(system, coefficients)
-        effective = min(len(at.residuals), MAX_EFFECTIVE_ROWS)
-        if number > 1:
-            effective = min(len(at.residuals) / correlation_length(np.clip(at.residuals, -errors.cutoff, errors.cutoff)), effective)
-        if not number:
-            errors = Errors(errors.model_variance, errors.scale, errors.floor)
-        current = _Round(system, errors, at, effective)
-        if not number:
-            proposals = propose(current.matrix)
-            seeds = list(dict.fromkeys(model.support for model in proposals))
-        current.add(((),), system.coefficients(((),), np.empty(0)))
-        current.add(supports, coefficients)
-        current.search(supports, 0, seeds, RIVALS_FITTED if number > 1 else 1)
-        fit = current.best()
-        if DEBUG:
-            print(number, errors, effective, [(f.supports, round(current.score(f) - current.score(fit), 1)) for f in current.fits.values()])
-        if number > 1:
-            seen.add(supports)
-        if fit.supports in seen:
-            break
-        supports, coefficients = fit.supports, fit.coefficients
-    return current.verdict(fit)
+def _verdict(contest: Contest) -> Verdict:
+    fit, errors, rows = contest.best, contest.errors, contest.task.rows
+    kept = errors.good_rows(fit.residuals)
+    spare = max(int(kept.sum()) - len(fit.model.support), 1)
+    variance = float(np.sum(fit.residuals[kept] ** 2)) / spare
+    if rows.process is not None:
+        variance += errors.floor
+    covariance = fit.inverse * variance * contest.correlation
+    ranked = sorted(contest.scores, key=contest.scores.__getitem__)
+    odds = np.exp(
+        (contest.scores[ranked[0]] - np.array([contest.scores[one] for one in ranked])) / 2
+    )
+    size = float(np.mean(rows.design[:, contest.task.target] ** 2)) or 1.0
+    process = 0.0 if rows.process is None else float(np.mean(rows.process[0]))
+    return Verdict(
+        Posterior(fit.model.support, fit.model.weights, covariance),
+        dict(zip(ranked, (odds / odds.sum()).tolist(), strict=True)),
+        {support: one.model.weights for support, one in contest.fits.items()},
+        fit.residuals / errors.scale,
+        kept,
+        contest.correlation,
+        (errors.model_variance * variance * process / size) ** 0.5,
+        contest.calibration.model_error_evidence,
+    )
 
 
-DEBUG = False
+def _from_linear_model(task: Task, matrix: Floats) -> list[Model]:
+    """The best model as seen from the linear one.
 
-
-def refine_together(verdicts: Sequence[Verdict]) -> Verdict | None:
-    """Refit equations that share their rows as one system, or None if they are too far off.
-
-    Each equation then constrains the noise in the variables that the others use.
+    Where a state relaxes quickly, most of the residual is its own noise times a large weight.
+    Seen from the empty model that looks like misfit, and the true equation stays hidden.
     """
-    if any(one.errors.scale > NOISE_LEVEL for one in verdicts):
-        return None
-    system = System(verdicts[0].system.rows, tuple(one.system.tasks[0] for one in verdicts))
-    model_variance = np.concatenate([one.errors.model_variance for one in verdicts])
-    supports = tuple(one.fit.supports[0] for one in verdicts)
-    fit = system.fit(supports, np.vstack([one.fit.coefficients for one in verdicts]), Errors(model_variance))
-    seen = set()
-    for _ in range(MAX_ROUNDS):
-        seen.add(fit.supports)
-        at = system.whitened(fit.coefficients, model_variance)
-        errors = describe(system, at, model_variance)
-        current = _Round(system, errors, at, sum(one.effective_rows for one in verdicts))
-        current.add(fit.supports, fit.coefficients)
-        for equation, one in enumerate(verdicts):
-            current.search(fit.supports, equation, list(one.rivals[0]), RIVALS_FITTED)
-        fit = current.best()
+    linear = tuple(np.flatnonzero(task.complexity <= LINEAR).tolist())
+    if task.rows.process is None or not 0 < len(linear) < min(
+        len(task.candidates), len(matrix) // 2
+    ):
+        return []
+    weights = np.linalg.lstsq(
+        matrix[:, linear] / np.linalg.norm(matrix[:, linear], axis=0).clip(1e-300),
+        matrix[:, -1],
+        rcond=1e-8,
+    )[0]
+    weights /= np.linalg.norm(matrix[:, linear], axis=0).clip(1e-300)
+    contest = Contest(noise_only(task, Model(linear, weights)), strict=False)
+    contest.search([], 1)
+    return [contest.best.model]
+
+
+def refine(
+    task: Task, propose: Callable[[Floats], Sequence[Posterior]], starts: Sequence[Model] = ()
+) -> Verdict:
+    """Find one equation. `propose` runs SubTSBR on a matrix [Φ η]; `starts` are known good models."""
+    start = calibrate(task, EMPTY)
+    # Until there is a model, no row can be called an outlier.
+    first = Contest(
+        dataclasses.replace(start, errors=dataclasses.replace(start.errors, cutoff=np.inf)),
+        strict=False,
+    )
+    proposals = propose(task.data if task.rows.process is None else first.matrix)
+    seeds = list(dict.fromkeys(proposal.support for proposal in proposals))
+    first.enter(EMPTY)
+    first.search(seeds, 1)
+    model = first.best.model
+    carried = [*starts, *_from_linear_model(task, first.matrix)]
+    if task.rows.process is None:
+        # Least squares on all rows is at the mercy of outliers; a clean subsample is not.
+        carried += [Model(proposal.support, proposal.mean) for proposal in proposals]
+    settled: set[Support] = set()
+    for number in range(MAX_ROUNDS):
+        contest = Contest(calibrate(task, model), strict=number > 0)
+        task = contest.task
+        for one in (contest.at.model, *carried, EMPTY):
+            contest.enter(one)
+        contest.search(seeds, RIVALS_FITTED if number else 1)
+        if number:
+            settled.add(model.support)
+        model, carried = contest.best.model, []
         if DEBUG:
-            print("J", errors, [(f.supports, round(current.score(f) - current.score(fit), 1)) for f in current.fits.values()])
-        if fit.supports in seen:
+            print(
+                number,
+                contest.errors,
+                contest.correlation,
+                contest.calibration.model_error_evidence,
+                [
+                    (
+                        k,
+                        round(v - min(contest.scores.values()), 1),
+                        round(contest.fits[k].log_determinant - contest.best.log_determinant),
+                    )
+                    for k, v in contest.scores.items()
+                ],
+            )
+        if model.support in settled:
             break
-    return current.verdict(fit) if errors.scale <= NOISE_LEVEL else None
+    return _verdict(contest)

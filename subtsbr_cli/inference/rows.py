@@ -4,22 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.inference.posterior import Support
 
 
 class Propagated(Protocol):
-    """Measurement noise, carried to first order into the residuals of some equations."""
+    """Measurement noise, carried to first order into an equation's residuals."""
 
     @property
     def band(self) -> Floats:
-        """The residuals' covariance C, with each row's equations side by side."""
+        """The residuals' covariance, C."""
 
     def column_errors(self, multipliers: Floats, columns: Sequence[int]) -> Floats:
-        """The expected noise in `columns`, given C⁻¹ times the residuals as (rows, equations)."""
+        """The expected noise in `columns`, given C⁻¹ times the residuals."""
 
 
 class Rows(Protocol):
-    """An equation is a vector of coefficients c over the columns, with residual `design` @ c."""
+    """An equation is a vector c of coefficients, whose residuals are `design` @ c."""
 
     @property
     def design(self) -> Floats:
@@ -27,22 +30,16 @@ class Rows(Protocol):
 
     @property
     def process(self) -> Floats | None:
-        """The covariance band that error in an equation itself would give, up to its size."""
+        """The covariance that error in the equation itself would give, up to its size.
+
+        None where each row is a point of its own: all errors then look alike.
+        """
 
     @property
     def points(self) -> int:
         """The measurements of each variable behind the rows."""
 
-    @property
-    def independent(self) -> bool:
-        """Whether each row is a point of its own, so that a bad one is an outlier."""
-
-    @property
-    def joinable(self) -> bool:
-        """Whether `propagate` takes several equations at once."""
-
-    def propagate(self, coefficients: Floats) -> Propagated:
-        """For (equations, columns) `coefficients`."""
+    def propagate(self, coefficients: Floats) -> Propagated: ...
 
     def calibrated(self, coefficients: Floats, kept: Bools) -> "Rows":
         """These rows, having learnt about their noise from the `kept` residuals."""
@@ -50,11 +47,25 @@ class Rows(Protocol):
 
 @dataclass(frozen=True)
 class Task:
-    """One equation to find."""
+    """One equation to find. A support holds positions in `candidates`."""
 
+    rows: Rows
     target: int
     candidates: tuple[int, ...]
     complexity: Floats
     """Of each candidate; about its degree."""
     threshold: float | None
     """The least size of a weight."""
+
+    @property
+    def data(self) -> Floats:
+        """[Φ η]."""
+        return self.rows.design[:, [*self.candidates, self.target]]
+
+    def columns(self, support: Support) -> list[int]:
+        return [self.candidates[at] for at in support]
+
+    def coefficients(self, support: Support, weights: Floats) -> Floats:
+        result = np.zeros(self.rows.design.shape[1])
+        result[self.columns(support)], result[self.target] = weights, -1.0
+        return result

@@ -49,7 +49,9 @@ class Candidate:
 class Search:
     """Searches the subsets of the columns of `matrix`, which is [Φ η] or its triangular factor."""
 
-    def __init__(self, matrix: Floats, scoring: Scoring, threshold: float | None, most: int) -> None:
+    def __init__(
+        self, matrix: Floats, scoring: Scoring, threshold: float | None, most: int
+    ) -> None:
         if len(matrix) > matrix.shape[1]:
             matrix = np.linalg.qr(matrix, mode="r")
         self._norms = np.append(column_norms(matrix[:, :-1]), 1.0)
@@ -103,7 +105,12 @@ class Search:
         inside = basis.T @ self._matrix
         outside = self._matrix - basis @ inside
         # Row i holds what each column gains when term i leaves; the last row removes none.
-        freed = np.vstack([inverse @ inside / np.linalg.norm(inverse, axis=1)[:, None], np.zeros(len(self._norms))])
+        freed = np.vstack(
+            [
+                inverse @ inside / np.linalg.norm(inverse, axis=1)[:, None],
+                np.zeros(len(self._norms)),
+            ]
+        )
         squares = (outside**2).sum(axis=0) + freed**2
         products = outside[:, -1] @ outside + freed * freed[:, -1:]
         free = squares > SPANNED
@@ -113,7 +120,9 @@ class Search:
         # The last column adds none.
         residuals[:, -1], free[:, -1] = squares[:, -1], True
         change = np.append(scoring.penalties, 0) - np.append(scoring.penalties[columns], 0)[:, None]
-        scores = np.where(free, scoring.misfit(residuals) + scoring.penalty(support) + change, np.inf)
+        scores = np.where(
+            free, scoring.misfit(residuals) + scoring.penalty(support) + change, np.inf
+        )
         self._pool[support] = own = float(scores[-1, -1])
         weights = inverse @ inside[:, -1] / self._norms[columns]
         large = np.abs(weights) >= self._threshold
@@ -151,10 +160,24 @@ class Search:
         for seed in ((), *seeds):
             self._descend(seed)
         for _ in range(MAX_EXPANSIONS):
-            found = sorted(filter(None, self._expanded.values()), key=lambda one: (one.score, one.support))
+            found = sorted(
+                filter(None, self._expanded.values()), key=lambda one: (one.score, one.support)
+            )
             bar = min([found[0].score + margin, *(one.score for one in found[count - 1 : count])])
-            waiting = [(score, one) for one, score in self._pool.items() if score < bar and one not in self._expanded]
+            waiting = [
+                (score, one)
+                for one, score in self._pool.items()
+                if score < bar and one not in self._expanded
+            ]
             if not waiting:
                 break
             self._descend(min(waiting)[1])
         return [one for one in found[:count] if one.score <= found[0].score + margin]
+
+    def simpler(self, size: int) -> list[Candidate]:
+        """The best model met so far of each number of terms up to `size`."""
+        best: dict[int, Support] = {}
+        for support in sorted(self._pool, key=lambda one: (self._pool[one], one)):
+            best.setdefault(len(support), support)
+        found = (self.solve(best[count]) for count in range(1, size + 1) if count in best)
+        return list(filter(None, found))

@@ -41,6 +41,9 @@ class Sampling:
     """On the weights, in the data's units. None runs the ladder."""
     seed: int
 
+    def with_seed(self, seed: int) -> "Sampling":
+        return Sampling(self.sizes, self.counts, self.threshold, seed)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -120,11 +123,13 @@ def _extend(tally: _Tally, job: _Job, subsamples: range, workers: Workers) -> _T
     # A fit costs one Gram matrix and a few hundred matrix-sized steps' worth of overhead.
     step = max(1, BLOCK_WORK // ((width**2 + 100) * (job.size + 200)))
     blocks = [subsamples[start : start + step] for start in range(0, len(subsamples), step)]
-    for block in workers.map(_run_block, job, blocks):
-        pairs = zip(tally.leaders, block.leaders, strict=True)
+    leaders, criteria = tally.leaders, {-1: tally.criteria}
+    for position, block in workers.map(_run_block, job, blocks):
+        pairs = zip(leaders, block.leaders, strict=True)
         leaders = [_distinct(old + new, job.models_kept) for old, new in pairs]
-        tally = _Tally(leaders, np.concatenate([tally.criteria, block.criteria]))
-    return tally
+        if len(block.criteria):
+            criteria[position] = block.criteria
+    return _Tally(leaders, np.concatenate([criteria[position] for position in sorted(criteria)]))
 
 
 def _run(job: _Job, count: int | None, workers: Workers) -> tuple[_Tally, int]:
@@ -162,6 +167,11 @@ def _posterior(sample: Floats, entry: _Entry) -> Posterior:
     mean, inverse, residual = least_squares(np.vstack([sample[:, [*support, -1]], prior]))
     residual += kernel.RESIDUAL_FLOOR * float(sample[:, -1] @ sample[:, -1])
     return Posterior(support, mean, inverse * residual / len(sample))
+
+
+def load_kernel() -> None:
+    """Compile the kernel, or read it from its cache, ahead of a fork or a timing."""
+    subtsbr(np.eye(2), Sampling((2,), (1,), 0.0, 0))
 
 
 def subtsbr(

@@ -1,9 +1,9 @@
-"""Where blocks of subsamples run."""
+"""Where independent pieces of work run."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from itertools import islice
 from typing import Protocol, TypeVar
 
 Shared = TypeVar("Shared")
@@ -14,8 +14,25 @@ Value = TypeVar("Value")
 class Workers(Protocol):
     def map(
         self, function: Callable[[Shared, Item], Value], shared: Shared, items: Sequence[Item]
-    ) -> Iterator[Value]:
-        """`function(shared, item)` for each item, in order."""
+    ) -> Iterator[tuple[int, Value]]:
+        """Each item's position and `function(shared, item)`, in the order that they finish."""
+
+
+def as_finished(
+    pool: Executor,
+    jobs: int,
+    function: Callable[[Shared, Item], Value],
+    shared: Shared,
+    items: Sequence[Item],
+) -> Iterator[tuple[int, Value]]:
+    """Only a few items are in flight, so memory is flat and Ctrl-C takes effect at once."""
+    waiting = enumerate(items)
+    pending: dict[Future[Value], int] = {}
+    for _ in items:
+        for position, item in islice(waiting, 2 * jobs - len(pending)):
+            pending[pool.submit(function, shared, item)] = position
+        future = next(iter(wait(pending, return_when=FIRST_COMPLETED).done))
+        yield pending.pop(future), future.result()
 
 
 @dataclass(frozen=True)
@@ -26,15 +43,9 @@ class Threads:
 
     def map(
         self, function: Callable[[Shared, Item], Value], shared: Shared, items: Sequence[Item]
-    ) -> Iterator[Value]:
+    ) -> Iterator[tuple[int, Value]]:
         if self.jobs == 1 or len(items) == 1:
-            yield from (function(shared, item) for item in items)
+            yield from enumerate(function(shared, item) for item in items)
             return
-        # Only a few items are in flight, so memory is flat and Ctrl-C takes effect at once.
         with ThreadPoolExecutor(self.jobs) as pool:
-            pending: deque[Future[Value]] = deque()
-            for item in items:
-                pending.append(pool.submit(function, shared, item))
-                if len(pending) > 2 * self.jobs:
-                    yield pending.popleft().result()
-            yield from (future.result() for future in pending)
+            yield from as_finished(pool, self.jobs, function, shared, items)

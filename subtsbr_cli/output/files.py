@@ -8,6 +8,8 @@ from pathlib import Path
 
 from subtsbr_cli.errors import InputError, SubtsbrError
 
+IMAGE_FORMATS = ("png", "svg", "pdf", "jpg")
+
 
 def _is_stream(path: Path) -> bool:
     """A device or pipe, such as /dev/null, is written in place and never replaced."""
@@ -43,6 +45,13 @@ def check_output(path: Path, inputs: Iterable[Path], option: str) -> None:
             f"{option} {path}: cannot write there ({error.strerror}). "
             "Create the folder or choose another path."
         ) from None
+
+
+def image_format(path: Path) -> str:
+    """The format that a plot's file name asks for."""
+    if (name := path.suffix[1:].lower()) not in IMAGE_FORMATS:
+        raise InputError(f"--plot {path}: end the name in one of: {', '.join(IMAGE_FORMATS)}.")
+    return name
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -35,8 +35,6 @@ class PointRows:
     base: float = 1.0
     """The variance that every row has besides."""
     process = None
-    independent = True
-    joinable = False
 
     @property
     def points(self) -> int:
@@ -56,8 +54,7 @@ class PointRows:
         return total
 
     def propagate(self, coefficients: Floats) -> _Propagated:
-        (own,) = coefficients
-        sensitivities = {name: self._sensitivity(own, name) for name in self.variances}
+        sensitivities = {name: self._sensitivity(coefficients, name) for name in self.variances}
         variance = np.full(len(self.design), self.base)
         for name, sensitivity in sensitivities.items():
             variance += self.variances[name] * sensitivity**2
@@ -65,11 +62,10 @@ class PointRows:
 
     def calibrated(self, coefficients: Floats, kept: Bools) -> PointRows:
         """Share the residual's variance among the measurements, by maximum likelihood."""
-        (own,) = coefficients
-        squares = (self.design[kept] @ own) ** 2
+        squares = (self.design[kept] @ coefficients) ** 2
         mean = float(squares.mean())
         uniform = dataclasses.replace(self, variances={}, base=mean or 1.0)
-        shapes = {name: self._sensitivity(own, name)[kept] ** 2 for name in self.noisy}
+        shapes = {name: self._sensitivity(coefficients, name)[kept] ** 2 for name in self.noisy}
         # Noise that reaches every row alike cannot be told from the target's own.
         shapes = {name: shape for name, shape in shapes.items() if np.ptp(shape) > 0}
         if len(squares) < MIN_ROWS_TO_TRACE or not shapes or not mean:
@@ -99,7 +95,7 @@ class _Propagated:
     def column_errors(self, multipliers: Floats, columns: Sequence[int]) -> Floats:
         errors = np.zeros((len(multipliers), len(columns)))
         for name, sensitivity in self.sensitivities.items():
-            noise = self.rows.variances[name] * sensitivity * multipliers[:, 0]
+            noise = self.rows.variances[name] * sensitivity * multipliers
             for at, column in enumerate(columns):
                 errors[:, at] += self.rows.slope(column, name) * noise
         return errors

@@ -41,3 +41,12 @@ class Discovery:
     """The first few runs."""
     traces: tuple[FitTrace, ...]
     """One for each of `result.equations`."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A config of a batch that gave no result."""
+
+    config: str
+    error: str
+    exit_status: int

@@ -45,12 +45,20 @@ class _AxisPairs:
         self.sampled = np.minimum(np.arange(stride // 2, points + stride // 2, stride), points - 1)
         self._block = np.arange(points) // stride
         size = max(2 * self.depth * len(windows), points) * len(self.sampled)
-        self._stored: dict[tuple[int, int], Floats] | None = {} if coarse and size <= MAX_STORED else None
+        self._stored: dict[tuple[int, int], Floats] | None = (
+            {} if coarse and size <= MAX_STORED else None
+        )
 
     def _sums(self, left: int, right: int, field: Floats) -> Floats:
         windows = self.windows
         sums = np.zeros((len(windows), field.shape[1], 2 * self.depth - 1))
-        _pair_sums(windows.touching[left], windows.touching[right], windows.first, np.ascontiguousarray(field[self._block]), sums)
+        _pair_sums(
+            windows.touching[left],
+            windows.touching[right],
+            windows.first,
+            np.ascontiguousarray(field[self._block]),
+            sums,
+        )
         return sums.transpose(0, 2, 1).reshape(-1, field.shape[1])
 
     def apply(self, left: int, right: int, field: Floats, position: int) -> Floats:
@@ -101,12 +109,8 @@ class Overlaps:
                 values = values.take(axis.sampled, axis=position)
         return values
 
-    def band(self, fields: Mapping[tuple[Orders, Orders], Floats], equations: int) -> Floats:
-        """The covariance in lower band storage, with each row's `equations` side by side.
-
-        `fields[a, b]` is f_ab, sampled, with two last axes for the equations. Of (a, b) and
-        (b, a) only one is given.
-        """
+    def band(self, fields: Mapping[tuple[Orders, Orders], Floats]) -> Floats:
+        """The covariance in lower band storage. `fields[a, b]` is f_ab, sampled, for a <= b."""
         # Pairs that agree on the remaining axes are added up before those axes are summed.
         partial = {key: field / 2 if key[0] == key[1] else field for key, field in fields.items()}
         for position, axis in enumerate(self._axes):
@@ -116,12 +120,7 @@ class Overlaps:
                 key = (left[1:], right[1:])
                 merged[key] = merged[key] + sums if key in merged else sums
             partial = merged
-        total = partial[(), ()].reshape(-1, equations, equations)
-        blocks = total[self._forward] + total[self._backward].mT
-        band = np.zeros(((self._offset.max(initial=0) + 1) * equations, self.rows * equations))
-        for e in range(equations):
-            for f in range(equations):
-                offset = self._offset * equations + f - e
-                lower = offset >= 0 if f < e else slice(None)
-                band[offset[lower], self._row[lower] * equations + e] = blocks[lower, e, f]
+        total = partial[(), ()].ravel()
+        band = np.zeros((self._offset.max(initial=0) + 1, self.rows), order="F")
+        band[self._offset, self._row] = total[self._forward] + total[self._backward]
         return band

@@ -52,7 +52,9 @@ class Patch:
 
         def derivatives(at: int) -> list[str]:
             names = self.integrands[columns[at]].inner.symbols
-            return sorted(n for n in names if n in self.jets.sources and any(self.jets.sources[n][1]))
+            return sorted(
+                n for n in names if n in self.jets.sources and any(self.jets.sources[n][1])
+            )
 
         if self.kept.ndim == 1:
             return list(range(len(columns)))
@@ -68,14 +70,16 @@ class Patch:
                 if not np.any(values):
                     continue
                 values = np.ascontiguousarray(np.broadcast_to(values, shape), dtype=np.float64)
-            kernels = [w.kernels[order] for w, order in zip(self.windows, integrand.orders, strict=True)]
+            kernels = [
+                w.kernels[order] for w, order in zip(self.windows, integrand.orders, strict=True)
+            ]
             result[:, at] = integrand.scale * _apply(kernels, values)[self.kept]
         return result
 
     def process_band(self) -> Floats:
         """The rows' covariance if the equation itself is off by unit white noise at every cell."""
         none = (0,) * self.kept.ndim
-        return self.overlaps.band({(none, none): self.overlaps.sample(1.0)[..., None, None]}, 1)
+        return self.overlaps.band({(none, none): self.overlaps.sample(1.0)})
 
     def sensitivity(self, coefficients: Floats) -> Sensitivity:
         slopes: dict[tuple[str, Orders], Any] = {}
@@ -94,44 +98,40 @@ class Patch:
                 if np.ndim(field) or field:
                     factor = (-1) ** sum(left) * math.prod(map(math.comb, inner, moved))
                     orders = tuple(a + b for a, b in zip(outer, moved, strict=True))
-                    _accumulate(result, (variable, orders), field if factor == 1 else factor * field)
+                    _accumulate(
+                        result, (variable, orders), field if factor == 1 else factor * field
+                    )
         return result
 
     def propagate(self, coefficients: Floats) -> "PatchNoise":
-        """The noise in the residuals of the equations that are the rows of `coefficients`."""
-        equations = [self.sensitivity(own) for own in coefficients]
-        sample = self.overlaps.sample
-        stacked = {
-            key: np.stack(np.broadcast_arrays(*(sample(one.get(key, 0.0)) for one in equations)), -1)
-            for key in sorted({key for one in equations for key in one})
-        }
+        sensitivity, sample = self.sensitivity(coefficients), self.overlaps.sample
+        sampled = {key: sample(field) for key, field in sensitivity.items()}
         fields: dict[tuple[Orders, Orders], Floats] = {}
-        for (variable, left), first in stacked.items():
-            weighted = first * sample(self.jets.cleaned[variable].variance)[..., None]
-            for (other, right), second in stacked.items():
+        for (variable, left), first in sampled.items():
+            weighted = first * sample(self.jets.cleaned[variable].variance)
+            for (other, right), second in sampled.items():
                 if other == variable and left <= right:
-                    _accumulate(fields, (left, right), weighted[..., None] * second[..., None, :])
-        return PatchNoise(self.overlaps.band(fields, len(equations)), self, equations)
+                    _accumulate(fields, (left, right), weighted * second)
+        return PatchNoise(self.overlaps.band(fields), self, sensitivity)
 
 
 @dataclass(frozen=True)
 class PatchNoise:
     band: Floats
     patch: Patch
-    equations: Sequence[Sensitivity]
+    sensitivity: Sensitivity
 
     def column_errors(self, multipliers: Floats, columns: Sequence[int]) -> Floats:
         patch = self.patch
+        spread = np.zeros(patch.kept.shape)
+        spread[patch.kept] = multipliers
         noise: dict[str, Floats] = {}
-        for sensitivity, own in zip(self.equations, multipliers.T, strict=True):
-            spread = np.zeros(patch.kept.shape)
-            spread[patch.kept] = own
-            for orders in sorted({orders for _, orders in sensitivity}):
-                kernels = [w.transposed[order] for w, order in zip(patch.windows, orders, strict=True)]
-                back = _apply(kernels, spread)
-                for (variable, own_orders), field in sensitivity.items():
-                    if own_orders == orders:
-                        _accumulate(noise, variable, field * back)
+        for orders in sorted({orders for _, orders in self.sensitivity}):
+            kernels = [w.transposed[order] for w, order in zip(patch.windows, orders, strict=True)]
+            back = _apply(kernels, spread)
+            for (variable, own_orders), field in self.sensitivity.items():
+                if own_orders == orders:
+                    _accumulate(noise, variable, field * back)
         for variable, field in noise.items():
             field *= patch.jets.cleaned[variable].variance
         errors = patch.jets.fields(noise)

@@ -36,7 +36,9 @@ def weak_patch(
     grids: int,
 ) -> Patch:
     """The windows on one of that many `grids`. `sources` describes each measured name in `terms`."""
-    differentiated = [cleaned[name] for name in sorted({v for v, orders in sources.values() if any(orders)})]
+    differentiated = [
+        cleaned[name] for name in sorted({v for v, orders in sources.values() if any(orders)})
+    ]
     orders = np.max([orders for _, orders in sources.values()], axis=0).tolist()
     sources = sources | {name: (name, (0,) * len(orders)) for name in cleaned}
     jets = Jets(grid, cleaned, sources, constants, stencil_gain(differentiated))
@@ -45,8 +47,6 @@ def weak_patch(
 
 
 class WeakRows:
-    independent = False
-
     def __init__(self, patches: Sequence[Patch], check: Callable[[int, Grid, Any], None]) -> None:
         """`check` sees each column's values on each grid, to refuse those that are not finite."""
 
@@ -62,8 +62,6 @@ class WeakRows:
         self.design = np.vstack([rows(patch) for patch in patches])
         self.process: Floats | None = _join_bands([patch.process_band() for patch in patches])
         self.points = sum(patch.jets.grid.row.size for patch in patches)
-        # Whitening several equations together multiplies a band's width, which is dear on fields.
-        self.joinable = patches[0].kept.ndim == 1
 
     def propagate(self, coefficients: Floats) -> _Propagated:
         parts = [patch.propagate(coefficients) for patch in self.patches]

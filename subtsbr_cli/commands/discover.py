@@ -1,0 +1,97 @@
+"""`subtsbr discover`."""
+
+from pathlib import Path
+
+import click
+
+from subtsbr_cli.commands.common import FILE, say
+from subtsbr_cli.commands.running import cluster_at, overrides_from, running_options, show_progress
+
+WARNINGS_UNDER_STRICT = 3
+
+
+@click.command()
+@click.argument("configs", metavar="CONFIG...", nargs=-1, required=True)
+@click.option(
+    "--format",
+    "format_name",
+    type=click.Choice(["text", "json", "csv", "latex"]),
+    help="Default: text, or as --output's suffix implies; json for a folder.",
+)
+@click.option(
+    "--output", metavar="PATH", help="A file, or a folder (DIR/) for one result per config."
+)
+@click.option("--report", type=FILE, metavar="FILE.html", help="Also write a page with figures.")
+@click.option("--resume", is_flag=True, help="Skip configs whose result in the folder is current.")
+@click.option("--strict", is_flag=True, help="Exit with status 3 if there is any warning.")
+@running_options
+def discover(
+    configs: tuple[str, ...],
+    format_name: str | None,
+    output: str | None,
+    report: Path | None,
+    resume: bool,
+    strict: bool,
+    assignments: tuple[str, ...],
+    seed: int | None,
+    jobs: int | None,
+    scheduler: str | None,
+    quiet: bool,
+) -> None:
+    """Find the equations that each CONFIG asks for."""
+    watch = show_progress(quiet)
+    overrides = overrides_from(assignments, seed)
+
+    from subtsbr_cli.commands.destination import Destination
+    from subtsbr_cli.output.files import check_output, write_atomically
+    from subtsbr_cli.pipeline.batch import plan_batch, run_batch
+    from subtsbr_cli.pipeline.threads import usable_cores
+    from subtsbr_cli.result.diagnostics import Discovery, Failure
+
+    plan = plan_batch(configs, overrides)
+    destination = Destination(output, format_name, configs, plan.inputs, resume)
+    if report:
+        check_output(
+            report,
+            [*plan.inputs, *destination.files, *filter(None, [destination.path])],
+            "--report",
+        )
+    finished = {}
+    with cluster_at(scheduler) as cluster:
+        stored = destination.files if resume else None
+        for position, outcome, new in run_batch(
+            plan,
+            jobs or usable_cores(),
+            cluster,
+            stored=stored,
+            for_report=bool(report),
+            watch=watch,
+        ):
+            finished[position] = outcome
+            origin = f"{configs[position]}: " if len(configs) > 1 else ""
+            if new:
+                destination.finished(
+                    position, [outcome.result if isinstance(outcome, Discovery) else outcome]
+                )
+            if isinstance(outcome, Failure):
+                say(f"Error: {'' if outcome.error.startswith(origin) else origin}{outcome.error}")
+            elif not quiet and not new:
+                say(f"{configs[position]}: up to date, skipped.")
+            elif not quiet:
+                for warning in outcome.result.warnings:
+                    say(f"Warning [{warning.code}]: {origin}{warning.message}")
+    outcomes = [finished[position] for position in sorted(finished)]
+    discoveries = [one for one in outcomes if isinstance(one, Discovery)]
+    failures = [one for one in outcomes if isinstance(one, Failure)]
+    destination.close([one.result if isinstance(one, Discovery) else one for one in outcomes])
+    if report and (discoveries or not report.exists()):
+        from subtsbr_cli.output.report import report_html
+
+        write_atomically(
+            report, report_html(discoveries, [(one.config, one.error) for one in failures])
+        )
+    warned = strict and any(one.result.warnings for one in discoveries)
+    status = max(
+        (one.exit_status for one in failures), default=WARNINGS_UNDER_STRICT if warned else 0
+    )
+    click.get_current_context().exit(status)

@@ -1,0 +1,68 @@
+"""`subtsbr outliers`."""
+
+import json
+import math
+from decimal import Decimal
+
+import click
+
+from subtsbr_cli.commands.common import emit
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.inference.confidence import subsamples_needed
+
+SIZES_SHOWN = (10, 20, 30, 50, 75, 100, 150, 200, 300, 500)
+# L is good to twelve digits, so larger values are written with an exponent.
+LARGEST_WHOLE = 10**12
+# Rows or subsample sizes past this are beyond any file.
+LARGEST_COUNT = 10**12
+
+
+def _shown(count: Decimal) -> str:
+    return f"{count:f}" if count < LARGEST_WHOLE else f"{count:.3e}"
+
+
+def _record(size: int, count: Decimal) -> dict[str, float | None]:
+    """L is null where no JSON reader could hold it; log10_L always serves."""
+    value = int(count) if count < LARGEST_WHOLE else float(count)
+    return {
+        "L": value if math.isfinite(value) else None,
+        "S": size,
+        "log10_L": float(count.log10()),
+    }
+
+
+@click.command()
+@click.option(
+    "--p", type=float, required=True, help="The share of rows that are outliers, as in 0.02."
+)
+@click.option("--q", type=float, required=True, help="The confidence wanted, as in 0.99.")
+@click.option(
+    "--n", type=click.IntRange(1, LARGEST_COUNT), help="Rows in the data. Default: very many."
+)
+@click.option(
+    "--s", type=click.IntRange(1, LARGEST_COUNT), help="Rows per subsample. Default: a range."
+)
+@click.option("--format", "format_name", type=click.Choice(["text", "json"]), default="text")
+def outliers(p: float, q: float, n: int | None, s: int | None, format_name: str) -> None:
+    """Compute the L that draws one outlier-free subsample with confidence Q."""
+    if not 0 <= p < 1:
+        raise InputError(f"--p {p:g}: give a share from 0 to below 1, such as 0.02 for 2%.")
+    if not 0 < q < 1:
+        raise InputError(f"--q {q:g}: give a confidence between 0 and 1, such as 0.99.")
+    possible = [size for size in SIZES_SHOWN if n is None or size <= (1 - p) * n]
+    sizes = [s] if s else possible or [max(math.floor((1 - p) * (n or 1)), 1)]
+    counts = {size: subsamples_needed(p, q, size, n) for size in sizes}
+    if format_name == "json":
+        records = [_record(size, count) for size, count in counts.items()]
+        emit(
+            json.dumps((records[0] if s else {"table": records}) | {"p": p, "q": q, "N": n}) + "\n"
+        )
+        return
+    setting = f"p = {p:g}, q = {q:g}, {f'N = {n}' if n else 'large N'}"
+    if s:
+        emit(f"L = {_shown(counts[s])}  (S = {s}, {setting})\n")
+        return
+    lines = [f"{size:>6} {_shown(count):>14}\n" for size, count in counts.items()]
+    emit(
+        f"Subsamples needed for one without outliers ({setting})\n\n{'S':>6} {'L':>14}\n{''.join(lines)}"
+    )

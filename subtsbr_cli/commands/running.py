@@ -1,0 +1,82 @@
+"""What the commands that fit share: their options, the cluster and progress bars."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import click
+
+from subtsbr_cli.commands.common import say, set_option
+from subtsbr_cli.inference.workers import Item, Shared, Value, Workers
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def running_options(command: Command) -> Command:
+    options = [
+        set_option,
+        click.option("--seed", type=click.IntRange(min=0), help="Override the config's seed."),
+        click.option(
+            "--jobs",
+            type=click.IntRange(min=1),
+            help="Cores to use. Default: all that this process may.",
+        ),
+        click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
+        click.option("--quiet", is_flag=True, help="Write only errors to standard error."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def overrides_from(assignments: Sequence[str], seed: int | None) -> dict[str, Any]:
+    from subtsbr_cli.config.load import parse_overrides
+
+    return parse_overrides(assignments) | ({} if seed is None else {"seed": seed})
+
+
+def cluster_at(address: str | None) -> AbstractContextManager[Workers | None]:
+    if address is None:
+        return nullcontext()
+    from subtsbr_cli.pipeline.cluster import connect
+
+    return connect(address)
+
+
+class _Say(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@dataclass(frozen=True)
+class _Watched:
+    workers: Workers
+    label: str
+
+    def map(
+        self, function: Callable[[Shared, Item], Value], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[tuple[int, Value]]:
+        results = self.workers.map(function, shared, items)
+        if len(items) == 1:
+            return results
+        from rich.console import Console
+        from rich.progress import track
+
+        # Without automatic refresh there is no thread, which a fork would not survive.
+        console = Console(stderr=True)
+        return iter(
+            track(
+                results, self.label, len(items), auto_refresh=False, console=console, transient=True
+            )
+        )
+
+
+def show_progress(quiet: bool) -> Callable[[Workers, str], Workers]:
+    """Send the library's notes to standard error, and return a wrapper that draws progress bars."""
+    logger = logging.getLogger("subtsbr")
+    logger.handlers, logger.propagate = [_Say()], False
+    logger.setLevel(logging.ERROR if quiet else logging.INFO)
+    return _Watched if sys.stderr.isatty() and not quiet else lambda workers, _: workers

@@ -1,0 +1,67 @@
+"""Columns that are combinations of other columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from subtsbr_cli.arrays import Floats
+from subtsbr_cli.inference.posterior import column_norms, least_squares
+
+# A relation with more terms is a sign of a smooth basis on a narrow range, not a law of the data.
+MAX_RELATION_TERMS = 6
+
+
+@dataclass(frozen=True)
+class Relation:
+    """`column` equals the sum of other columns times `weights`."""
+
+    column: int
+    weights: dict[int, float]
+
+
+def _residual(unit: Floats, column: int, others: list[int]) -> tuple[Floats, float]:
+    weights, _, squared = least_squares(unit[:, [*others, column]])
+    return weights, squared**0.5
+
+
+def _sparse_relation(
+    unit: Floats, column: int, others: list[int], tolerance: float
+) -> dict[int, float] | None:
+    """Drop the terms that the relation holds without, weakest first."""
+    weights, inverse, _ = least_squares(unit[:, [*others, column]])
+    strongest = np.argsort(-(weights**2) / np.diag(inverse), kind="stable")[
+        : 2 * MAX_RELATION_TERMS
+    ]
+    others = [others[at] for at in strongest]
+    if _residual(unit, column, others)[1] > tolerance:
+        return None
+    for other in others[::-1]:
+        fewer = [one for one in others if one != other]
+        if _residual(unit, column, fewer)[1] <= tolerance:
+            others = fewer
+    if len(others) > MAX_RELATION_TERMS:
+        return None
+    others.sort()
+    return dict(zip(others, _residual(unit, column, others)[0].tolist(), strict=True))
+
+
+def find_relations(matrix: Floats, tolerances: Floats, most: int) -> list[Relation]:
+    """Up to `most` columns that those before them reproduce, to a share `tolerances` of the norm."""
+    norms = column_norms(matrix)
+    unit = np.linalg.qr(matrix / norms, mode="r")
+    rest = unit.copy()
+    independent: list[int] = []
+    relations = []
+    for column, tolerance in enumerate(tolerances):
+        # With few rows to spare, any column is a combination of the others.
+        if len(relations) == most or 2 * len(independent) + 2 > len(matrix):
+            break
+        size = float(np.linalg.norm(rest[:, column]))
+        if size > tolerance:
+            direction = rest[:, column] / size
+            rest -= np.outer(direction, direction @ rest)
+            independent.append(column)
+        elif (weights := _sparse_relation(unit, column, independent, tolerance)) is not None:
+            scaled = {at: weight * norms[column] / norms[at] for at, weight in weights.items()}
+            relations.append(Relation(column, scaled))
+    return relations

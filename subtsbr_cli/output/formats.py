@@ -1,0 +1,47 @@
+"""The formats of `discover`. A new one is a file here and a line in `FORMATS`."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from subtsbr_cli.output.latex import latex_text
+from subtsbr_cli.output.text import results_text
+from subtsbr_cli.output.weights_csv import weights_csv
+from subtsbr_cli.result.diagnostics import Failure
+from subtsbr_cli.result.result import Result
+
+Entries = Sequence[Result | Failure]
+
+
+@dataclass(frozen=True)
+class Format:
+    suffix: str
+    render: Callable[[Entries], str]
+
+
+def _json_lines(entries: Entries) -> str:
+    return "".join(
+        (
+            one.to_json()
+            if isinstance(one, Result)
+            else json.dumps({"config": one.config, "error": one.error})
+        )
+        + "\n"
+        for one in entries
+    )
+
+
+def _results_only(render: Callable[[Sequence[Result]], str]) -> Callable[[Entries], str]:
+    def rendered(entries: Entries) -> str:
+        results = [one for one in entries if isinstance(one, Result)]
+        return render(results) if results else ""
+
+    return rendered
+
+
+FORMATS = {
+    "text": Format(".txt", _results_only(results_text)),
+    "json": Format(".json", _json_lines),
+    "csv": Format(".csv", _results_only(weights_csv)),
+    "latex": Format(".tex", _results_only(latex_text)),
+}

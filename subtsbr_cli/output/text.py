@@ -1,0 +1,87 @@
+"""Results for a terminal."""
+
+import io
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from subtsbr_cli.output.escape import printable
+from subtsbr_cli.output.numbers import signed_sum, significant, sum_text, weight_text
+from subtsbr_cli.result.model import Equation
+from subtsbr_cli.result.result import Result
+from subtsbr_cli.result.solved import solved_form
+from subtsbr_cli.terms.names import Names
+
+# Wide enough that no cell is ever wrapped or cut: a line must survive grep.
+WIDTH = 10_000
+
+
+def table_text(headers: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> str:
+    """Aligned columns. The first `labels` hold text and the rest numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, safe_box=True)
+    for at, header in enumerate(headers):
+        table.add_column(Text(header), justify="left" if at < labels else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    buffer = io.StringIO()
+    Console(file=buffer, width=WIDTH, color_system=None, force_jupyter=False).print(table)
+    return "".join(
+        f" {line.rstrip()}\n" for line in buffer.getvalue().replace("─", "-").splitlines()
+    )
+
+
+def equation_text(equation: Equation) -> str:
+    right = signed_sum((one.term, weight_text(one.mean, one.std)) for one in equation.terms)
+    return f"{equation.target} = {right}"
+
+
+def _heading(equation: Equation, names: Names) -> str:
+    line = equation_text(equation)
+    solved = solved_form(equation, names) if equation.solves_for else None
+    if solved and any(term.factors for term, _ in solved[1]):
+        lead = solved[1][-1][1]
+        above, below = (sum_text((str(term), w / lead) for term, w in side) for side in solved)
+        line = f"{equation.solves_for} = ({above}) / ({below})\n  fitted as {line}"
+    label = f"{equation.name}: " if equation.name else ""
+    return label + line + (f"   where {equation.where}" if equation.where else "")
+
+
+def _block(equation: Equation, names: Names) -> str:
+    headers = ["term", "mean", "std", *(["support"] if equation.refined else [])]
+    rows = [
+        [
+            one.term,
+            weight_text(one.mean, one.std),
+            significant(one.std, 2),
+            f"{one.support or 0:.3f}",
+        ][: len(headers)]
+        for one in equation.terms
+    ]
+    criterion = "infinite" if equation.criterion is None else significant(equation.criterion)
+    threshold = "auto" if equation.threshold is None else f"{equation.threshold:g}"
+    lines = [
+        f"criterion {criterion}, S {equation.S}, L {equation.L}, threshold {threshold}",
+        f"{equation.rows_used} of {equation.rows} rows used, {equation.candidates} candidates, "
+        f"{equation.derivative} derivatives",
+        *(
+            f"rival ({one.probability:.2f}): {equation.target} = {sum_text(one.terms.items())}"
+            for one in equation.rivals
+        ),
+    ]
+    table = table_text(headers, rows) if rows else ""
+    return (
+        printable(_heading(equation, names))
+        + f"\n\n{table}\n"
+        + "".join(f"  {printable(line)}\n" for line in lines)
+    )
+
+
+def results_text(results: Sequence[Result]) -> str:
+    return "\n".join(
+        (f"== {printable(result.config)}\n" if len(results) > 1 else "")
+        + "\n".join(_block(equation, result.variables.names) for equation in result.equations)
+        for result in results
+    )

@@ -1,0 +1,74 @@
+"""Implicit equations: each term takes a turn as the left side, and the best relation wins.
+
+Only terms that hold the derivative need a turn. A relation without one is an identity of the
+basis or a conserved quantity, and any other can be solved for such a term.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from subtsbr_cli.inference.calibration import noise_only
+from subtsbr_cli.inference.contest import DEGREE_COST, Contest
+from subtsbr_cli.inference.fitting import Model
+from subtsbr_cli.inference.workers import Workers
+from subtsbr_cli.pipeline.relations import redundant_terms
+from subtsbr_cli.pipeline.solve import Solution, solve
+from subtsbr_cli.problem.build import Problem
+from subtsbr_cli.problem.goals import Goal, complexity
+from subtsbr_cli.terms.names import Names
+from subtsbr_cli.terms.term import Term
+
+
+def _weights(solution: Solution) -> dict[Term, float]:
+    """The relation as terms that sum to zero."""
+    goal, posterior = solution.goal, solution.posterior
+    right = zip(
+        (goal.candidates[at] for at in posterior.support), posterior.mean.tolist(), strict=True
+    )
+    return {goal.target: -1.0, **dict(right)}
+
+
+def _rank(solution: Solution, derivative: str, names: Names) -> float:
+    """Lower is better. The misfit to the measurements does not depend on which side a term is."""
+    if all(derivative in term.symbols for term in _weights(solution)):
+        # The derivative cancels, and what is left is an identity.
+        return math.inf
+    if solution.verdict is None or solution.task.rows.process is None:
+        return solution.posterior.criterion
+    contest = Contest(noise_only(solution.task, solution.model), strict=False)
+    residuals = contest.at.residuals
+    misfit = float(contest.scoring.misfit(float(residuals @ residuals)))
+    cost = contest.scoring.penalty(solution.posterior.support)
+    return misfit + cost + DEGREE_COST * complexity(solution.goal.target, names)
+
+
+def solve_implicit(problem: Problem, goal: Goal, names: Names, workers: Workers) -> Solution:
+    (derivative,) = goal.target.symbols
+    terms = sorted(goal.terms, key=lambda term: complexity(term, names))
+    redundant = redundant_terms(problem, terms) - {goal.target}
+    terms = [term for term in terms if term not in redundant]
+
+    def with_left_side(left: Term) -> Goal:
+        return dataclasses.replace(
+            goal, target=left, candidates=tuple(t for t in terms if t != left)
+        )
+
+    lefts = [goal.target, *(t for t in terms if derivative in t.symbols and t != goal.target)]
+    solutions = [solve(problem, with_left_side(left), names, workers) for left in lefts]
+    best = min(solutions, key=lambda one: _rank(one, derivative, names))
+    if math.isinf(_rank(best, derivative, names)):
+        plain = tuple(term for term in terms if derivative not in term.symbols) or (Term(),)
+        return solve(problem, dataclasses.replace(goal, candidates=plain), names, workers)
+    relation = _weights(best)
+    simplest = next(left for left in lefts if left in relation)
+    same = next(one for one in solutions if one.goal.target == simplest)
+    if _weights(same).keys() == relation.keys():
+        return same
+    if best.verdict is None:
+        return best
+    support = tuple(at for at, term in enumerate(same.goal.candidates) if term in relation)
+    weights = np.array([relation[same.goal.candidates[at]] for at in support]) / -relation[simplest]
+    again = solve(problem, same.goal, names, workers, [Model(support, weights)])
+    return again if _weights(again).keys() == relation.keys() else best

@@ -1,0 +1,68 @@
+"""The warnings that one equation earns."""
+
+import numpy as np
+
+from subtsbr_cli.arrays import Floats, Ints
+from subtsbr_cli.errors import Notice
+from subtsbr_cli.inference.whitening import correlation_length
+from subtsbr_cli.output.numbers import sum_text
+from subtsbr_cli.pipeline.solve import Solution
+from subtsbr_cli.result.model import Equation
+
+# Below this probability for the chosen terms, the data do not settle the matter.
+SETTLED = 0.8
+# Structure in the residuals matters once it is this share of the target's size.
+POOR_SHARE = 0.01
+# It is real if it raises twice the log likelihood by this much or, on pointwise rows, if this
+# many successive residuals act as one. Smoothed derivatives alone reach about half that.
+POOR_EVIDENCE, POOR_CORRELATION = 25.0, 8.0
+# Weak rows that stand out this often show a flaw in the equation, not in single cells.
+POOR_ROWS = 0.05
+# An outlying row passes the peak of Gaussian noise, sqrt(2 log n), by this many deviations.
+OUTLIER_MARGIN = 1.0
+
+
+def outlying_rows(solution: Solution) -> Ints:
+    """Pointwise rows that were left out and are too far off to be noise."""
+    verdict = solution.verdict
+    if verdict is None or solution.task.rows.process is not None or not solution.posterior.support:
+        return np.empty(0, dtype=np.int64)
+    bar = np.sqrt(2 * np.log(len(verdict.residuals))) + OUTLIER_MARGIN
+    return np.flatnonzero(~verdict.kept & (np.abs(verdict.residuals) > bar))
+
+
+def _unexplained(solution: Solution, equation: Equation, residuals: Floats) -> float:
+    """The share of the target that is left as structure rather than noise."""
+    verdict, share = solution.verdict, equation.residual or 0.0
+    if verdict is None or solution.task.rows.process is None:
+        return share if correlation_length(residuals) > POOR_CORRELATION else 0.0
+    if 1 - verdict.kept.mean() > POOR_ROWS:
+        return share
+    return min(verdict.model_error, share) if verdict.model_error_evidence > POOR_EVIDENCE else 0.0
+
+
+def fit_notices(solution: Solution, equation: Equation, residuals: Floats) -> list[Notice]:
+    label, notices = solution.goal.settings.label, []
+    if not equation.terms:
+        lower = "" if equation.threshold is None else "lower the threshold, "
+        message = (
+            f"{label}: no candidate term explains the data better than zero does. If it does "
+            f"change, {lower}widen the basis, declare its inputs, or add data."
+        )
+        notices.append(Notice("empty_model", message))
+    if (share := _unexplained(solution, equation, residuals)) > POOR_SHARE:
+        message = (
+            f"{label}: the residuals have structure, at about {100 * share:.2g}% of the target's "
+            "size, so the basis may lack a term and the error bars may be too narrow. Try a higher "
+            "basis.degree, a trig basis, basis.include, another input, or implicit: true."
+        )
+        notices.append(Notice("poor_fit", message.replace("1e+02%", "100%")))
+    if equation.rivals and (equation.probability or 0) < SETTLED:
+        rival = equation.rivals[0]
+        message = (
+            f"{label}: these terms have probability {equation.probability:.2f}, against "
+            f"{rival.probability:.2f} for {equation.target} = {sum_text(rival.terms.items())}. Add "
+            "runs from other initial states, or remove the terms that you can rule out."
+        )
+        notices.append(Notice("ambiguous", message))
+    return notices
