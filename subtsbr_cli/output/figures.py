@@ -12,7 +12,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.output.escape import printable
@@ -109,6 +109,7 @@ def heat_map(axes: Axes, across: Floats, up: Floats, values: Floats, **style: An
 def plain_log_ticks(axes: Axes) -> None:
     """The usual labels of a logarithmic axis are mathematics, which `styled` turns off."""
     low, high = axes.get_ylim()
-    axes.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
+    decades = LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5))
+    axes.yaxis.set_major_locator(decades if high > 10 * low else MaxNLocator(5))
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_locator(NullLocator())

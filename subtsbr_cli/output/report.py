@@ -16,8 +16,9 @@ from subtsbr_cli.output.latex_math import right_side, solved_latex, term_latex
 from subtsbr_cli.output.numbers import significant, weight_text
 from subtsbr_cli.output.report_figures import Image, field_images, fit_images, series_image
 from subtsbr_cli.output.report_math import typeset
-from subtsbr_cli.result.diagnostics import Discovery, FitTrace
+from subtsbr_cli.result.diagnostics import Discovery, FitTrace, RunData
 from subtsbr_cli.result.model import Equation
+from subtsbr_cli.simulation.observed import short_label
 from subtsbr_cli.simulation.replay import Replay, replay
 from subtsbr_cli.simulation.score import Z95
 from subtsbr_cli.terms.names import Names
@@ -63,12 +64,15 @@ def _equation_view(equation: Equation, trace: FitTrace | None, names: Names) -> 
     )
 
 
-def _remarks(labels: Sequence[str], replays: Sequence[Replay]) -> list[str]:
+def _remarks(runs: Sequence[RunData], replays: Sequence[Replay]) -> list[str]:
     """A solver's warning keeps its first sentence: the rest is advice on `simulate`."""
-    remarks = list(dict.fromkeys(one.remark for one in replays))
-    for label, one in zip(labels, replays, strict=True):
+    marked = any(mask.any() for run in runs for mask in run.outlying.values())
+    remarks = ["Red crosses are outliers."] * marked
+    remarks += dict.fromkeys(one.remark for one in replays)
+    for run, one in zip(runs, replays, strict=True):
+        prefix = f"Run {short_label(run.label)}: " * (len(runs) > 1)
         for warning in one.prediction.warnings if one.prediction else ():
-            remarks.append(f"Run {label}: " * (len(labels) > 1) + re.split(r"(?<=\.) ", warning)[0])
+            remarks.append(prefix + re.split(r"(?<=\.) ", warning)[0])
     return remarks
 
 
@@ -79,21 +83,21 @@ def _galleries(discovery: Discovery) -> Iterator[_Gallery]:
     if series:
         replays = [replay(result, run) for run in series]
         solved = [(run, one.prediction) for run, one in zip(series, replays, strict=True)]
-        key = "Dots are measurements and red crosses are outliers."
+        key = "Dots are measurements."
         if any(one.prediction for one in replays):
             key += " Lines are the solved model, shaded with its 95% band."
         if total > 1:
-            key += f" Colours tell apart {len(series)} of the {total} runs."
+            key += f" Each colour is a run; {len(series)} of {total} are shown."
         yield _Gallery(
             [series_image(state, solved, declared) for state in declared.states],
-            [key, *_remarks([run.label for run in series], replays)],
+            [key, *_remarks(series, replays)],
         )
     for run in [run for run in discovery.runs if len(run.axes) >= 2][:MAX_FIELD_RUNS]:
         one = replay(result, run)
-        key = f"Run {run.label}, one of {total}. " * (total > 1) + "Red crosses are outliers."
+        heading = [f"Run {short_label(run.label)}, one of {total}."] * (total > 1)
         yield _Gallery(
             [i for s in declared.states for i in field_images(s, run, one.prediction, declared)],
-            [key, *_remarks([run.label], [one])],
+            heading + _remarks([run], [one]),
         )
 
 

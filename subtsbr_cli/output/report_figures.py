@@ -81,7 +81,9 @@ def field_images(
     index = tuple(cut.get(name, slice(None)) for name in names)
     place = "".join(f", {name} = {run.axes[name][at]:.4g}" for name, at in cut.items())
     first, second, values = run.axes[across], run.axes[up], run.measured[state][index]
-    low, high = extent(values, COLOUR_TAIL)
+    outlying = run.outlying[state][index] if state in run.outlying else np.zeros(values.shape, bool)
+    trusted = np.where(outlying, np.nan, values)
+    low, high = extent(trusted, COLOUR_TAIL)
 
     def panel(title: str, along: Floats, field: Floats, **style: Any) -> tuple[Figure, Axes]:
         labels = {"xlabel": axis_label(across, declared), "ylabel": axis_label(up, declared)}
@@ -92,14 +94,13 @@ def field_images(
         return figure, axes
 
     figure, axes = panel(f"Measured {axis_label(state, declared)}{place}", first, values)
-    if state in run.outlying:
-        i, j = np.nonzero(run.outlying[state][index])
-        axes.plot(first[i[thinned(len(i))]], second[j[thinned(len(j))]], **_CROSSES)
+    i, j = np.nonzero(outlying)
+    axes.plot(first[i[thinned(len(i))]], second[j[thinned(len(j))]], **_CROSSES)
     yield _image(figure, f"Heat map of measured {state}")
     if prediction and state in prediction.states:
         model = prediction.path[:, prediction.states.index(state)]
         yield _image(panel("Solved model", prediction.t, model)[0], f"Heat map of solved {state}")
-        difference = values[np.isin(first, prediction.t)] - model
+        difference = trusted[np.isin(first, prediction.t)] - model
         reach = min(max(map(abs, extent(difference, COLOUR_TAIL))), high - low) or 1.0
         style = {"vmin": -reach, "vmax": reach, "cmap": "RdBu_r"}
         figure, _ = panel("Measured minus solved", prediction.t, difference, **style)

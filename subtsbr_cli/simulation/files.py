@@ -12,7 +12,7 @@ from subtsbr_cli.config.load import load_config
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.result.model import Findings
-from subtsbr_cli.simulation.observed import Observed
+from subtsbr_cli.simulation.observed import Observed, short_label
 from subtsbr_cli.table.load import data_paths, load_table, read_contents
 from subtsbr_cli.table.table import Table
 
@@ -126,7 +126,7 @@ class Files:
         return [
             _gridded(
                 path,
-                table.run_labels[table.run[rows[0]]],
+                short_label(table.run_labels[table.run[rows[0]]]),
                 {name: column[rows] for name, column in table.columns.items()},
                 axes,
             )

@@ -13,10 +13,15 @@ from subtsbr_cli.terms.names import Names
 
 # An initial rate comes from a polynomial of this degree, which follows half an oscillation.
 SLOPE_DEGREE = 5
-# Its window grows through these lengths for as long as the fit stays within the noise.
+# Its window grows through these lengths while the rate agrees with those of all shorter windows.
 SLOPE_WINDOWS = (7, 10, 15, 22, 33, 50, 75, 110, 170, 250)
-# A residual this many times the noise shows that the window has outgrown the polynomial.
-MAX_MISFIT = 1.3
+# Two rates this many standard errors apart show that the window has outgrown the polynomial.
+MAX_DISAGREEMENT = 4.0
+
+
+def short_label(label: str) -> str:
+    """A run's label, for use after the word "run"."""
+    return label.removeprefix("run=")
 
 
 @dataclass(frozen=True)
@@ -77,22 +82,26 @@ def _initial_slope(t: Floats, values: Floats, order: int) -> Floats:
     if len(t) <= order or not columns.any():
         return slopes
 
-    def fit(rows: slice) -> tuple[Floats, float]:
-        """The derivative at the first of `rows`, and the variance of the residual."""
+    def fit(rows: slice) -> tuple[Floats, float, float]:
+        """The derivative at the start, its error for unit noise, and the residual's variance."""
         times = t[rows] - t[rows][0] * bool(rows.start)
         degree = min(SLOPE_DEGREE, len(times) - 1)
         design = polynomial.polyvander(times / times[-1], degree)
-        weights = np.linalg.lstsq(design, known[rows])[0]
-        squares = np.sum((known[rows] - design @ weights) ** 2)
-        slope = polynomial.polyder(weights, order)[0] / times[-1] ** order
-        return slope, float(squares / max(len(times) - degree - 1, 1))
+        inverse = np.linalg.pinv(design)
+        squares = np.sum((known[rows] - design @ (inverse @ known[rows])) ** 2)
+        stencil = polynomial.polyder(inverse, order)[0] / times[-1] ** order
+        variance = squares / known.shape[1] / max(len(times) - degree - 1, 1)
+        return stencil @ known[rows], float(np.linalg.norm(stencil)), float(variance)
 
     shortest = SLOPE_WINDOWS[0]
-    starts = range(0, max(len(t) - shortest, 0) + 1, shortest)
-    noise = np.mean([fit(slice(first, first + shortest))[1] for first in starts])
+    starts = range(max(len(t) - shortest, 0) + 1)
+    noise = np.sqrt(np.mean([fit(slice(first, first + shortest))[2] for first in starts]))
+    accepted: list[tuple[Floats, float]] = []
     for window in SLOPE_WINDOWS:
-        slope, variance = fit(slice(window))
-        if window > shortest and variance > MAX_MISFIT**2 * noise:
+        slope, gain, _ = fit(slice(window))
+        if any(np.mean((slope - other) ** 2) > limit**2 for other, limit in accepted):
             break
-        slopes[columns] = slope
+        accepted.append((slope, MAX_DISAGREEMENT * gain * noise))
+    # The last window accepted may already be biased by several errors; the one before is not.
+    slopes[columns] = accepted[max(len(accepted) - 2, 0)][0]
     return slopes

@@ -121,6 +121,11 @@ def plan_run(
     initial: dict[str, Source] = {n: s for n, s in given.signals.items() if n in system.variables}
     if data:
         start, until = _start_from(data, system, layout, initial)
+        if rates := [name for name in initial if name not in (*given.signals, *data.values)]:
+            notes.append(
+                f"The initial {listing(rates)} is estimated from the first rows, and its error "
+                "counts against the model. --initial sets it."
+            )
     else:
         clocks = [one.t for one in inputs.values() if isinstance(one, Samples)]
         start, until = time_span(layout, [t for t in clocks if t is not None and len(t) > 1])

@@ -56,7 +56,7 @@ def _attempt(result: Findings, system: System, data: Observed, layout: Layout) -
         draws=0 if space else ODE_DRAWS,
         max_steps=PDE_STEPS if space else ODE_STEPS,
     )
-    remark = "The model starts from the first measured state, smoothed"
+    remark = "The model starts from the first state in the data"
     if space and space.edges is None:
         remark += ", with periodic boundaries"
     elif any(isinstance(source, Samples) for source in scenario.edge_sources):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from subtsbr_cli.errors import InputError
+from subtsbr_cli.simulation.observed import Observed
 from tests.result.planted import equation, planted
 from tests.simulation.running import simulated, written
 
@@ -51,6 +52,13 @@ def test_initial_rate_is_estimated(noise, bound, tmp_path):
     x = np.sin(t + 1) + np.random.default_rng(0).normal(0, noise, len(t))
     data = written(tmp_path / "d.csv", {"t": t, "x": x})
     assert simulated(planted(equation("x_tt", {"x": -1.0})), against=data).scores[0].rmse < bound
+
+
+def test_initial_rate_is_steady_over_draws_of_the_noise():
+    t, names = np.linspace(0, 6, 600), planted(DECAY).variables.names
+    noisy = np.sin(t + 1) + np.random.default_rng(0).normal(0, 0.001, (50, len(t)))
+    rates = [Observed("", t, None, {"x": x[:, None]}).initial("x_t", names).values for x in noisy]
+    assert np.abs(np.array(rates) - np.cos(1)).max() < 0.03
 
 
 def test_gaps_are_skipped_and_the_path_may_outlast_the_data(tmp_path):
