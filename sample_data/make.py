@@ -93,7 +93,7 @@ def _pool():
     """The central 36 x 36 cells of the pool at t = 36, with three-point derivatives."""
     step, cells = 0.02, np.arange(40.0)
     x, y = np.meshgrid(cells, cells, indexing="ij")
-    state = np.array([1 + 3 * np.exp(-((x - 14) ** 2 + (y - 22) ** 2) / 20), 0 * x, 0 * x])
+    state = np.array([1 + 1.5 * np.exp(-((x - 14) ** 2 + (y - 22) ** 2) / 20), 0 * x, 0 * x])
     frames = []
     for _ in range(round(36 / step) + 1):
         state = _lax_wendroff(state, step)

@@ -20,13 +20,12 @@ CHOICE_COST, DEGREE_COST = 2.0, 1.5
 # However many rows there are, a term must explain about 1% of the residual: past this, tiny
 # departures from the noise model would pass for terms.
 MAX_EFFECTIVE_ROWS = 1_500
+# However smooth the residuals, a term that explains a third of them is worth reporting.
+LEAST_EFFECTIVE_ROWS = 40
 # Models within this score of the best are worth a full fit: odds of 1 in 20,000.
 MARGIN = 20.0
 # The best model of each size up to this gets a full fit, whatever the linear view says of it.
 SIMPLE_SIZE = 6
-import os
-
-KAPPA = float(os.environ.get("KAPPA", 0))
 
 
 def penalties(task: Task) -> Floats:
@@ -45,7 +44,7 @@ class Contest:
         count = len(self.at.residuals)
         bounded = np.clip(self.at.residuals, -self.errors.cutoff, self.errors.cutoff)
         self.correlation = correlation_length(bounded) if strict else 1.0
-        rows = min(count / self.correlation, MAX_EFFECTIVE_ROWS)
+        rows = min(max(count / self.correlation, LEAST_EFFECTIVE_ROWS), count, MAX_EFFECTIVE_ROWS)
         self.scoring = Scoring(rows, count * self.errors.floor + TINY, penalties(self.task))
         self.fits: dict[Support, Fit] = {}
         self.scores: dict[Support, float] = {}
@@ -63,26 +62,17 @@ class Contest:
         cost = self.scoring.penalty(fit.model.support)
         small = (np.abs(fit.model.weights) < (self.task.threshold or 0)).any()
         # Huge weights on terms that cancel drown the target in noise, and so fit anything.
-        drowned = fit.signal < cost * self.errors.scale**2 / 2
+        drowned = len(fit.model.support) > 1 and fit.signal < cost * self.errors.scale**2 / 2
         if small or drowned or not math.isfinite(fit.misfit):
             return math.inf
-        return (
-            float(self.scoring.misfit(fit.misfit))
-            + cost
-            + KAPPA * fit.log_determinant / self.correlation
-        )
+        return float(self.scoring.misfit(fit.misfit)) + cost
 
     def enter(self, model: Model) -> None:
         if model.support in self.fits:
             return
         hopeless = math.inf
         if self.fits:
-            allowance = (
-                min(self.scores.values())
-                + MARGIN
-                - self.scoring.penalty(model.support)
-                - KAPPA * self.best.log_determinant / self.correlation
-            )
+            allowance = min(self.scores.values()) + MARGIN - self.scoring.penalty(model.support)
             hopeless = math.exp(min(allowance / self.scoring.rows, 700))
         at = (
             self.at

@@ -77,7 +77,6 @@ class Fit:
     misfit: float
     signal: float
     """The squared whitened norm of the right side."""
-    log_determinant: float
 
 
 def whiten(
@@ -114,7 +113,6 @@ def step(at: Whitened, matrix: Floats, errors: Errors) -> Fit:
         residuals,
         errors.misfit(residuals),
         float(fitted @ fitted),
-        at.whitener.log_determinant,
     )
 
 

@@ -28,6 +28,9 @@ SPANNED = 1e-10
 CONVERGED = 1e-5
 # Collinear terms trade relevance in ever smaller steps; by now the weights have settled.
 MAX_STEPS = 2_000
+# The first few terms enter as if the noise were this share of the target's mean square, which is
+# how Tipping and Faul start. Terms that help only together would otherwise never get in.
+EAGER_TERMS, EAGER_NOISE = 8, 0.01
 # Rank-one updates gather rounding error, so the matrix is rebuilt this often.
 STEPS_PER_REBUILD = 64
 
@@ -58,16 +61,23 @@ def _set_ridge(state: Floats, size: int, term: int, old: float, new: float, colu
 
 
 @compiled
-def _best_step(state: Floats, count: int, rows: int, ridge: Floats) -> tuple[int, float]:
-    """The term, and its new ridge, that raise the evidence most. The term is -1 at a maximum."""
-    residual = max(state[count, count], 0.0) + RESIDUAL_FLOOR
-    # An inactive term's gain grows with Q²/S, so only the leader needs logarithms.
+def _leader(state: Floats, count: int, ridge: Floats) -> tuple[int, float]:
+    """The inactive term that would explain most, and its Q²/S. Ties go to the earlier term."""
     leader, lead = -1, 0.0
     for i in range(count):
         if ridge[i] == 0.0 and state[i, i] > SPANNED:
             explained = state[count, i] ** 2 / state[i, i]
             if explained > lead * (1.0 + 1e-9):
                 leader, lead = i, explained
+    return leader, lead
+
+
+@compiled
+def _best_step(state: Floats, count: int, rows: int, ridge: Floats) -> tuple[int, float]:
+    """The term, and its new ridge, that raise the evidence most. The term is -1 at a maximum."""
+    residual = max(state[count, count], 0.0) + RESIDUAL_FLOOR
+    # An inactive term's gain grows with Q²/S, so only the leader needs logarithms.
+    leader, lead = _leader(state, count, ridge)
     best, best_ridge, best_gain = -1, 0.0, CONVERGED
     for i in range(count):
         if ridge[i] > 0.0:
@@ -102,6 +112,7 @@ def _maximise(
 ) -> None:
     """Maximise the evidence over `terms[:count]`. `terms[count]` is the target."""
     size = count + 1
+    eager = min(EAGER_TERMS, rows // 2)
     for i in range(count):
         ridge[i] = 0.0
     for step in range(MAX_STEPS):
@@ -112,7 +123,15 @@ def _maximise(
             for i in range(count):
                 if ridge[i] > 0.0:
                     _set_ridge(state, size, i, 0.0, ridge[i], column)
-        term, new = _best_step(state, count, rows, ridge)
+        term, new = -1, 0.0
+        if step < eager:
+            term, explained = _leader(state, count, ridge)
+            if explained * rows > EAGER_NOISE:
+                new = state[term, term] * EAGER_NOISE / (explained * rows - EAGER_NOISE)
+            else:
+                term = -1
+        if term < 0:
+            term, new = _best_step(state, count, rows, ridge)
         if term < 0:
             return
         _set_ridge(state, size, term, ridge[term], new, column)

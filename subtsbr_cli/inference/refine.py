@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.inference.calibration import calibrate, noise_only
+from subtsbr_cli.inference.calibration import Calibration, calibrate, noise_only
 from subtsbr_cli.inference.contest import Contest
-from subtsbr_cli.inference.fitting import EMPTY, Model
+from subtsbr_cli.inference.fitting import EMPTY, Fit, Model
 from subtsbr_cli.inference.posterior import Posterior, Support
 from subtsbr_cli.inference.rows import Task
 
@@ -17,8 +17,11 @@ from subtsbr_cli.inference.rows import Task
 MAX_ROUNDS = 8
 # Close rivals that are fitted in full.
 RIVALS_FITTED = 5
+ESCAPES_TRIED = 3
 # Terms of less complexity than this make up the linear model.
 LINEAR = 1.9
+# Residuals closer than this, in standard deviations over all rows, belong to the same equation.
+SAME_FIT = 0.01
 DEBUG = False
 
 
@@ -38,6 +41,12 @@ class Verdict:
     model_error_evidence: float
 
 
+def _same(first: Fit, second: Fit, scale: float) -> bool:
+    """Whether two fits are one equation, written with terms that the data make equal."""
+    alike = len(first.model.support) == len(second.model.support)
+    return alike and float(np.linalg.norm(first.residuals - second.residuals)) < SAME_FIT * scale
+
+
 def _verdict(contest: Contest) -> Verdict:
     fit, errors, rows = contest.best, contest.errors, contest.task.rows
     kept = errors.good_rows(fit.residuals)
@@ -46,7 +55,11 @@ def _verdict(contest: Contest) -> Verdict:
     if rows.process is not None:
         variance += errors.floor
     covariance = fit.inverse * variance * contest.correlation
-    ranked = sorted(contest.scores, key=contest.scores.__getitem__)
+    ranked = [
+        support
+        for support in sorted(contest.scores, key=contest.scores.__getitem__)
+        if contest.fits[support] is fit or not _same(contest.fits[support], fit, errors.scale)
+    ]
     odds = np.exp(
         (contest.scores[ranked[0]] - np.array([contest.scores[one] for one in ranked])) / 2
     )
@@ -84,6 +97,35 @@ def _from_linear_model(task: Task, matrix: Floats) -> list[Model]:
     contest = Contest(noise_only(task, Model(linear, weights)), strict=False)
     contest.search([], 1)
     return [contest.best.model]
+
+
+def _escape(contest: Contest) -> Model | None:
+    """A richer model that wins once each model is judged by its own errors.
+
+    A model that lacks a term excuses itself: it calls for so much model error that the term no
+    longer seems worth its cost.
+    """
+    if not contest.calibration.model_error_evidence:
+        return None
+    best, scoring = contest.best, contest.scoring
+
+    def own_score(calibration: Calibration) -> float:
+        at, errors = calibration.at, calibration.errors
+        misfit = float(scoring.misfit(errors.misfit(at.residuals)))
+        spread = at.whitener.log_determinant * scoring.rows / len(at.residuals)
+        return misfit + spread + scoring.penalty(at.model.support)
+
+    ranked = sorted(
+        (one for one in contest.scores if contest.scores[one] < np.inf),
+        key=contest.scores.__getitem__,
+    )
+    richer = [contest.fits[one].model for one in ranked if contest.fits[one].misfit < best.misfit]
+    options = [
+        contest.calibration,
+        *(calibrate(contest.task, one) for one in richer[:ESCAPES_TRIED]),
+    ]
+    chosen = min(options, key=own_score)
+    return None if chosen is contest.calibration else chosen.at.model
 
 
 def refine(
@@ -125,11 +167,13 @@ def refine(
                     (
                         k,
                         round(v - min(contest.scores.values()), 1),
-                        round(contest.fits[k].log_determinant - contest.best.log_determinant),
                     )
                     for k, v in contest.scores.items()
                 ],
             )
         if model.support in settled:
-            break
+            escape = _escape(contest)
+            if escape is None or escape.support in settled:
+                break
+            model = escape
     return _verdict(contest)

@@ -35,8 +35,12 @@ class Scoring:
     def misfit(self, residual: Floats | float) -> Floats:
         return np.asarray(self.rows * np.log(np.maximum(residual, 0) + self.floor))
 
+    def cost(self, total: Floats | float, size: Floats | int) -> Floats:
+        """For `size` terms whose penalties add to `total`. They cost more as spare rows run out."""
+        return np.asarray(total * self.rows / np.maximum(self.rows - size, 1))
+
     def penalty(self, support: Support) -> float:
-        return float(self.penalties[list(support)].sum())
+        return float(self.cost(self.penalties[list(support)].sum(), len(support)))
 
 
 @dataclass(frozen=True)
@@ -67,13 +71,15 @@ class Search:
         states, penalties = self._matrix[None], np.zeros(1)
         supports: list[Support] = [()]
         best, misses = np.inf, 0
-        for _ in range(self._most):
+        for size in range(1, self._most + 1):
             squares = np.einsum("bij,bij->bj", states, states)
             products = np.einsum("bij,bi->bj", states[:, :, :-1], states[:, :, -1])
             free = squares[:, :-1] > SPANNED
             residuals = squares[:, -1:] - products**2 / np.where(free, squares[:, :-1], 1)
             costs = penalties[:, None] + self._scoring.penalties
-            scores = np.where(free, self._scoring.misfit(residuals) + costs, np.inf)
+            scores = np.where(
+                free, self._scoring.misfit(residuals) + self._scoring.cost(costs, size), np.inf
+            )
             chosen: dict[Support, tuple[int, int]] = {}
             for flat in np.argsort(scores, axis=None, kind="stable")[: 4 * width].tolist():
                 parent, term = divmod(flat, scores.shape[1])
@@ -120,9 +126,11 @@ class Search:
         # The last column adds none.
         residuals[:, -1], free[:, -1] = squares[:, -1], True
         change = np.append(scoring.penalties, 0) - np.append(scoring.penalties[columns], 0)[:, None]
-        scores = np.where(
-            free, scoring.misfit(residuals) + scoring.penalty(support) + change, np.inf
-        )
+        sizes = np.full(change.shape, float(len(support)))
+        sizes[-1] += 1
+        sizes[:, -1] -= 1
+        costs = scoring.cost(scoring.penalties[columns].sum() + change, sizes)
+        scores = np.where(free, scoring.misfit(residuals) + costs, np.inf)
         self._pool[support] = own = float(scores[-1, -1])
         weights = inverse @ inside[:, -1] / self._norms[columns]
         large = np.abs(weights) >= self._threshold

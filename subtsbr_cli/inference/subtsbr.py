@@ -21,6 +21,8 @@ from subtsbr_cli.inference.workers import Threads, Workers
 THRESHOLD_LADDER = (0.003, 0.03, 0.15)
 # Adaptive L starts here and doubles while the criterion falls by this factor, up to the cap.
 FIRST_ROUND, STILL_FALLING, MAX_ADAPTIVE = 32, 0.9, 4_096
+# Proposals need only come near the truth, since a search follows.
+MAX_PROPOSALS = 64
 # Multiply-adds in a block of subsamples: some tens of milliseconds, far above a task's overhead.
 BLOCK_WORK = 100_000_000
 # Subsamples whose criterion is kept for the report; memory must not grow with L.
@@ -138,7 +140,7 @@ def _run(job: _Job, count: int | None, workers: Workers) -> tuple[_Tally, int]:
         count = 1
     done = count or FIRST_ROUND
     tally = _extend(tally, job, range(done), workers)
-    while count is None and done < MAX_ADAPTIVE:
+    while count is None and done < (MAX_ADAPTIVE if job.models_kept == 1 else MAX_PROPOSALS):
         before = tally.leaders
         tally = _extend(tally, job, range(done, 2 * done), workers)
         done *= 2

@@ -39,7 +39,8 @@ def _rank(solution: Solution, derivative: str, names: Names) -> float:
         return solution.posterior.criterion
     contest = Contest(noise_only(solution.task, solution.model), strict=False)
     residuals = contest.at.residuals
-    misfit = float(contest.scoring.misfit(float(residuals @ residuals)))
+    # A relation times a factor that vanishes on the data can seem to fit better than the noise.
+    misfit = float(contest.scoring.misfit(max(float(residuals @ residuals), len(residuals))))
     cost = contest.scoring.penalty(solution.posterior.support)
     return misfit + cost + DEGREE_COST * complexity(solution.goal.target, names)
 

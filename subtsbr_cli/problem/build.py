@@ -59,7 +59,9 @@ def _mask(data: Dataset, goal: Goal) -> Bools:
     return data.table.masks[where] if where else np.ones(len(data.table), dtype=np.bool_)
 
 
-def _weak(data: Dataset, goals: Sequence[Goal], terms: Sequence[Term], sources: Sources) -> "WeakRows | None":
+def _weak(
+    data: Dataset, goals: Sequence[Goal], terms: Sequence[Term], sources: Sources
+) -> "WeakRows | None":
     from subtsbr_cli.problem.weak.rows import WeakRows, weak_patch
 
     patches = []
@@ -68,14 +70,20 @@ def _weak(data: Dataset, goals: Sequence[Goal], terms: Sequence[Term], sources: 
         usable = grid.cells_of(_mask(data, goals[0]))
         if len(grid.axes) > 1:
             usable &= ~np.any([one.guessed for one in cleaned.values()], axis=0)
-        patches.append(weak_patch(grid, cleaned, usable, terms, sources, data.constants, len(data.grids)))
+        patches.append(
+            weak_patch(grid, cleaned, usable, terms, sources, data.constants, len(data.grids))
+        )
     patches = [patch for patch in patches if patch.overlaps.rows]
     if sum(patch.overlaps.rows for patch in patches) < MIN_ROWS:
         return None
-    return WeakRows(patches, lambda at, grid, values: _require_finite(data, terms[at], values, grid.row))
+    return WeakRows(
+        patches, lambda at, grid, values: _require_finite(data, terms[at], values, grid.row)
+    )
 
 
-def _on_grid(data: Dataset, grid: Grid, goal: Goal, scheme: str, sources: Sources) -> dict[str, Floats]:
+def _on_grid(
+    data: Dataset, grid: Grid, goal: Goal, scheme: str, sources: Sources
+) -> dict[str, Floats]:
     """Each name at each cell that has a table row; NaN where the scheme gives no derivative."""
     from subtsbr_cli.problem.schemes import differentiate
 
@@ -123,7 +131,19 @@ def _pointwise(data: Dataset, goal: Goal) -> Problem:
         with np.errstate(all="ignore"):
             design[:, at] = term.evaluate(named)
         _require_finite(data, term, design[:, at], rows)
-    return Problem((goal,), goal.terms, PointRows(goal.terms, design, named, tuple(sources)), scheme, rows)
+    read = [
+        name
+        for name, (_, orders) in sources.items()
+        if not any(orders) and name not in goal.target.symbols
+    ]
+    measured = data.noise_variances(read) if goal.settings.refine else {}
+    return Problem(
+        (goal,),
+        goal.terms,
+        PointRows(goal.terms, design, named, tuple(sources), measured),
+        scheme,
+        rows,
+    )
 
 
 def build_problems(data: Dataset, goals: Sequence[Goal]) -> list[Problem]:
@@ -133,7 +153,13 @@ def build_problems(data: Dataset, goals: Sequence[Goal]) -> list[Problem]:
         settings, sources = goal.settings, data.sources(goal)
         _, orders = sources[goal.target.symbols[0]]
         if settings.derivative.scheme in ("auto", "weak") and any(orders):
-            key = (settings.derivative.scheme, settings.where, settings.basis, settings.implicit, orders)
+            key = (
+                settings.derivative.scheme,
+                settings.where,
+                settings.basis,
+                settings.implicit,
+                orders,
+            )
             shared.setdefault(key, []).append(goal)
         else:
             problems.append(_pointwise(data, goal))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.grids.arrange import arrange, split_at_restarts
@@ -70,7 +72,10 @@ class Dataset:
     @cached_property
     def grids(self) -> list[Grid]:
         sources = [
-            source for goal in self._goals if self.needs_grid(goal) for source in self.sources(goal).values()
+            source
+            for goal in self._goals
+            if self.needs_grid(goal)
+            for source in self.sources(goal).values()
         ]
         needed = sorted({name for name, _ in sources}, key=list(self.table.columns).index)
         highest = [max(orders) for orders in zip(*(orders for _, orders in sources), strict=True)]
@@ -85,6 +90,25 @@ class Dataset:
                     )
         return grids
 
+    def noise_variances(self, names: list[str]) -> dict[str, float]:
+        """Of these columns, if the rows form a grid on which noise can be told from signal."""
+        from subtsbr_cli.grids.noise import estimate_noise
+
+        if not (self.axes and names):
+            return {}
+        try:
+            grid = max(
+                arrange(self.table, self.axes, names, 0, Dropped(self.table)),
+                key=lambda one: one.row.size,
+            )
+        except InputError:
+            return {}
+        found = {
+            name: estimate_noise(grid.axes, values, np.isfinite(values), 0.0)
+            for name, values in grid.values.items()
+        }
+        return {name: float(noise.scales[0]) ** 2 for name, noise in found.items()}
+
     def clean(self, grid: Grid, name: str, *, repair: bool) -> "Cleaned":
         # SciPy's splines and filters are slow to import, and given derivatives never need them.
         from subtsbr_cli.grids.clean import clean
@@ -92,5 +116,7 @@ class Dataset:
         key = (grid, name, repair)
         if key not in self.cleaned:
             is_state = name not in self.names.inputs
-            self.cleaned[key] = clean(grid.axes, grid.values[name], repair=repair, is_state=is_state)
+            self.cleaned[key] = clean(
+                grid.axes, grid.values[name], repair=repair, is_state=is_state
+            )
         return self.cleaned[key]

@@ -14,26 +14,32 @@ from subtsbr_cli.problem.calculus import calculus
 from subtsbr_cli.terms.expression import evaluate
 from subtsbr_cli.terms.term import Term
 
-# Noise is traced to its sources only with this many rows, and only if that raises twice the log
-# likelihood by this much; otherwise every row counts the same.
-MIN_ROWS_TO_TRACE, TRACE_EVIDENCE = 50, 8.0
+# Rows get variances of their own only if there are this many, and only if that raises twice the
+# log likelihood by this much; otherwise every row counts the same.
+MIN_ROWS_TO_WEIGH, WEIGHING_EVIDENCE = 50, 8.0
 # No row's variance is taken to be under this share of the mean, so that none dominates.
-LEAST_VARIANCE = 0.02
-TRACE_ITERATIONS = 30
+LEAST_VARIANCE = 0.05
+WEIGHING_ITERATIONS = 30
+# Measured noise that would make the residuals this many times as large as they are is no noise,
+# but signal on a coarse grid.
+IMPLAUSIBLE = 1.3
 
 
 @dataclass(frozen=True)
 class PointRows:
-    """Each term at each point. Which measurements are noisy is learnt from the residuals."""
+    """Each term at each point."""
 
     terms: Sequence[Term]
     design: Floats
     values: Mapping[str, Any]
     noisy: tuple[str, ...]
     """The names that were measured or differentiated, rather than set."""
+    measured: Mapping[str, float]
+    """The noise variance of those that lie on a grid, where it shows in their differences."""
     variances: Mapping[str, float] = field(default_factory=dict)
-    base: float = 1.0
-    """The variance that every row has besides."""
+    """`measured`, once the residuals have borne it out."""
+    base: Floats | float = 1.0
+    """Each row's variance from all else."""
     process = None
 
     @property
@@ -55,35 +61,50 @@ class PointRows:
 
     def propagate(self, coefficients: Floats) -> _Propagated:
         sensitivities = {name: self._sensitivity(coefficients, name) for name in self.variances}
-        variance = np.full(len(self.design), self.base)
+        variance = np.zeros(len(self.design)) + self.base
         for name, sensitivity in sensitivities.items():
             variance += self.variances[name] * sensitivity**2
         return _Propagated(variance[None, :], self, sensitivities)
 
     def calibrated(self, coefficients: Floats, kept: Bools) -> PointRows:
-        """Share the residual's variance among the measurements, by maximum likelihood."""
+        """Fit each row's variance: errors are largest where the equation is most sensitive."""
         squares = (self.design[kept] @ coefficients) ** 2
-        mean = float(squares.mean())
-        uniform = dataclasses.replace(self, variances={}, base=mean or 1.0)
-        shapes = {name: self._sensitivity(coefficients, name)[kept] ** 2 for name in self.noisy}
-        # Noise that reaches every row alike cannot be told from the target's own.
-        shapes = {name: shape for name, shape in shapes.items() if np.ptp(shape) > 0}
-        if len(squares) < MIN_ROWS_TO_TRACE or not shapes or not mean:
-            return uniform
-        parts = np.array([np.ones(len(squares)), *(s / s.mean() for s in shapes.values())])
-        shares = np.full(len(parts), 1 / len(parts))
-        for _ in range(TRACE_ITERATIONS):
-            variance = shares @ parts
-            shares *= (parts @ (squares / mean / variance**2)) / (parts @ (1 / variance))
-            shares[0] = max(shares[0], LEAST_VARIANCE)
-        variance = shares @ parts
-        if np.sum(1 - np.log(variance) - squares / mean / variance) < TRACE_EVIDENCE:
-            return uniform
-        variances = {
-            name: share * mean / shape.mean()
-            for (name, shape), share in zip(shapes.items(), shares[1:], strict=True)
-        }
-        return dataclasses.replace(self, variances=variances, base=shares[0] * mean)
+        mean = float(squares.mean()) or 1.0
+        shapes = {name: self._sensitivity(coefficients, name) ** 2 for name in self.noisy}
+        variances = self.measured
+        known = sum(
+            (v * shapes[name][kept] for name, v in variances.items()), np.zeros(len(squares))
+        )
+        if known.mean() > IMPLAUSIBLE * mean:
+            variances, known = {}, np.zeros(len(squares))
+        base: Floats | float = max(mean - float(known.mean()), LEAST_VARIANCE * mean)
+        # A sensitivity that is the same on every row cannot be told from the constant part.
+        varied = [
+            shape / shape[kept].mean() for shape in shapes.values() if np.ptp(shape[kept]) > 0
+        ]
+        if varied and len(squares) >= MIN_ROWS_TO_WEIGH:
+            parts = np.array([np.ones(len(kept)), *varied])
+            fitted = _shares(parts[:, kept], known, squares, mean) @ parts
+            if (
+                _deviance(known + base, squares) - _deviance(known + fitted[kept], squares)
+                > WEIGHING_EVIDENCE
+            ):
+                base = fitted
+        return dataclasses.replace(self, variances=variances, base=base)
+
+
+def _deviance(variances: Floats, squares: Floats) -> float:
+    return float(np.sum(np.log(variances) + squares / variances))
+
+
+def _shares(parts: Floats, known: Floats, squares: Floats, mean: float) -> Floats:
+    """The most likely amounts of each of `parts` in the variance, by multiplicative updates."""
+    shares = np.full(len(parts), mean / len(parts))
+    for _ in range(WEIGHING_ITERATIONS):
+        variances = known + shares @ parts
+        shares *= (parts @ (squares / variances / variances)) / (parts @ (1 / variances))
+        shares[0] = max(shares[0], LEAST_VARIANCE * mean)
+    return shares
 
 
 @dataclass(frozen=True)
