@@ -1,6 +1,6 @@
 """The three predictions of Zhang and Lin (2021), beside least squares.
 
-    python -m benchmarks.predictions [--draws 10]
+    python -m benchmarks.predictions [--draws 20]
 
 Each error is given for the shipped data, then as the median and the worst over fresh noise.
 "published" is the shipped config, and "refined" is the same with `refine: true`.
@@ -143,7 +143,7 @@ def measure(name, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--draws", type=int, default=10, help="fresh draws of the data")
+    parser.add_argument("--draws", type=int, default=20, help="fresh draws of the data")
     draws = parser.parse_args().draws
     for name in EXAMPLES:
         runs = pd.DataFrame([measure(name, make.SEED + draw) for draw in range(draws + 1)])

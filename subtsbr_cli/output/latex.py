@@ -30,7 +30,7 @@ def _rows(equation: Equation, names: Names) -> list[str]:
     rows = [f"{term_latex(Term.parse(equation.target, names), names)} &= {first}"]
     rows += [rf"&\quad {line}" for line in rest]
     if note := ": ".join(filter(None, (equation.name, equation.where))):
-        rows[0] += rf" && \text{{{escaped(note)}}}"
+        rows.append(rf"&\qquad \text{{({escaped(note)})}}")
     if solved := solved_latex(equation, names):
         rows.append(r"\text{so}\quad " + solved.replace(" = ", " &= ", 1))
     return rows

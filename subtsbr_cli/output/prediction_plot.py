@@ -21,6 +21,8 @@ MAX_FIELD_ROWS = 6
 PROFILES, MAX_LEGEND = 4, 8
 # Lines are drawn in finer detail than marks, so that fast oscillations do not alias.
 MAX_LINE_POINTS = 50_000
+# Every band turns infinite just before its path blows up; a stretch this short is not shaded.
+MIN_UNBOUNDED_SHARE = 0.1
 
 Pair = tuple[Prediction, Observed | None]
 
@@ -32,7 +34,7 @@ def draw_path(axes: Axes, prediction: Prediction, state: str, colour: Any, label
     if prediction.band:
         lower, upper = (limit[keep, place, 0] for limit in prediction.band)
         axes.fill_between(t, lower, upper, color=colour, alpha=0.2, linewidth=0)
-        if np.isinf(upper[-1]):
+        if np.isinf(upper).mean() > MIN_UNBOUNDED_SHARE:
             # An infinite band fills the panel: no shading would read as certainty.
             axes.axvspan(t[np.isinf(upper).argmax() - 1], t[-1], color=colour, alpha=0.08, lw=0)
 

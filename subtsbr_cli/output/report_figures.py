@@ -97,7 +97,7 @@ def field_images(
     i, j = np.nonzero(outlying)
     axes.plot(first[i[thinned(len(i))]], second[j[thinned(len(j))]], **_CROSSES)
     yield _image(figure, f"Heat map of measured {state}")
-    if prediction and state in prediction.states:
+    if prediction and state in prediction.states and len(prediction.t) > 1:
         model = prediction.path[:, prediction.states.index(state)]
         yield _image(panel("Solved model", prediction.t, model)[0], f"Heat map of solved {state}")
         difference = trusted[np.isin(first, prediction.t)] - model
