@@ -72,7 +72,9 @@ def _skip_search(
             reach = i - recent[found - 1] + 1 if found else 1
             for choice in range(2):
                 needed = reach if choice or found < MEMORY else i - recent[found - 2] + 1
-                futures[2 * b + choice] = histories[1, 2 * b + choice] % (1 << needed) + (1 << needed)
+                futures[2 * b + choice] = histories[1, 2 * b + choice] % (1 << needed) + (
+                    1 << needed
+                )
         offered, alive = 2 * alive, 0
         while alive < BEAM:
             best = 0
@@ -99,7 +101,9 @@ def _stuck(values: Floats, variance: Floats) -> Bools:
     for run in np.flatnonzero((lengths > 2) & (lengths < MAX_STUCK_SHARE * len(values))):
         start, stop = edges[run : run + 2]
         jumps = [steps[at] for at in (start - 1, stop - 1) if 0 <= at < len(steps)]
-        nearby = np.concatenate([steps[max(start - 6, 0) : max(start - 1, 0)], steps[stop : stop + 5]])
+        nearby = np.concatenate(
+            [steps[max(start - 6, 0) : max(start - 1, 0)], steps[stop : stop + 5]]
+        )
         usual = float(np.median(nearby)) if len(nearby) else 0.0
         # Beside other flat stretches, this is one level of a staircase.
         if usual > 0 and min(jumps) > STUCK_CONTRAST * max(usual, variance.min() ** 0.5):

@@ -15,6 +15,8 @@ from subtsbr_cli.grids.stencils import misfit_stencil
 
 # No measurement is more exact than this share of its size; it keeps variances above zero.
 PRECISION = 1e-12
+# Outliers are sought again while leaving them out lowers the noise estimate by this factor.
+DETECTION_ROUNDS, STILL_FALLING = 4, 0.7
 # Points, along each axis, over which the share of measured cells is judged.
 DENSITY_WINDOW = 9
 # A filled cell whose noise is amplified more than this is a guess, and is interpolated linearly.
@@ -84,18 +86,21 @@ def _unresolved(axes: Sequence[Axis], values: Floats, variance: Floats | float) 
 
 def clean(axes: Sequence[Axis], values: Floats, *, repair: bool, is_state: bool = True) -> Cleaned:
     """Fill the missing cells of `values` and, if asked, `repair` its outliers."""
-    good = np.isfinite(values)
-    floor = PRECISION * float(np.abs(values[good]).mean()) or PRECISION
-    noise = estimate_noise(axes, values, good, floor)
-    filled, variance, guessed = _fill(axes, values, good, noise)
-    outlying = np.zeros_like(good)
+    measured = np.isfinite(values)
+    floor = PRECISION * float(np.abs(values[measured]).mean()) or PRECISION
+    noise = estimate_noise(axes, values, measured, floor)
+    bridged = _fill(axes, values, measured, noise)[0]
+    outlying = np.zeros_like(measured)
     # An input without noise is a set point, and its pulses are real.
-    if repair and (is_state or noise.scales[-1] > floor):
-        outlying = find_outliers(axes, values, filled, noise)
-    if outlying.any():
-        good = good & ~outlying
-        noise = estimate_noise(axes, values, good, floor)
-        filled, variance, guessed = _fill(axes, values, good, noise)
+    for _ in range(DETECTION_ROUNDS if repair and (is_state or noise.scales[-1] > floor) else 0):
+        outlying = find_outliers(axes, values, bridged, noise)
+        if not outlying.any():
+            break
+        # Outliers inflate the noise estimate, which in turn hides the smaller of them.
+        before, noise = noise, estimate_noise(axes, values, measured & ~outlying, floor)
+        if noise.scales[-1] > STILL_FALLING * before.scales[-1]:
+            break
+    filled, variance, guessed = _fill(axes, values, measured & ~outlying, noise)
     typical = float(np.sqrt(np.mean(noise.variance(filled))))
     smoothed = smooth(axes, filled, typical)
     measured_variance = noise.variance(smoothed.values)

@@ -38,10 +38,17 @@ def undo_rounding(coordinates: Floats) -> Floats:
     if drift > step / 2:
         return coordinates
     index = np.arange(len(ends)) - (len(ends) - 1) / 2
-    fitted = ends + (coordinates - ends).mean() + index * (index @ (coordinates - ends)) / (index @ index)
+    fitted = (
+        ends
+        + (coordinates - ends).mean()
+        + index * (index @ (coordinates - ends)) / (index @ index)
+    )
     unit = _last_digit(coordinates, step)
     # Steps of one and two units are whole samples with some missing, not rounding.
-    rounded = unit.max() < step / 2 and (np.abs(coordinates - fitted) <= 0.55 * unit + 0.05 * unit.max()).all()
+    rounded = (
+        unit.max() < step / 2
+        and (np.abs(coordinates - fitted) <= 0.55 * unit + 0.05 * unit.max()).all()
+    )
     return fitted if rounded else coordinates
 
 

@@ -30,7 +30,9 @@ def _axis(name: str, coordinates: Floats) -> Axis:
 def _run(
     table: Table, rows: Ints, index: int, names: Sequence[str], needed: list[str], dropped: Dropped
 ) -> Grid:
-    coordinates, lines = zip(*(grid_lines(table.columns[name][rows]) for name in names), strict=True)
+    coordinates, lines = zip(
+        *(grid_lines(table.columns[name][rows]) for name in names), strict=True
+    )
     shape = tuple(map(len, coordinates))
     size = math.prod(shape)
     if len(rows) < MIN_FILLED * size:

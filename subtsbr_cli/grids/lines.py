@@ -46,7 +46,7 @@ class Lines:
     def windows(self, size: int, most: int) -> tuple[Floats, Floats]:
         """Coordinates and values, (windows, size), of up to `most` runs of adjacent good cells."""
         count = max(len(self._good) - size + 1, 0)
-        first = np.unique(np.linspace(0, count - 1, min(count, most)).astype(np.int64))
+        first = np.arange(min(count, most)) * count // max(min(count, most), 1)
         cells = self._good[first[:, None] + np.arange(size)]
         cells = cells[cells[:, -1] < self._segment_bounds(cells[:, 0])[1]]
         return self._axis.coordinates[cells % len(self._axis)], self._values[cells]
@@ -70,7 +70,9 @@ class Lines:
                 result[:, chunk] = self._fit(cells[chunk], neighbours, variance[chunk])
         return Prediction(*result)
 
-    def _fit(self, cells: Ints, neighbours: Ints, variance: Floats) -> tuple[Floats, Floats, Floats]:
+    def _fit(
+        self, cells: Ints, neighbours: Ints, variance: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         count = neighbours.shape[1]
         degree = min(DEGREE, max(count - 1 - SPARE, min(count - 1, 2)))
         coordinates = self._axis.coordinates
@@ -84,15 +86,21 @@ class Lines:
             offsets = offsets[samples]
         centre = offsets.mean(axis=1, keepdims=True)
         radius = np.abs(offsets).max(axis=1, keepdims=True)
-        basis, triangle = np.linalg.qr(((offsets - centre) / radius)[:, :, None] ** np.arange(degree + 1))
-        at_cell = np.linalg.solve(triangle.mT, ((-centre / radius) ** np.arange(degree + 1))[:, :, None])
+        basis, triangle = np.linalg.qr(
+            ((offsets - centre) / radius)[:, :, None] ** np.arange(degree + 1)
+        )
+        at_cell = np.linalg.solve(
+            triangle.mT, ((-centre / radius) ** np.arange(degree + 1))[:, :, None]
+        )
         values = self._values[neighbours]
         basis, at_cell = basis[pattern], at_cell[pattern, :, 0]
         coefficients = np.einsum("nij,ni->nj", basis, values)
         residual = values - np.einsum("nij,nj->ni", basis, coefficients)
         spare = count - degree - 1
         misfit = (residual**2).sum(axis=1) / spare if spare else np.full(len(cells), np.inf)
-        left = (residual**2).sum(axis=1, keepdims=True) + np.cumsum(coefficients[:, ::-1] ** 2, axis=1)[:, ::-1]
+        left = (residual**2).sum(axis=1, keepdims=True) + np.cumsum(
+            coefficients[:, ::-1] ** 2, axis=1
+        )[:, ::-1]
         # left[:, k] is the squared residual of degree k - 1.
         needed = left[:, 1:-1] > FITS * variance[:, None] * (count - np.arange(1, degree))
         at_cell[:, 2:] *= np.logical_and.accumulate(needed, axis=1)

@@ -12,8 +12,8 @@ from subtsbr_cli.grids.stencils import difference_weights
 from subtsbr_cli.robust import robust_scale
 
 ORDERS = (1, 2, 3, 4, 6, 8, 10)
-# This many windows fix the noise to about 1%.
-MAX_WINDOWS = 10_000
+# This many windows fix the noise to about 2%.
+MAX_WINDOWS = 4_000
 # Fewer windows than this cannot overrule a lower order.
 MIN_WINDOWS = 8
 # A higher order must lower the estimate by this factor to show that signal was left.

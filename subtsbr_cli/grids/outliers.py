@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import binary_dilation, maximum_filter, median_filter
+from scipy.ndimage import binary_dilation, laplace, maximum_filter, median_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids import lines
-from subtsbr_cli.grids.axis import Axis, along
+from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.grids.bursts import find_bursts
 from subtsbr_cli.grids.noise import Noise
 from subtsbr_cli.grids.stencils import misfit_stencil
@@ -22,12 +22,14 @@ from subtsbr_cli.robust import MEDIAN_TO_STD
 SUSPECT = 3.5
 # Gaussian noise peaks near sqrt(2 log n) standard deviations; an outlier passes that by this much.
 MARGIN = 0.9
+# However common outliers are, fewer than one good cell in 50,000 is taken for one.
+LEAST_ODDS = 300
 # Anything under this share of the variable's spread is harmless, and on clean data is curvature.
 LEAST_SIZE = 0.01
 # Cells that suffice to measure that spread.
 SPREAD_SAMPLE = 20_000
 # One outlier hides its neighbours, so screening repeats on the repaired values.
-SERIES_ROUNDS, FIELD_ROUNDS = 2, 4
+SERIES_ROUNDS, FIELD_ROUNDS = 2, 8
 # Clearing one suspect gives the next a nearer neighbour.
 CLEARING_ROUNDS = 12
 # Points over which the local noise of a series is judged.
@@ -76,34 +78,60 @@ def estimate_cells(axes: Sequence[Axis], values: Floats, good: Bools, variance: 
     return Estimate(pooled, spread, doubt, np.where(judged.any(axis=0), surprise, 0))
 
 
-def _roughness(axes: Sequence[Axis], values: Floats) -> Floats:
-    """Each cell's distance from a local polynomial, least over the axes, in units of the noise."""
-    sizes = [
-        np.abs(along(misfit_stencil(axis, lines.NEIGHBOURS + 1, lines.DEGREE), values, at))
-        for at, axis in enumerate(axes)
-    ]
-    least: Floats = np.minimum.reduce(sizes)
-    return least
-
-
-def _screen(
-    axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats, least: float
+def _screen_series(
+    axis: Axis, values: Floats, good: Bools, variance: Floats, least: float
 ) -> tuple[Bools, Floats]:
-    """`good` without the suspects, and the roughness that is left once they are replaced."""
+    """`good` without the suspects, and each cell's distance from a local polynomial without them."""
     bar = np.maximum(SUSPECT * np.sqrt(variance), least)
     filled, good = values.copy(), good.copy()
-    series = len(axes) == 1
-    for _ in range(SERIES_ROUNDS if series else FIELD_ROUNDS):
+    for _ in range(SERIES_ROUNDS):
         if not good.all():
-            filled[~good] = estimate_cells(axes, values, good, variance).value
-        roughness = _roughness(axes, filled)
-        rough = np.where(good & (roughness > bar), roughness, 0)
-        if not rough.any():
-            break
-        good &= ~(
-            (rough > 0) & (rough == maximum_filter(rough, lines.NEIGHBOURS + 1 if series else 3))
+            filled[~good] = estimate_cells([axis], values, good, variance).value
+        roughness = np.abs(misfit_stencil(axis, lines.NEIGHBOURS + 1, lines.DEGREE) @ filled)
+        peaks = (
+            good
+            & (roughness > bar)
+            & (roughness == maximum_filter(roughness, lines.NEIGHBOURS + 1))
         )
+        if not peaks.any():
+            break
+        good &= ~peaks
+    # Screening is weakest at the ends of a run, so they are always examined.
+    good[axis.bounds[:-1]] = good[axis.bounds[1:] - 1] = False
     return good, roughness
+
+
+def _screen_field(filled: Floats, good: Bools, variance: Floats, least: float) -> Bools:
+    """`good` without the cells that stand out most from the mean of their nearest neighbours."""
+    padded = np.pad(filled, 1, mode="reflect")
+    flat, kept = padded.ravel(), np.pad(good, 1).ravel()
+    strides = np.array(padded.strides) // padded.itemsize
+    offsets = np.concatenate([strides, -strides])
+    bar = np.pad(np.maximum(SUSPECT * np.sqrt(variance), least), 1).ravel()
+    distance = np.abs(laplace(padded).ravel()) / len(offsets)
+    # Replacing a cell changes only its neighbours, so later rounds look no further.
+    watched = np.flatnonzero(kept & (distance > bar))
+    replaced = watched[:0]
+    for _ in range(FIELD_ROUNDS):
+        around = watched[:, None] + offsets
+        distance[watched] = np.abs(flat[watched] - flat[around].mean(axis=1))
+        peaks = watched[
+            (distance[watched] > bar[watched])
+            & (distance[watched] >= (distance * kept)[around].max(axis=1))
+        ]
+        if not len(peaks):
+            break
+        kept[peaks] = False
+        replaced = np.concatenate([replaced, peaks])
+        flat[replaced] = np.median(flat[replaced[:, None] + offsets], axis=1)
+        watched = np.union1d(watched, (peaks[:, None] + offsets).ravel())
+        watched = watched[kept[watched]]
+    return kept.reshape(padded.shape)[(slice(1, -1),) * filled.ndim].copy()
+
+
+def _bar(odds: float) -> float:
+    """The standard deviations past which a cell is an outlier, given the odds against one."""
+    return float(np.sqrt(2 * np.log(max(odds, LEAST_ODDS)))) + MARGIN
 
 
 def find_outliers(axes: Sequence[Axis], values: Floats, filled: Floats, noise: Noise) -> Bools:
@@ -115,18 +143,21 @@ def find_outliers(axes: Sequence[Axis], values: Floats, filled: Floats, noise: N
     spread = float(np.ptp(np.quantile(sample, [0.05, 0.95])))
     least = LEAST_SIZE * spread
     variance = np.broadcast_to(noise.variance(level), values.shape)
-    faulty = find_bursts(axes[0], values, variance, spread) if series else np.zeros_like(measured)
-    good, roughness = _screen(axes, values, measured & ~faulty, variance, least)
     if series:
+        faulty = find_bursts(axes[0], values, variance, spread)
+        good, roughness = _screen_series(axes[0], values, measured & ~faulty, variance, least)
         local = median_filter(roughness, size=LOCAL_WINDOW, mode="mirror")
         variance = np.maximum(variance, (MEDIAN_TO_STD * local) ** 2)
-        # Screening is weakest at the ends of a run, so they are always examined.
-        good[axes[0].bounds[:-1]] = good[axes[0].bounds[1:] - 1] = False
-    bar = np.sqrt(2 * np.log(max(values.size, 1000))) + MARGIN
+    else:
+        faulty = np.zeros_like(measured)
+        good = _screen_field(filled, measured, variance, least)
+    bar = _bar(values.size)
     for _ in range(CLEARING_ROUNDS):
         if np.array_equal(good, measured):
             break
         estimate = estimate_cells(axes, values, good, variance)
+        # Where outliers are common, less is needed to believe in one more.
+        bar = min(bar, _bar(values.size / (1 + np.sum(estimate.surprise > bar))))
         small = np.abs(values[~good] - estimate.value) <= least
         doubtful = estimate.surprise < np.where(faulty[~good], SUSPECT, bar)
         # Deep inside a burst no prediction is sharp enough to clear a cell; its edges go first.

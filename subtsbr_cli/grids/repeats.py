@@ -45,7 +45,10 @@ def merge_repeats(
         change = np.diff(means[counts > 0])
         if shared.sum() > MIXED_SHARE * known.sum() and len(change):
             scatter = np.abs(values - means[cell])[shared]
-            if np.mean(scatter) > MIXED_RUNS * np.mean(np.abs(change)) + 1e-12 * np.abs(values[known]).max():
+            if (
+                np.mean(scatter)
+                > MIXED_RUNS * np.mean(np.abs(change)) + 1e-12 * np.abs(values[known]).max()
+            ):
                 clash = cell[shared][np.argmax(scatter)]
                 raise InputError(
                     f"Rows at the same point give very different values of '{name}' "
@@ -53,6 +56,7 @@ def merge_repeats(
                     "field, name the coordinates in variables.space."
                 )
     dropped.add(
-        rows[repeated & overlapping], "repeat an earlier row's coordinates and were averaged with it"
+        rows[repeated & overlapping],
+        "repeat an earlier row's coordinates and were averaged with it",
     )
     return columns, first

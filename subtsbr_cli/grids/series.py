@@ -82,7 +82,9 @@ def _run(
     for start, stop in pairwise([0, *breaks, len(kept)]):
         part = kept[start:stop]
         if len(part) < least:
-            dropped.add(first[part], f"were dropped: their run has under {least} rows without a gap")
+            dropped.add(
+                first[part], f"were dropped: their run has under {least} rows without a gap"
+            )
         else:
             values = {key: column[part] for key, column in columns.items()}
             segments.append((undo_rounding(times[part]), values, first[part]))

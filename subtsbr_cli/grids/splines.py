@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dtbtrs
 
-from subtsbr_cli.arrays import Floats
+from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.grids.axis import Axis, along, positions_within
 
 # Quintic pieces follow sharp peaks closely and have four continuous derivatives.
@@ -33,7 +33,10 @@ def spline_basis(axis: Axis, spacing: float, degree: int, trim: int = 0) -> spar
     # Segment s is laid on [2s, 2s + 1], so that one knot vector serves them all.
     low, high = axis.coordinates[axis.bounds[:-1]], axis.coordinates[axis.bounds[1:] - 1]
     margin = np.where(lengths > 1, (high - low) / np.maximum(lengths - 1, 1) / 2, 1.0)
-    laid = 2 * segment + (axis.coordinates - (low - margin)[segment]) / (high - low + 2 * margin)[segment]
+    laid = (
+        2 * segment
+        + (axis.coordinates - (low - margin)[segment]) / (high - low + 2 * margin)[segment]
+    )
     knot_counts = pieces + 2 * degree + 1
     owner = np.repeat(np.arange(len(lengths)), knot_counts)
     fraction = np.clip((positions_within(knot_counts) - degree) / pieces[owner], 0, 1)
@@ -89,5 +92,7 @@ class Projection:
     def compress(self, values: Floats, axis: int) -> Floats:
         return self._solve(along(self.basis.T, values, axis), axis, transpose=False)
 
-    def expand(self, coefficients: Floats, axis: int) -> Floats:
-        return along(self.basis, self._solve(coefficients, axis, transpose=True), axis)
+    def expand(self, coefficients: Floats, axis: int, points: Ints | None = None) -> Floats:
+        """The fitted values, at all points or at some."""
+        basis = self.basis if points is None else self.basis[points]
+        return along(basis, self._solve(coefficients, axis, transpose=True), axis)

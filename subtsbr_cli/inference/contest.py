@@ -8,10 +8,10 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.calibration import TINY, Calibration
-from subtsbr_cli.inference.fitting import Fit, Model, fit_weights, linearise, whiten
+from subtsbr_cli.inference.fitting import Fit, Model, fit_weights, linearise, step, whiten
 from subtsbr_cli.inference.posterior import Support
 from subtsbr_cli.inference.rows import Task
-from subtsbr_cli.inference.search import Scoring, Search
+from subtsbr_cli.inference.search import Candidate, Scoring, Search
 from subtsbr_cli.inference.whitening import correlation_length
 
 # Besides BIC's log n, a term pays this times the log of the number of candidates, and this much
@@ -26,6 +26,10 @@ LEAST_EFFECTIVE_ROWS = 40
 MARGIN = 20.0
 # The best model of each size up to this gets a full fit, whatever the linear view says of it.
 SIMPLE_SIZE = 6
+# That is, unless the view gives it this many times the leader's misfit.
+OUT_OF_REACH = 8.0
+# An extra term that loses by less than this score might yet win in a full fit.
+CLOSE = 3.0
 
 
 def penalties(task: Task) -> Floats:
@@ -54,9 +58,25 @@ class Contest:
         """Whitened [Φ η] for every candidate."""
         return linearise(self.task, self.at, tuple(range(len(self.task.candidates))), self.errors)
 
+    def ranking(self) -> list[Fit]:
+        """The admissible fits, best first."""
+        order = sorted(self.scores, key=self.scores.__getitem__)
+        return [self.fits[support] for support in order if self.scores[support] < math.inf]
+
     @property
     def best(self) -> Fit:
         return self.fits[min(self.scores, key=self.scores.__getitem__)]
+
+    @property
+    def calm(self) -> bool:
+        """Whether the calibrated model left plain noise, and fitting it changed little."""
+        before, after = (
+            self.errors.misfit(self.at.residuals),
+            self.fits[self.at.model.support].misfit,
+        )
+        gain = self.scoring.misfit(before) - self.scoring.misfit(after)
+        weak = self.task.rows.process is not None and not self.calibration.model_error_evidence
+        return weak and bool(gain < MARGIN) and correlation_length(self.at.residuals) == 1
 
     def _score(self, fit: Fit) -> float:
         cost = self.scoring.penalty(fit.model.support)
@@ -79,8 +99,7 @@ class Contest:
             if model is self.at.model
             else whiten(self.task, model, self.errors.model_variance)
         )
-        self.fits[model.support] = fit = fit_weights(self.task, at, self.errors, hopeless)
-        self.scores[model.support] = self._score(fit)
+        self._record(fit_weights(self.task, at, self.errors, hopeless))
 
     def search(self, seeds: Iterable[Support], count: int) -> None:
         """Enter the `count` best models of the linear view, and its best simple ones."""
@@ -95,4 +114,21 @@ class Contest:
             # The linear view flatters models that are near the current one.
             simpler = search.simpler(min(len(ranked[0].support), SIMPLE_SIZE))
             for found in ranked + simpler:
-                self.enter(Model(found.support, found.weights))
+                self._consider(found, ranked[0])
+
+    def _consider(self, found: Candidate, leader: Candidate) -> None:
+        """Enter a model of the linear view, with a full fit only if that could change matters."""
+        behind = found.score - leader.score
+        own = self.at.model.support
+        if found.support in self.fits or behind > self.scoring.rows * math.log(OUT_OF_REACH):
+            return
+        if own and set(own) <= set(found.support) and leader.support == own and behind > CLOSE:
+            # A weak extra term hardly changes how noise propagates, so the view is exact enough.
+            matrix = self.matrix[:, [*found.support, -1]]
+            self._record(step(found.support, matrix, self.at.residuals, self.errors))
+        else:
+            self.enter(Model(found.support, found.weights))
+
+    def _record(self, fit: Fit) -> None:
+        self.fits[fit.model.support] = fit
+        self.scores[fit.model.support] = self._score(fit)

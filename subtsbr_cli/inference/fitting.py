@@ -101,12 +101,12 @@ def linearise(task: Task, at: Whitened, support: Support, errors: Errors) -> Flo
     return np.column_stack([matrix, matrix[:, own] @ at.model.weights - at.residuals])
 
 
-def step(at: Whitened, matrix: Floats, errors: Errors) -> Fit:
-    """Least squares on the `matrix` linearised `at` a model, without the rows that stand out."""
-    weights, inverse, _ = least_squares(matrix[errors.good_rows(at.residuals)])
+def step(support: Support, matrix: Floats, residuals: Floats, errors: Errors) -> Fit:
+    """Least squares on a linearised `matrix`, without the rows whose `residuals` stand out."""
+    weights, inverse, _ = least_squares(matrix[errors.good_rows(residuals)])
     fitted = matrix[:, :-1] @ weights
     residuals = fitted - matrix[:, -1]
-    model = Model(at.model.support, weights)
+    model = Model(support, weights)
     return Fit(
         model,
         inverse,
@@ -122,7 +122,8 @@ def fit_weights(task: Task, at: Whitened, errors: Errors, hopeless: float = np.i
     The work stops early if the misfit, falling at its present pace, would stay `hopeless`.
     """
     for _ in range(MAX_STEPS):
-        fit = step(at, linearise(task, at, at.model.support, errors), errors)
+        support = at.model.support
+        fit = step(support, linearise(task, at, support, errors), at.residuals, errors)
         misfit = errors.misfit(at.residuals)
         gain = misfit - fit.misfit
         if gain < SETTLED * (misfit / len(at.residuals) + errors.floor):

@@ -39,6 +39,10 @@ class Rows(Protocol):
     def points(self) -> int:
         """The measurements of each variable behind the rows."""
 
+    @property
+    def narrow(self) -> bool:
+        """Whether a row averages so few measurements that noise can dominate its terms."""
+
     def propagate(self, coefficients: Floats) -> Propagated: ...
 
     def calibrated(self, coefficients: Floats, kept: Bools) -> "Rows":

@@ -94,17 +94,19 @@ def equation_of(
 def outlier_records(
     table: Table, rows: Ints, column: str | None, equation: str | None
 ) -> list[Outlier]:
+    rows = np.sort(rows)[:OUTLIERS_LISTED]
+    values = table.columns[column][rows].tolist() if column else [math.nan] * len(rows)
     return [
         Outlier(
-            file=table.sources[table.source[row]].path,
-            line=table.line[row],
+            file=table.sources[source].path,
+            line=line,
             column=column,
-            value=table.columns[column][row]
-            if column and math.isfinite(table.columns[column][row])
-            else None,
+            value=value if math.isfinite(value) else None,
             equation=equation,
         )
-        for row in np.sort(rows)[:OUTLIERS_LISTED].tolist()
+        for source, line, value in zip(
+            table.source[rows].tolist(), table.line[rows].tolist(), values, strict=True
+        )
     ]
 
 

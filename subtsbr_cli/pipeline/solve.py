@@ -15,7 +15,8 @@ from subtsbr_cli.inference.contest import penalties
 from subtsbr_cli.inference.fitting import Model
 from subtsbr_cli.inference.ladder import best_on_all_rows
 from subtsbr_cli.inference.posterior import Posterior
-from subtsbr_cli.inference.refine import Verdict, refine
+from subtsbr_cli.inference.refine import refine
+from subtsbr_cli.inference.verdict import Verdict
 from subtsbr_cli.inference.rows import Task
 from subtsbr_cli.inference.subtsbr import Outcome, Sampling, subtsbr
 from subtsbr_cli.inference.workers import Workers

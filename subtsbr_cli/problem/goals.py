@@ -50,7 +50,10 @@ def plan_goals(config: Config) -> list[Goal]:
     variables, goals = config.variables, []
     context = config.origin
     try:
-        if any(variables.names.split(name)[1] != (0,) * len(variables.names.axes) for name in variables.units):
+        if any(
+            variables.names.split(name)[1] != (0,) * len(variables.names.axes)
+            for name in variables.units
+        ):
             # Only a derivative's own unit can contradict the others; Pint is slow to load.
             Dimensions(variables.units, variables.names)
         for settings in config.resolved_targets():

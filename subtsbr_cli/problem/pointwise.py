@@ -41,6 +41,7 @@ class PointRows:
     base: Floats | float = 1.0
     """Each row's variance from all else."""
     process = None
+    narrow = True
 
     @property
     def points(self) -> int:

@@ -15,7 +15,9 @@ Dimension = frozenset[tuple[str, Fraction]]
 
 DIMENSIONLESS: Dimension = frozenset()
 # Pint evaluates arithmetic, so a unit may hold only small exponents, never a tower of them.
-_POWER = re.compile(r"(\^|\*\*) *(-?\d{1,2}(\.\d{1,6})?|\(-?\d{1,2}(/\d{1,2})?\))(?![\d.]| *(\^|\*\*))")
+_POWER = re.compile(
+    r"(\^|\*\*) *(-?\d{1,2}(\.\d{1,6})?|\(-?\d{1,2}(/\d{1,2})?\))(?![\d.]| *(\^|\*\*))"
+)
 MAX_UNIT_LENGTH = 100
 
 
@@ -33,7 +35,9 @@ def parse_unit(text: str) -> Dimension | None:
         return None
     try:
         found = _registry().parse_units(text).dimensionality
-        return frozenset((base, Fraction(power).limit_denominator(1000)) for base, power in found.items())
+        return frozenset(
+            (base, Fraction(power).limit_denominator(1000)) for base, power in found.items()
+        )
     except Exception:  # Pint's tokenizer and evaluator raise a dozen unrelated types.
         return None
 
@@ -63,7 +67,10 @@ class Dimensions:
             self._known[names.canonical(name)] = dimension
         for name, dimension in self._known.items():
             variable, orders = names.split(name)
-            parts = [variable, *(axis for axis, order in zip(names.axes, orders, strict=True) if order)]
+            parts = [
+                variable,
+                *(axis for axis, order in zip(names.axes, orders, strict=True) if order),
+            ]
             if any(orders) and set(parts) <= set(self._known) and dimension != self._derived(name):
                 raise InputError(
                     f"variables.units: the unit of {name} is inconsistent with those of "

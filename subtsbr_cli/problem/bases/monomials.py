@@ -21,7 +21,8 @@ def products(factors: Sequence[Term], once: Sequence[Term], degree: int, limit: 
     previous: list[Term] = []
     for power in range(degree + 1):
         current = [
-            math.prod(chosen, start=Term()) for chosen in combinations_with_replacement(factors, power)
+            math.prod(chosen, start=Term())
+            for chosen in combinations_with_replacement(factors, power)
         ]
         terms += current + [term * single for single in once for term in previous]
         previous = current

@@ -10,7 +10,9 @@ def trig(request: Request) -> list[Term]:
     factors = request.plain_factors() if listed is None else listed
     check_count(2 * request.basis.harmonics * max(len(factors), 1), MAX_TERMS)
     return [
-        Term.parse(f"{wave}({factor if k == 1 else Term.of(str(k)) * factor})", request.variables.names)
+        Term.parse(
+            f"{wave}({factor if k == 1 else Term.of(str(k)) * factor})", request.variables.names
+        )
         for k in range(1, request.basis.harmonics + 1)
         for factor in factors
         for wave in ("sin", "cos")

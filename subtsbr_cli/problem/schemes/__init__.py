@@ -21,7 +21,12 @@ SCHEMES: dict[str, Scheme] = {
 
 
 def differentiate(
-    scheme: str, points: int | None, axes: Sequence[Axis], values: Floats, orders: Sequence[int], time: str
+    scheme: str,
+    points: int | None,
+    axes: Sequence[Axis],
+    values: Floats,
+    orders: Sequence[int],
+    time: str,
 ) -> Floats:
     """A derivative of any mixed `orders`, one axis at a time."""
     # Central differences leave NaN at the ends, which no other scheme can take, so time goes last.

@@ -34,7 +34,12 @@ class Integrand:
         for name, power in powers.items():
             variable, orders = sources.get(name, (name, ()))
             others = powers.get(variable, 0)
-            if any(orders) and power == 1 and term.degree == others + 1 and (not others or sum(orders) == 1):
+            if (
+                any(orders)
+                and power == 1
+                and term.degree == others + 1
+                and (not others or sum(orders) == 1)
+            ):
                 inner = Term.product([(Term.of(variable).factors[0][0], others + 1)])
                 return cls(inner, orders, 1 / (others + 1))
         return plain

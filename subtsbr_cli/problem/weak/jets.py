@@ -52,7 +52,9 @@ class Jets:
     ) -> None:
         self.grid, self.cleaned, self.sources, self._gain = grid, cleaned, sources, gain
         exact = {**constants, **grid.coordinates}
-        self.smooth = self.fields({name: one.smoothed.values for name, one in cleaned.items()}, exact)
+        self.smooth = self.fields(
+            {name: one.smoothed.values for name, one in cleaned.items()}, exact
+        )
         self.rest = self.fields(
             {
                 name: one.values - one.smoothed.values if max(one.smoothed.spacing) > 1 else 0.0
@@ -60,7 +62,9 @@ class Jets:
             }
         )
 
-    def fields(self, variables: Mapping[str, Any], exact: Mapping[str, Any] | None = None) -> Fields:
+    def fields(
+        self, variables: Mapping[str, Any], exact: Mapping[str, Any] | None = None
+    ) -> Fields:
         """`variables` with their derivatives."""
         sources, derivative = self.sources, self.derivative
 
@@ -79,7 +83,9 @@ class Jets:
                 return 0.0
             if order:
                 matrix = stable_stencil(axis, order, 0, self._gain)
-                operator = axis.remembered(("fastest", order, self._gain), lambda m=matrix: fastest(m, field.ndim))
+                operator = axis.remembered(
+                    ("fastest", order, self._gain), lambda m=matrix: fastest(m, field.ndim)
+                )
                 field = along(operator, field, position)
         return field
 
@@ -92,7 +98,9 @@ class Jets:
             return 0.0
         cleaned = self.cleaned[variable]
         share = 1.0
-        for axis, passed, a, b in zip(self.grid.axes, cleaned.smoothed.passed, left, right, strict=True):
+        for axis, passed, a, b in zip(
+            self.grid.axes, cleaned.smoothed.passed, left, right, strict=True
+        ):
             share *= passed
             if a + b:
                 cutoff = np.pi * min(passed, STENCIL_BANDWIDTH) / np.median(axis.steps)

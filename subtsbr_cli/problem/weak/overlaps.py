@@ -17,7 +17,7 @@ from subtsbr_cli.problem.weak.windows import Windows
 from subtsbr_cli.terms.names import Orders
 
 # On a field, f_ab is sampled this many times between windows: ample for a covariance.
-SAMPLES_PER_WINDOW = 3
+SAMPLES_PER_WINDOW = 2
 # Past this many entries an axis's pair operator is applied without being stored.
 MAX_STORED = 2_000_000
 
@@ -41,7 +41,7 @@ class _AxisPairs:
     def __init__(self, windows: Windows, *, coarse: bool) -> None:
         self.windows = windows
         _, points, self.depth = windows.touching.shape
-        stride = max(int(windows.spacing / SAMPLES_PER_WINDOW), 1) if coarse else 1
+        stride = max(round(windows.spacing / SAMPLES_PER_WINDOW), 1) if coarse else 1
         self.sampled = np.minimum(np.arange(stride // 2, points + stride // 2, stride), points - 1)
         self._block = np.arange(points) // stride
         size = max(2 * self.depth * len(windows), points) * len(self.sampled)
@@ -61,6 +61,18 @@ class _AxisPairs:
         )
         return sums.transpose(0, 2, 1).reshape(-1, field.shape[1])
 
+    def _operator(self, left: int, right: int) -> Floats:
+        """The matrix that `_sums` applies."""
+        windows, depth, width = self.windows, self.depth, 2 * self.depth - 1
+        i, j = np.arange(depth)[:, None], np.arange(depth)
+        pair = (windows.first[:, None, None] + i) * width + j - i + depth - 1
+        products = windows.touching[left][:, :, None] * windows.touching[right][:, None, :]
+        size = len(windows) * width * len(self.sampled)
+        places = pair * len(self.sampled) + self._block[:, None, None]
+        return np.bincount(places.ravel(), products.ravel(), size)[:size].reshape(
+            -1, len(self.sampled)
+        )
+
     def apply(self, left: int, right: int, field: Floats, position: int) -> Floats:
         if self._stored is None:
             moved = np.moveaxis(field, position, 0)
@@ -68,7 +80,7 @@ class _AxisPairs:
             sums = self._sums(left, right, lines.reshape(len(lines), -1))
             return np.moveaxis(sums.reshape(-1, *moved.shape[1:]), 0, position)
         if (left, right) not in self._stored:
-            self._stored[left, right] = self._sums(left, right, np.eye(len(self.sampled)))
+            self._stored[left, right] = self._operator(left, right)
         operator = self._stored[left, right]
         if field.shape[position] == 1:
             operator = operator.sum(axis=1, keepdims=True)
@@ -111,13 +123,14 @@ class Overlaps:
 
     def band(self, fields: Mapping[tuple[Orders, Orders], Floats]) -> Floats:
         """The covariance in lower band storage. `fields[a, b]` is f_ab, sampled, for a <= b."""
-        # Pairs that agree on the remaining axes are added up before those axes are summed.
+        # Pairs that agree on the remaining axes are added up before those are summed.
+        # Space goes first, because it has the most orders and its sums are then the smallest.
         partial = {key: field / 2 if key[0] == key[1] else field for key, field in fields.items()}
-        for position, axis in enumerate(self._axes):
+        for position, axis in reversed(list(enumerate(self._axes))):
             merged: dict[tuple[Orders, Orders], Floats] = {}
             for (left, right), field in partial.items():
-                sums = axis.apply(left[0], right[0], field, position)
-                key = (left[1:], right[1:])
+                sums = axis.apply(left[-1], right[-1], field, position)
+                key = (left[:-1], right[:-1])
                 merged[key] = merged[key] + sums if key in merged else sums
             partial = merged
         total = partial[(), ()].ravel()

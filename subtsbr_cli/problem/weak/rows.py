@@ -14,7 +14,8 @@ from subtsbr_cli.grids.grid import Grid
 from subtsbr_cli.problem.weak.integrands import Integrand
 from subtsbr_cli.problem.weak.jets import Jets, Source
 from subtsbr_cli.problem.weak.patch import Patch, PatchNoise
-from subtsbr_cli.problem.weak.widths import choose_windows, stencil_gain
+from subtsbr_cli.problem.weak.widths import lay_windows, stencil_gain, window_spacings
+from subtsbr_cli.grids.thinning import strides_for, thin
 from subtsbr_cli.terms.term import Term
 
 
@@ -36,14 +37,17 @@ def weak_patch(
     grids: int,
 ) -> Patch:
     """The windows on one of that many `grids`. `sources` describes each measured name in `terms`."""
-    differentiated = [
-        cleaned[name] for name in sorted({v for v, orders in sources.values() if any(orders)})
+    states = [
+        cleaned[name] for name in sorted({name for name, orders in sources.values() if any(orders)})
     ]
     orders = np.max([orders for _, orders in sources.values()], axis=0).tolist()
     sources = sources | {name: (name, (0,) * len(orders)) for name in cleaned}
-    jets = Jets(grid, cleaned, sources, constants, stencil_gain(differentiated))
+    spacings, gain = window_spacings(grid.axes, states, grids), stencil_gain(states)
+    strides = strides_for(grid, cleaned, spacings)
+    grid, cleaned, usable = thin(grid, cleaned, usable, strides)
+    windows = lay_windows(grid.axes, orders, np.divide(spacings, strides).tolist(), gain)
     integrands = [Integrand.of(term, sources, len(orders)) for term in terms]
-    return Patch(jets, integrands, choose_windows(grid.axes, orders, differentiated, grids), usable)
+    return Patch(Jets(grid, cleaned, sources, constants, gain), integrands, windows, usable)
 
 
 class WeakRows:
@@ -62,6 +66,7 @@ class WeakRows:
         self.design = np.vstack([rows(patch) for patch in patches])
         self.process: Floats | None = _join_bands([patch.process_band() for patch in patches])
         self.points = sum(patch.jets.grid.row.size for patch in patches)
+        self.narrow = patches[0].kept.ndim == 1
 
     def propagate(self, coefficients: Floats) -> _Propagated:
         parts = [patch.propagate(coefficients) for patch in self.patches]

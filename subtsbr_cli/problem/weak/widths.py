@@ -28,7 +28,10 @@ LEAST_GAIN, HARMLESS_NOISE = 3.0, 1e-3
 
 def stencil_gain(states: Sequence[Cleaned]) -> float:
     quietness = min(float(state.smoothed.values.std()) / state.noise for state in states)
-    return float(10 ** round(math.log10(max(LEAST_GAIN, HARMLESS_NOISE * quietness) / LEAST_GAIN)) * LEAST_GAIN)
+    return float(
+        10 ** round(math.log10(max(LEAST_GAIN, HARMLESS_NOISE * quietness) / LEAST_GAIN))
+        * LEAST_GAIN
+    )
 
 
 def _time_scale(axis: Axis, state: Cleaned) -> float:
@@ -59,15 +62,25 @@ def _field_spacings(axes: Sequence[Axis], states: Sequence[Cleaned], budget: flo
     return [max(float(spacing), 1.0) for spacing in lengths / pieces]
 
 
-def choose_windows(
-    axes: Sequence[Axis], orders: Sequence[int], states: Sequence[Cleaned], grids: int
-) -> list[Windows]:
-    """Windows for derivatives up to `orders`, on one of that many `grids`."""
-    gain = stencil_gain(states)
+def window_spacings(axes: Sequence[Axis], states: Sequence[Cleaned], grids: int) -> list[float]:
+    """Points between windows along each axis, on one of that many `grids`."""
     if len(axes) == 1:
-        spacing = _series_spacing(axes[0], states)
-        return [windows(axes[0], orders[0], spacing, max(3, orders[0] + 1), orders[0] - 1, gain, 1)]
-    spacings = _field_spacings(axes, states, FIELD_ROWS[len(axes)] / grids)
+        return [_series_spacing(axes[0], states)]
+    return _field_spacings(axes, states, FIELD_ROWS[len(axes)] / grids)
+
+
+def lay_windows(
+    axes: Sequence[Axis], orders: Sequence[int], spacings: Sequence[float], gain: float
+) -> list[Windows]:
+    """Windows for derivatives up to `orders`.
+
+    A series keeps its outermost windows, since a transient at its start may be all that tells two
+    terms apart. On a field they would only add rows.
+    """
+    if len(axes) == 1:
+        return [
+            windows(axes[0], orders[0], spacings[0], max(3, orders[0] + 1), orders[0] - 1, gain, 1)
+        ]
     return [
         windows(axis, order, spacing, order + 1, order, gain, len(axes))
         for axis, order, spacing in zip(axes, orders, spacings, strict=True)

@@ -44,7 +44,11 @@ def _difference(axis: Axis, span: int) -> sparse.csr_array:
     left = np.searchsorted(narrower, first)
     slope = span / (axis.coordinates[first + span] - axis.coordinates[first])
     return sparse.csr_array(
-        (np.column_stack([-slope, slope]).ravel(), np.column_stack([left, left + 1]).ravel(), 2 * np.arange(len(first) + 1)),
+        (
+            np.column_stack([-slope, slope]).ravel(),
+            np.column_stack([left, left + 1]).ravel(),
+            2 * np.arange(len(first) + 1),
+        ),
         shape=(len(first), len(narrower)),
     )
 

@@ -1,0 +1,65 @@
+"""What a finished contest says of its winner."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.inference.contest import Contest
+from subtsbr_cli.inference.fitting import Fit
+from subtsbr_cli.inference.posterior import Posterior, Support
+
+# Residuals closer than this, in standard deviations over all rows, belong to the same equation.
+SAME_FIT = 0.01
+
+
+@dataclass(frozen=True)
+class Verdict:
+    posterior: Posterior
+    probabilities: dict[Support, float]
+    """Of each model that was compared, most probable first."""
+    weights: dict[Support, Floats]
+    residuals: Floats
+    """Whitened, in standard deviations."""
+    kept: Bools
+    model_error: float
+    """The error in the equation itself, as a share of the target's size."""
+    model_error_evidence: float
+
+
+def _distinct(contest: Contest) -> list[Support]:
+    """The models, best first, without those that only respell a better one with equal terms."""
+    fits: list[Fit] = []
+    for fit in contest.ranking():
+        if not any(
+            len(fit.model.support) == len(better.model.support)
+            and np.linalg.norm(fit.residuals - better.residuals) < SAME_FIT * contest.errors.scale
+            for better in fits
+        ):
+            fits.append(fit)
+    return [fit.model.support for fit in fits]
+
+
+def verdict_of(contest: Contest) -> Verdict:
+    fit, errors, rows = contest.best, contest.errors, contest.task.rows
+    kept = errors.good_rows(fit.residuals)
+    spare = max(int(kept.sum()) - len(fit.model.support), 1)
+    variance = float(np.sum(fit.residuals[kept] ** 2)) / spare
+    if rows.process is not None:
+        variance += errors.floor
+    supports = _distinct(contest)
+    scores = np.array([contest.scores[support] for support in supports])
+    odds = np.exp((scores[0] - scores) / 2)
+    size = float(np.mean(rows.design[:, contest.task.target] ** 2)) or 1.0
+    process = 0.0 if rows.process is None else float(np.mean(rows.process[0]))
+    return Verdict(
+        Posterior(
+            fit.model.support, fit.model.weights, fit.inverse * variance * contest.correlation
+        ),
+        dict(zip(supports, (odds / odds.sum()).tolist(), strict=True)),
+        {support: contest.fits[support].model.weights for support in supports},
+        fit.residuals / errors.scale,
+        kept,
+        (errors.model_variance * variance * process / size) ** 0.5,
+        contest.calibration.model_error_evidence,
+    )
