@@ -8,6 +8,8 @@ from scipy.ndimage import maximum_filter1d, uniform_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import Axis, along
+from subtsbr_cli.grids.faults import fault_codes
+from subtsbr_cli.grids.grain import Grain, find_grain
 from subtsbr_cli.grids.noise import Noise, estimate_noise
 from subtsbr_cli.grids.outliers import estimate_cells, find_outliers
 from subtsbr_cli.grids.smoothing import Smoothed, smooth
@@ -17,8 +19,10 @@ from subtsbr_cli.grids.stencils import misfit_stencil
 PRECISION = 1e-12
 # Outliers are sought again while leaving them out lowers the noise estimate by this factor.
 DETECTION_ROUNDS, STILL_FALLING = 4, 0.7
-# Points, along each axis, over which the share of measured cells is judged.
+# The share of measured cells is judged over about this many of them, along each axis.
 DENSITY_WINDOW = 9
+# Past this many cells for each measurement, a variable was logged at a lower rate.
+SPARSE = 1.5
 # A filled cell whose noise is amplified more than this is a guess, and is interpolated linearly.
 MAX_LEVERAGE = 30.0
 # Detail is unresolved where it escapes a polynomial as accurate as the stencils, by more than
@@ -40,6 +44,8 @@ class Cleaned:
     outlying: Bools
     guessed: Bools
     """Cells too far from any measurement to use."""
+    grain: float
+    """Cells that amount to one independent measurement."""
 
 
 def _bridge(values: Floats, known: Bools) -> Floats:
@@ -63,8 +69,9 @@ def _fill(
     filled[~good] = np.where(trusted, estimate.value, filled[~good])
     guessed[~good] = ~trusted
     # Interpolated cells repeat their neighbours' noise, so it averages out more slowly there.
-    density = uniform_filter(good.astype(np.float64), DENSITY_WINDOW)
-    variance = variance / np.maximum(density, 1 / DENSITY_WINDOW)
+    window = round(DENSITY_WINDOW / good.mean())
+    density = uniform_filter(good.astype(np.float64), window)
+    variance = variance / np.maximum(density, 1 / window)
     variance[~good] *= np.clip(estimate.leverage, 1, MAX_LEVERAGE)
     variance[~good] += estimate.doubt
     return filled, variance, guessed
@@ -86,6 +93,8 @@ def _unresolved(axes: Sequence[Axis], values: Floats, variance: Floats | float) 
 
 def clean(axes: Sequence[Axis], values: Floats, *, repair: bool, is_state: bool = True) -> Cleaned:
     """Fill the missing cells of `values` and, if asked, `repair` its outliers."""
+    faults = fault_codes(values, is_state=is_state) if repair else np.zeros(values.shape, np.bool_)
+    values = np.where(faults, np.nan, values) if faults.any() else values
     measured = np.isfinite(values)
     floor = PRECISION * float(np.abs(values[measured]).mean()) or PRECISION
     noise = estimate_noise(axes, values, measured, floor)
@@ -101,10 +110,25 @@ def clean(axes: Sequence[Axis], values: Floats, *, repair: bool, is_state: bool 
         if noise.scales[-1] > STILL_FALLING * before.scales[-1]:
             break
     filled, variance, guessed = _fill(axes, values, measured & ~outlying, noise)
+    # A channel logged at a lower rate is, over long stretches, as noisy as a full one with this.
+    sparseness = 1 / float(np.mean(measured & ~outlying))
     typical = float(np.sqrt(np.mean(noise.variance(filled))))
-    smoothed = smooth(axes, filled, typical)
-    measured_variance = noise.variance(smoothed.values)
+    grain = Grain()
+    if len(axes) == 1 and sparseness < SPARSE and not noise.grows:
+        grain = find_grain(axes[0], filled, typical)
+    smoothed = smooth(axes, filled, typical * (sparseness * grain.excess) ** 0.5)
+    measured_variance = noise.variance(smoothed.values) * sparseness * grain.excess
+    variance = variance * grain.excess
     if noise.grows:
-        variance = variance * measured_variance / noise.variance(filled)
+        variance = variance * noise.variance(smoothed.values) / noise.variance(filled)
     variance = variance + _unresolved(axes, filled, measured_variance)
-    return Cleaned(filled, smoothed, typical, measured_variance, variance, outlying, guessed)
+    return Cleaned(
+        filled,
+        smoothed,
+        typical,
+        measured_variance,
+        variance,
+        outlying | faults,
+        guessed,
+        sparseness if sparseness > SPARSE else grain.length,
+    )

@@ -12,6 +12,8 @@ from subtsbr_cli.grids.axis import Axis
 NEIGHBOURS, DEGREE, SPARE = 8, 5, 2
 # A polynomial fits if its residual variance is under this many times the noise's.
 FITS = 2.0
+# A prediction with more leverage than this reaches beyond its neighbours.
+EXTRAPOLATING = 10.0
 # Cells predicted at once, which bounds memory.
 CHUNK = 50_000
 
@@ -104,4 +106,13 @@ class Lines:
         # left[:, k] is the squared residual of degree k - 1.
         needed = left[:, 1:-1] > FITS * variance[:, None] * (count - np.arange(1, degree))
         at_cell[:, 2:] *= np.logical_and.accumulate(needed, axis=1)
-        return (coefficients * at_cell).sum(axis=1), (at_cell**2).sum(axis=1), misfit
+        parts, leverage = coefficients * at_cell, (at_cell**2).sum(axis=1)
+        if degree == DEGREE:
+            # When extrapolating, the last terms show what the next ones would add.
+            last = (
+                (parts[:, -2:] ** 2).sum(axis=1)
+                * (at_cell[:, -1] != 0)
+                * (leverage > EXTRAPOLATING)
+            )
+            misfit = np.maximum(misfit, last / (1 + leverage))
+        return parts.sum(axis=1), leverage, misfit

@@ -18,13 +18,17 @@ MAX_WINDOWS = 4_000
 MIN_WINDOWS = 8
 # A higher order must lower the estimate by this factor to show that signal was left.
 SIGNAL_LEFT = 0.93
+# Up to this many times the rounding error, the readout is what limits the data.
+ROUNDING_RULES = 1.5
 # To see whether noise grows with the signal, windows are sorted by level into this many bands
 # of at least this many windows.
 BANDS, MIN_BAND = 5, 30
 # With even noise, the top band's estimate stays under 1 + this / sqrt(windows) times the bottom's.
 CHANCE_GROWTH = 10.0
 # Where noise grows with the signal, the least allowed, as a share of the top band's.
-LEAST_SHARE = 0.03
+LEAST_SHARE = 0.003
+# Across the middle bands, noise that is a share of the reading grows by more than this.
+STEADY_GROWTH = 2.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Noise:
 
     scales: Floats
     levels: Floats
+    settled: bool = True
+    """False if the estimate fell at every order, so that it is largely signal."""
 
     @classmethod
     def constant(cls, scale: float) -> "Noise":
@@ -82,15 +88,25 @@ def _by_level(axis: Axis, lines: Lines, order: int) -> Noise | None:
     if scales[-1] <= (1 + CHANCE_GROWTH / len(bands[0]) ** 0.5) * scales[0]:
         return None
     centres = np.array([np.median(levels[band]) for band in bands])
-    return Noise(np.maximum(scales, LEAST_SHARE * scales[-1]), centres)
+    scales = np.maximum(scales, LEAST_SHARE * scales[-1])
+    if scales[-2] > STEADY_GROWTH * scales[-4] and centres[-1] > 0:
+        # Growth that shows in the middle bands too is a share of the reading, and goes on.
+        return Noise(
+            np.append(scales, scales[-1] * levels.max() / centres[-1]),
+            np.append(centres, levels.max()),
+        )
+    return Noise(scales, centres)
 
 
 def _rounding(values: Floats) -> float:
-    """The noise that a coarse readout adds. Differences miss it where readings repeat."""
+    """The noise that a coarse readout adds."""
     levels = np.unique(values[:: -(-len(values) // MAX_WINDOWS)])
     steps = np.diff(levels)
     # A switch or a set point has a few levels; a readout has many, one step apart.
-    if len(levels) < 10 or np.median(steps) > 1.01 * steps.min():
+    if (
+        not 10 <= len(levels) <= min(len(values), MAX_WINDOWS) / 2
+        or np.median(steps) > 1.01 * steps.min()
+    ):
         return 0.0
     return float(steps.min()) / 12**0.5
 
@@ -101,7 +117,11 @@ def estimate_noise(axes: Sequence[Axis], values: Floats, good: Bools, floor: flo
     (scale, order), view = min(((noise_along(*view), view) for view in views), key=lambda x: x[0])
     if not order:
         return Noise.constant(floor)
-    if scale <= floor:
-        return Noise.constant(max(_rounding(values[good]), floor))
+    # A coarse readout hides the noise where its readings repeat, and adds its own.
+    least = max(_rounding(values[good]), floor)
+    if scale <= ROUNDING_RULES * least:
+        return Noise.constant(max(scale, least))
+    if order == ORDERS[-1]:
+        return Noise(np.array([scale]), np.zeros(1), settled=False)
     # Large values often change fastest, so the bands use a higher order than the whole does.
     return _by_level(*view, min(order + 4, ORDERS[-1])) or Noise.constant(scale)

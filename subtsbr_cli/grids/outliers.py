@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import binary_dilation, laplace, maximum_filter, median_filter
 
-from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.arrays import Bools, Floats, Ints
 from subtsbr_cli.grids import lines
 from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.grids.bursts import find_bursts
@@ -24,6 +24,8 @@ SUSPECT = 3.5
 MARGIN = 0.9
 # However common outliers are, fewer than one good cell in 50,000 is taken for one.
 LEAST_ODDS = 300
+# Where the noise estimate is largely signal, its tails are heavy, and the bar is this much higher.
+UNSETTLED = 2.0
 # Anything under this share of the variable's spread is harmless, and on clean data is curvature.
 LEAST_SIZE = 0.01
 # Cells that suffice to measure that spread.
@@ -36,6 +38,8 @@ CLEARING_ROUNDS = 12
 LOCAL_WINDOW = 41
 # A prediction with less leverage than this can tell a good cell from a bad one.
 SHARP = 3.0
+# At a corner, lines from the sides miss by under this share of what a curve does.
+CORNER = 0.4
 # Noise alone rarely makes the neighbours' misfit more than this many times its variance.
 CHANCE_MISFIT = 3.0
 
@@ -80,7 +84,7 @@ def estimate_cells(axes: Sequence[Axis], values: Floats, good: Bools, variance: 
 
 def _screen_series(
     axis: Axis, values: Floats, good: Bools, variance: Floats, least: float
-) -> tuple[Bools, Floats]:
+) -> tuple[Bools, Floats, Ints]:
     """`good` without the suspects, and each cell's distance from a local polynomial without them."""
     bar = np.maximum(SUSPECT * np.sqrt(variance), least)
     filled, good = values.copy(), good.copy()
@@ -129,6 +133,18 @@ def _screen_field(filled: Floats, good: Bools, variance: Floats, least: float) -
     return kept.reshape(padded.shape)[(slice(1, -1),) * filled.ndim].copy()
 
 
+def _is_corner(axis: Axis, values: Floats, cells: Ints, errors: Floats) -> Bools:
+    """Whether straight lines from both sides lead to each cell far better than a curve does."""
+    around = np.clip(cells[:, None] + np.array([-2, -1, 2, 1]), 0, len(axis) - 1)
+    inside = (axis.segment[around] == axis.segment[cells, None]).all(axis=1)
+    times, heights = axis.coordinates[around] - axis.coordinates[cells, None], values[around]
+    with np.errstate(all="ignore"):
+        slopes = (heights[:, 1::2] - heights[:, ::2]) / (times[:, 1::2] - times[:, ::2])
+        misses = np.abs(heights[:, 1::2] - slopes * times[:, 1::2] - values[cells, None])
+    corner: Bools = inside & (misses.max(axis=1) < CORNER * errors)
+    return corner
+
+
 def _bar(odds: float) -> float:
     """The standard deviations past which a cell is an outlier, given the odds against one."""
     return float(np.sqrt(2 * np.log(max(odds, LEAST_ODDS)))) + MARGIN
@@ -158,8 +174,12 @@ def find_outliers(axes: Sequence[Axis], values: Floats, filled: Floats, noise: N
         estimate = estimate_cells(axes, values, good, variance)
         # Where outliers are common, less is needed to believe in one more.
         bar = min(bar, _bar(values.size / (1 + np.sum(estimate.surprise > bar))))
-        small = np.abs(values[~good] - estimate.value) <= least
-        doubtful = estimate.surprise < np.where(faulty[~good], SUSPECT, bar)
+        errors = np.abs(values[~good] - estimate.value)
+        small = errors <= least
+        if series:
+            small |= _is_corner(axes[0], values, np.flatnonzero(~good), errors)
+        needed = np.where(faulty[~good], SUSPECT, bar) if noise.settled else UNSETTLED * bar
+        doubtful = estimate.surprise < needed
         # Deep inside a burst no prediction is sharp enough to clear a cell; its edges go first.
         reached = binary_dilation(good)[~good] | (estimate.leverage < SHARP) | ~faulty[~good]
         cleared = (doubtful | small) & reached & measured[~good]

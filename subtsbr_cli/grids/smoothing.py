@@ -13,6 +13,8 @@ from subtsbr_cli.grids.splines import Projection
 SPACING_RATIO = 1.5
 # Mallows' Cp charges 2σ² a coefficient. Less errs toward following the signal.
 COEFFICIENT_COST = 1.7
+# A fit whose coefficients hold less than this many times the noise's variance shows no signal.
+FEATURELESS = 3.5
 # The risk is jagged in the spacing, so the search goes on for this many worse trials.
 PATIENCE = 2
 
@@ -71,6 +73,12 @@ def smooth(axes: Sequence[Axis], values: Floats, noise: float) -> Smoothed:
         others = _compress(axes, centred, spacings)
         spacings[position] = _best_spacing(axes[position], others, position, noise)
     result = _compress(axes, centred, spacings)
+    if float(np.vdot(result, result)) < FEATURELESS * result.size * noise**2 and max(spacings) > 1:
+        # A curve through pure noise would give products of it a shape of their own.
+        lengths = tuple(float(len(axis)) for axis in axes)
+        return Smoothed(
+            np.full(values.shape, level), lengths, tuple(1 / length for length in lengths)
+        )
     passed = tuple(size / len(axis) for size, axis in zip(result.shape, axes, strict=True))
     for position in reversed(range(len(axes))):
         if spacings[position] > 1:

@@ -69,6 +69,7 @@ def _thinned(grid: Grid, one: Cleaned, kept: Sequence[Ints], strides: Sequence[i
         quieter(one.variance),
         one.outlying[index],
         one.guessed[index],
+        1.0,
     )
 
 

@@ -17,11 +17,20 @@ from subtsbr_cli.inference.whitening import correlation_length
 # Besides BIC's log n, a term pays this times the log of the number of candidates, and this much
 # for each degree: a prior that favours few terms and simple ones.
 CHOICE_COST, DEGREE_COST = 2.0, 1.5
+# Model error this evident shows that no candidate is the whole law. High powers then do well only
+# by mimicking what is missing, so each degree costs this much more.
+IMPERFECT, IMPERFECT_DEGREE_COST = 25.0, 3.0
+# Up to this many rows, a model also pays for the width of its noise (the log determinant), since
+# few rows cannot expose a model that hides in its own noise. With many, that would count against
+# every fast or stiff law, so it fades out.
+FEW_ROWS = 30
 # However many rows there are, a term must explain about 1% of the residual: past this, tiny
 # departures from the noise model would pass for terms.
 MAX_EFFECTIVE_ROWS = 1_500
 # However smooth the residuals, a term that explains a third of them is worth reporting.
 LEAST_EFFECTIVE_ROWS = 40
+# Where the floor outweighs the residual there is no noise to average out, only systematic error.
+SYSTEMATIC_ROWS = 100
 # Models within this score of the best are worth a full fit: odds of 1 in 20,000.
 MARGIN = 20.0
 # The best model of each size up to this gets a full fit, whatever the linear view says of it.
@@ -30,6 +39,8 @@ SIMPLE_SIZE = 6
 OUT_OF_REACH = 8.0
 # An extra term that loses by less than this score might yet win in a full fit.
 CLOSE = 3.0
+# A weight is firm if its squared size, in standard deviations, is this share of its term's cost.
+FIRM = 0.5
 
 
 def penalties(task: Task) -> Floats:
@@ -49,23 +60,47 @@ class Contest:
         bounded = np.clip(self.at.residuals, -self.errors.cutoff, self.errors.cutoff)
         self.correlation = correlation_length(bounded) if strict else 1.0
         rows = min(max(count / self.correlation, LEAST_EFFECTIVE_ROWS), count, MAX_EFFECTIVE_ROWS)
-        self.scoring = Scoring(rows, count * self.errors.floor + TINY, penalties(self.task))
+        if self.errors.floor > self.errors.scale**2 / 2:
+            rows = min(rows, SYSTEMATIC_ROWS)
+        costs = penalties(self.task)
+        if strict and calibration.model_error_evidence > IMPERFECT:
+            costs = costs + IMPERFECT_DEGREE_COST * self.task.complexity
+        self.scoring = Scoring(rows, count * self.errors.floor + TINY, costs)
+        self._spread_weight = min(1.0, (FEW_ROWS / count) ** 2)
         self.fits: dict[Support, Fit] = {}
         self.scores: dict[Support, float] = {}
+        self._doubtful: set[Support] = set()
 
     @cached_property
     def matrix(self) -> Floats:
         """Whitened [Φ η] for every candidate."""
         return linearise(self.task, self.at, tuple(range(len(self.task.candidates))), self.errors)
 
-    def ranking(self) -> list[Fit]:
-        """The admissible fits, best first."""
-        order = sorted(self.scores, key=self.scores.__getitem__)
-        return [self.fits[support] for support in order if self.scores[support] < math.inf]
-
     @property
     def best(self) -> Fit:
-        return self.fits[min(self.scores, key=self.scores.__getitem__)]
+        """The fit of least score among those whose every weight stands clear of zero.
+
+        A term can lower the misfit just by adding noise of its own, in which the residual drowns.
+        Its weight is then ill determined.
+        """
+        firm = [support for support in self.scores if support not in self._doubtful]
+        return self.fits[min(firm or self.scores, key=self.scores.__getitem__)]
+
+    def ranking(self) -> list[tuple[float, Fit]]:
+        """The admissible fits, each with its score above the best's, in order."""
+        best = self.best
+        gaps = [
+            (
+                max(
+                    score - self.scores[best.model.support],
+                    CLOSE if support in self._doubtful else 0,
+                ),
+                self.fits[support],
+            )
+            for support, score in self.scores.items()
+            if score < math.inf and self.fits[support] is not best
+        ]
+        return [(0.0, best), *sorted(gaps, key=lambda pair: pair[0])]
 
     @property
     def calm(self) -> bool:
@@ -81,18 +116,19 @@ class Contest:
     def _score(self, fit: Fit) -> float:
         cost = self.scoring.penalty(fit.model.support)
         small = (np.abs(fit.model.weights) < (self.task.threshold or 0)).any()
-        # Huge weights on terms that cancel drown the target in noise, and so fit anything.
-        drowned = len(fit.model.support) > 1 and fit.signal < cost * self.errors.scale**2 / 2
-        if small or drowned or not math.isfinite(fit.misfit):
+        if small or not math.isfinite(fit.misfit):
             return math.inf
-        return float(self.scoring.misfit(fit.misfit)) + cost
+        spread = self._spread_weight * (fit.log_determinant - self.at.whitener.log_determinant)
+        return float(self.scoring.misfit(fit.misfit)) + cost + spread
 
     def enter(self, model: Model) -> None:
         if model.support in self.fits:
             return
         hopeless = math.inf
         if self.fits:
-            allowance = min(self.scores.values()) + MARGIN - self.scoring.penalty(model.support)
+            allowance = (
+                self.scores[self.best.model.support] + MARGIN - self.scoring.penalty(model.support)
+            )
             hopeless = math.exp(min(allowance / self.scoring.rows, 700))
         at = (
             self.at
@@ -125,10 +161,14 @@ class Contest:
         if own and set(own) <= set(found.support) and leader.support == own and behind > CLOSE:
             # A weak extra term hardly changes how noise propagates, so the view is exact enough.
             matrix = self.matrix[:, [*found.support, -1]]
-            self._record(step(found.support, matrix, self.at.residuals, self.errors))
+            self._record(step(self.at, found.support, matrix, self.errors))
         else:
             self.enter(Model(found.support, found.weights))
 
     def _record(self, fit: Fit) -> None:
         self.fits[fit.model.support] = fit
         self.scores[fit.model.support] = self._score(fit)
+        costs = self.scoring.penalties[list(fit.model.support)]
+        variances = np.diag(fit.inverse) * (fit.misfit + self.scoring.floor) / len(fit.residuals)
+        if (fit.model.weights**2 < FIRM * costs * variances).any():
+            self._doubtful.add(fit.model.support)

@@ -75,8 +75,8 @@ class Fit:
     """The covariance of the weights, for whitened residuals of unit variance."""
     residuals: Floats
     misfit: float
-    signal: float
-    """The squared whitened norm of the right side."""
+    log_determinant: float
+    """Of the residuals' covariance."""
 
 
 def whiten(
@@ -101,18 +101,16 @@ def linearise(task: Task, at: Whitened, support: Support, errors: Errors) -> Flo
     return np.column_stack([matrix, matrix[:, own] @ at.model.weights - at.residuals])
 
 
-def step(support: Support, matrix: Floats, residuals: Floats, errors: Errors) -> Fit:
-    """Least squares on a linearised `matrix`, without the rows whose `residuals` stand out."""
-    weights, inverse, _ = least_squares(matrix[errors.good_rows(residuals)])
-    fitted = matrix[:, :-1] @ weights
-    residuals = fitted - matrix[:, -1]
-    model = Model(support, weights)
+def step(at: Whitened, support: Support, matrix: Floats, errors: Errors) -> Fit:
+    """Least squares on a `matrix` linearised `at` a model, without the rows that stand out there."""
+    weights, inverse, _ = least_squares(matrix[errors.good_rows(at.residuals)])
+    residuals = matrix[:, :-1] @ weights - matrix[:, -1]
     return Fit(
-        model,
+        Model(support, weights),
         inverse,
         residuals,
         errors.misfit(residuals),
-        float(fitted @ fitted),
+        at.whitener.log_determinant,
     )
 
 
@@ -123,7 +121,7 @@ def fit_weights(task: Task, at: Whitened, errors: Errors, hopeless: float = np.i
     """
     for _ in range(MAX_STEPS):
         support = at.model.support
-        fit = step(support, linearise(task, at, support, errors), at.residuals, errors)
+        fit = step(at, support, linearise(task, at, support, errors), errors)
         misfit = errors.misfit(at.residuals)
         gain = misfit - fit.misfit
         if gain < SETTLED * (misfit / len(at.residuals) + errors.floor):

@@ -58,7 +58,7 @@ def _escape(contest: Contest) -> Model | None:
         spread = at.whitener.log_determinant * scoring.rows / len(at.residuals)
         return misfit + spread + scoring.penalty(at.model.support)
 
-    richer = [fit.model for fit in contest.ranking() if fit.misfit < contest.best.misfit]
+    richer = [fit.model for _, fit in contest.ranking() if fit.misfit < contest.best.misfit]
     others = [calibrate(contest.task, model) for model in richer[:ESCAPES_TRIED]]
     chosen = min([contest.calibration, *others], key=own_score)
     return None if chosen is contest.calibration else chosen.at.model

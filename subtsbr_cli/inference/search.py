@@ -18,6 +18,8 @@ PATIENCE = 2
 NEIGHBOURS_KEPT = 8
 # Neighbourhoods explored in one search; it settles in far fewer.
 MAX_EXPANSIONS = 120
+# What a model pays for having any term at all, so that pure noise seldom yields one.
+ANY_LAW = 4.0
 # No equation that a person would read has more terms.
 MAX_MODEL_TERMS = 25
 
@@ -37,7 +39,9 @@ class Scoring:
 
     def cost(self, total: Floats | float, size: Floats | int) -> Floats:
         """For `size` terms whose penalties add to `total`. They cost more as spare rows run out."""
-        return np.asarray(total * self.rows / np.maximum(self.rows - size, 1))
+        return np.asarray(
+            total * self.rows / np.maximum(self.rows - size, 1) + ANY_LAW * (size > 0)
+        )
 
     def penalty(self, support: Support) -> float:
         return float(self.cost(self.penalties[list(support)].sum(), len(support)))

@@ -27,17 +27,17 @@ class Verdict:
     model_error_evidence: float
 
 
-def _distinct(contest: Contest) -> list[Support]:
-    """The models, best first, without those that only respell a better one with equal terms."""
-    fits: list[Fit] = []
-    for fit in contest.ranking():
+def _distinct(contest: Contest) -> list[tuple[float, Fit]]:
+    """The ranking, without the models that only respell a better one with terms that are equal."""
+    kept: list[tuple[float, Fit]] = []
+    for gap, fit in contest.ranking():
         if not any(
             len(fit.model.support) == len(better.model.support)
             and np.linalg.norm(fit.residuals - better.residuals) < SAME_FIT * contest.errors.scale
-            for better in fits
+            for _, better in kept
         ):
-            fits.append(fit)
-    return [fit.model.support for fit in fits]
+            kept.append((gap, fit))
+    return kept
 
 
 def verdict_of(contest: Contest) -> Verdict:
@@ -47,9 +47,9 @@ def verdict_of(contest: Contest) -> Verdict:
     variance = float(np.sum(fit.residuals[kept] ** 2)) / spare
     if rows.process is not None:
         variance += errors.floor
-    supports = _distinct(contest)
-    scores = np.array([contest.scores[support] for support in supports])
-    odds = np.exp((scores[0] - scores) / 2)
+    gaps, fits = zip(*_distinct(contest), strict=True)
+    supports = [one.model.support for one in fits]
+    odds = np.exp(-np.array(gaps) / 2)
     size = float(np.mean(rows.design[:, contest.task.target] ** 2)) or 1.0
     process = 0.0 if rows.process is None else float(np.mean(rows.process[0]))
     return Verdict(

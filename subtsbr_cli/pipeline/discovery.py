@@ -68,7 +68,7 @@ def run_discovery(
         )
         equations.append(equation)
         traces.append(trace)
-        if (goal.candidates, goal.settings.where) not in checked:
+        if equation.terms and (goal.candidates, goal.settings.where) not in checked:
             checked.add((goal.candidates, goal.settings.where))
             notices += dependence_notices(data, problem, goal)
         notices += fit_notices(solution, equation, trace.residuals)

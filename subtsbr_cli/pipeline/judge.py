@@ -53,7 +53,7 @@ def fit_notices(solution: Solution, equation: Equation, residuals: Floats) -> li
     if (share := _unexplained(solution, equation, residuals)) > POOR_SHARE:
         message = (
             f"{label}: the residuals have structure, at about {100 * share:.2g}% of the target's "
-            "size, so the basis may lack a term and the error bars may be too narrow. Try a higher "
+            "size, so the basis may lack a term, or the noise is correlated. Try a higher "
             "basis.degree, a trig basis, basis.include, another input, or implicit: true."
         )
         notices.append(Notice("poor_fit", message.replace("1e+02%", "100%")))

@@ -52,12 +52,8 @@ class Integrand:
             if name in jets.sources
         }
 
-    def values(self, jets: Jets, slopes: dict[str, Any]) -> Any:
-        """`inner` on the grid, linear in the noise that smoothing removed and free of its bias.
-
-        Expanding about the smoothed data keeps the detail that smoothing lost, to first order,
-        while only the little noise left in it is raised to powers.
-        """
+    def values(self, jets: Jets) -> Any:
+        """`inner` at the smoothed data, less the bias from the noise that is left in it."""
         rules = calculus(self.inner)
         with np.errstate(all="ignore"):
             value = self.inner.evaluate(jets.smooth)
@@ -67,25 +63,26 @@ class Integrand:
             if np.any(covariance):
                 weight = covariance / 2 if first == second else covariance
                 bias = bias + weight * self._finite(curvature, jets)
-        total = value - bias
-        if not rules.polynomial:
-            bound = MAX_CORRECTION * np.abs(np.nan_to_num(value, posinf=0, neginf=0)).mean()
-            total = value - np.clip(bias, -bound, bound)
-        for name, slope in slopes.items():
-            if np.ndim(jets.rest[name]):
-                total = total + slope * jets.rest[name]
-        if not rules.polynomial and not np.isfinite(total).all():
+        if rules.polynomial:
+            return value - bias
+        outside = ~np.isfinite(value)
+        bound = MAX_CORRECTION * np.abs(np.where(outside, 0, value)).mean()
+        value = value - np.clip(bias, -bound, bound)
+        if outside.any():
             # Smoothing can step outside a function's domain where the data did not.
             measured = {
                 name: jets.smooth[name] + (jets.rest[name] if name in jets.sources else 0.0)
                 for name in self.inner.symbols
             }
             with np.errstate(all="ignore"):
-                total = np.where(np.isfinite(total), total, self.inner.evaluate(measured))
-        return total
+                value = np.where(outside, self.inner.evaluate(measured), value)
+        return value
 
     def _finite(self, expression: Expression, jets: Jets) -> Any:
         if calculus(self.inner).polynomial:
             return evaluate(expression, jets.smooth)
         with np.errstate(all="ignore"):
-            return np.nan_to_num(evaluate(expression, jets.smooth), posinf=0.0, neginf=0.0)
+            defined = np.isfinite(self.inner.evaluate(jets.smooth))
+            return defined * np.nan_to_num(
+                evaluate(expression, jets.smooth), posinf=0.0, neginf=0.0
+            )

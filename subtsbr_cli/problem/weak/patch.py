@@ -1,7 +1,7 @@
 """The weak rows of one grid, and how measurement noise reaches them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
@@ -11,8 +11,9 @@ import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import along
+from subtsbr_cli.grids.grid import Grid
 from subtsbr_cli.problem.weak.integrands import Integrand
-from subtsbr_cli.problem.weak.jets import CACHED_VALUES, Jets
+from subtsbr_cli.problem.weak.jets import CACHED_VALUES, Fields, Jets
 from subtsbr_cli.problem.weak.overlaps import Overlaps
 from subtsbr_cli.problem.weak.windows import Windows
 from subtsbr_cli.terms.names import Orders
@@ -42,6 +43,7 @@ class Patch:
         self.kept = np.ones([len(one) for one in windows], dtype=np.bool_)
         if not usable.all():
             self.kept = _apply(reach, (~usable).astype(np.float64)) == 0
+        self._even = all(axis.even for axis in jets.grid.axes)
         self.overlaps = Overlaps(windows, self.kept)
         self.slopes: Callable[[int], dict[str, Any]] = lambda at: integrands[at].slopes(jets)
         if usable.size * len(integrands) <= CACHED_VALUES // 2:
@@ -60,21 +62,52 @@ class Patch:
             return list(range(len(columns)))
         return sorted(range(len(columns)), key=derivatives)
 
-    def average(self, columns: Sequence[int], field: Callable[[int], Any]) -> Floats:
-        """The rows of each column, given its integrand's `field`. Only one is held at a time."""
+    def _average(
+        self, columns: Sequence[int], fields: Callable[[int], dict[Orders, Any]]
+    ) -> Floats:
+        """The rows of each column, given its `fields` by kernel. One column is held at a time."""
         result = np.zeros((self.overlaps.rows, len(columns)))
         shape = self.jets.grid.shape
         for at in self._in_order(columns):
-            integrand, values = self.integrands[columns[at]], field(columns[at])
-            if np.shape(values) != shape:
-                if not np.any(values):
-                    continue
-                values = np.ascontiguousarray(np.broadcast_to(values, shape), dtype=np.float64)
-            kernels = [
-                w.kernels[order] for w, order in zip(self.windows, integrand.orders, strict=True)
-            ]
-            result[:, at] = integrand.scale * _apply(kernels, values)[self.kept]
-        return result
+            for orders, values in fields(columns[at]).items():
+                if np.shape(values) != shape:
+                    values = np.ascontiguousarray(np.broadcast_to(values, shape), dtype=np.float64)
+                kernels = [w.kernels[order] for w, order in zip(self.windows, orders, strict=True)]
+                result[:, at] += _apply(kernels, values)[self.kept]
+        return result * [self.integrands[column].scale for column in columns]
+
+    def _response(self, column: int, change: Fields) -> dict[Orders, Any]:
+        """How an integrand responds, to first order, to a `change` in the measurements."""
+        orders, slopes = self.integrands[column].orders, self.slopes(column)
+        # On uneven steps, the derivative of noise does not average out; the window must take it.
+        pairs = {(name, orders): slope for name, slope in slopes.items()}
+        response: dict[Orders, Any] = {}
+        for (name, outer), slope in (pairs if self._even else self._by_parts(pairs)).items():
+            if np.ndim(change[name]):
+                _accumulate(response, outer, slope * change[name])
+        return response
+
+    def design(self, check: Callable[[int, Grid, Any], None]) -> Floats:
+        """Each term's rows, linear in the noise that smoothing removed and free of its bias.
+
+        Expanding about the smoothed data keeps the detail that smoothing lost, to first order,
+        while only the little noise left in it is raised to powers. `check` sees each term's values.
+        """
+
+        def fields(column: int) -> dict[Orders, Any]:
+            integrand = self.integrands[column]
+            values = integrand.values(self.jets)
+            check(column, self.jets.grid, values)
+            response = self._response(column, self.jets.rest)
+            _accumulate(response, integrand.orders, values)
+            return response
+
+        return self._average(range(len(self.integrands)), fields)
+
+    def responses(self, columns: Sequence[int], noise: Mapping[str, Floats]) -> Floats:
+        """What `noise` in the variables adds to the rows of `columns`."""
+        change = self.jets.fields(noise)
+        return self._average(columns, lambda column: self._response(column, change))
 
     def process_band(self) -> Floats:
         """The rows' covariance if the equation itself is off by unit white noise at every cell."""
@@ -88,10 +121,13 @@ class Patch:
             for name, slope in self.slopes(column).items():
                 weighted = coefficients[column] * integrand.scale * slope
                 _accumulate(slopes, (name, integrand.orders), weighted)
+        return self._by_parts(slopes)
+
+    def _by_parts(self, slopes: Mapping[tuple[str, Orders], Any]) -> Sensitivity:
+        """Move the derivatives of the noise onto the window, by Leibniz's rule."""
         result: Sensitivity = {}
         for (name, outer), slope in slopes.items():
             variable, inner = self.jets.sources[name]
-            # Leibniz's rule moves the derivatives of the noise onto the window.
             for moved in product(*(range(order + 1) for order in inner)):
                 left = tuple(a - b for a, b in zip(inner, moved, strict=True))
                 field = self.jets.derivative(slope, left)
@@ -134,10 +170,4 @@ class PatchNoise:
                     _accumulate(noise, variable, field * back)
         for variable, field in noise.items():
             field *= patch.jets.cleaned[variable].variance
-        errors = patch.jets.fields(noise)
-
-        def error(column: int) -> Any:
-            parts = [slope * errors[name] for name, slope in patch.slopes(column).items()]
-            return sum(parts[1:], parts[0]) if parts else 0.0
-
-        return patch.average(columns, error)
+        return patch.responses(columns, noise)

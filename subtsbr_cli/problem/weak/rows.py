@@ -11,11 +11,11 @@ import numpy as np
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.clean import Cleaned
 from subtsbr_cli.grids.grid import Grid
+from subtsbr_cli.grids.thinning import strides_for, thin
 from subtsbr_cli.problem.weak.integrands import Integrand
 from subtsbr_cli.problem.weak.jets import Jets, Source
 from subtsbr_cli.problem.weak.patch import Patch, PatchNoise
 from subtsbr_cli.problem.weak.widths import lay_windows, stencil_gain, window_spacings
-from subtsbr_cli.grids.thinning import strides_for, thin
 from subtsbr_cli.terms.term import Term
 
 
@@ -42,7 +42,10 @@ def weak_patch(
     ]
     orders = np.max([orders for _, orders in sources.values()], axis=0).tolist()
     sources = sources | {name: (name, (0,) * len(orders)) for name in cleaned}
-    spacings, gain = window_spacings(grid.axes, states, grids), stencil_gain(states)
+    spacings, gain = (
+        window_spacings(grid.axes, states, list(cleaned.values()), grids),
+        stencil_gain(states),
+    )
     strides = strides_for(grid, cleaned, spacings)
     grid, cleaned, usable = thin(grid, cleaned, usable, strides)
     windows = lay_windows(grid.axes, orders, np.divide(spacings, strides).tolist(), gain)
@@ -53,17 +56,8 @@ def weak_patch(
 class WeakRows:
     def __init__(self, patches: Sequence[Patch], check: Callable[[int, Grid, Any], None]) -> None:
         """`check` sees each column's values on each grid, to refuse those that are not finite."""
-
-        def rows(patch: Patch) -> Floats:
-            def field(column: int) -> Any:
-                values = patch.integrands[column].values(patch.jets, patch.slopes(column))
-                check(column, patch.jets.grid, values)
-                return values
-
-            return patch.average(range(len(patch.integrands)), field)
-
         self.patches = patches
-        self.design = np.vstack([rows(patch) for patch in patches])
+        self.design = np.vstack([patch.design(check) for patch in patches])
         self.process: Floats | None = _join_bands([patch.process_band() for patch in patches])
         self.points = sum(patch.jets.grid.row.size for patch in patches)
         self.narrow = patches[0].kept.ndim == 1

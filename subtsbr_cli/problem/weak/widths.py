@@ -41,12 +41,16 @@ def _time_scale(axis: Axis, state: Cleaned) -> float:
     return float(values.std()) / change if change else math.inf
 
 
-def _series_spacing(axis: Axis, states: Sequence[Cleaned]) -> float:
-    if len(axis) <= PAIRED_FROM:
+def _series_spacing(axis: Axis, states: Sequence[Cleaned], variables: Sequence[Cleaned]) -> float:
+    # Where cells share their noise, each window must hold several independent measurements.
+    grain = max(one.grain for one in variables)
+    if len(axis) <= PAIRED_FROM and grain == 1:
         return 1.0
     knots = min(state.smoothed.spacing[0] for state in states)
     affordable = min(len(axis) / SERIES_ROWS, *(_time_scale(axis, state) for state in states))
-    return max(2.0, min(knots / SERIES_WINDOWS_PER_KNOT, len(axis) / LEAST_SERIES_ROWS), affordable)
+    return max(
+        2.0 * grain, min(knots / SERIES_WINDOWS_PER_KNOT, len(axis) / LEAST_SERIES_ROWS), affordable
+    )
 
 
 def _field_spacings(axes: Sequence[Axis], states: Sequence[Cleaned], budget: float) -> list[float]:
@@ -62,10 +66,12 @@ def _field_spacings(axes: Sequence[Axis], states: Sequence[Cleaned], budget: flo
     return [max(float(spacing), 1.0) for spacing in lengths / pieces]
 
 
-def window_spacings(axes: Sequence[Axis], states: Sequence[Cleaned], grids: int) -> list[float]:
+def window_spacings(
+    axes: Sequence[Axis], states: Sequence[Cleaned], variables: Sequence[Cleaned], grids: int
+) -> list[float]:
     """Points between windows along each axis, on one of that many `grids`."""
     if len(axes) == 1:
-        return [_series_spacing(axes[0], states)]
+        return [_series_spacing(axes[0], states, variables)]
     return _field_spacings(axes, states, FIELD_ROWS[len(axes)] / grids)
 
 

@@ -58,7 +58,9 @@ def _blend(axis: Axis, order: int, spacing: float, degree: int, trim: int) -> sp
     first = first_nodes(axis, order)
     nodes = axis.coordinates[first[:, None] + np.arange(order + 1)]
     lengths = axis.lengths - order
-    centres = Axis(axis.name, nodes.mean(axis=1), np.append(0, np.cumsum(lengths[lengths > 0])))
+    # Greville's points: there a spline's coefficients come closest to its values.
+    inner = nodes[:, 1:-1] if order > 1 else nodes
+    centres = Axis(axis.name, inner.mean(axis=1), np.append(0, np.cumsum(lengths[lengths > 0])))
     widths = np.ptp(nodes, axis=1) if order else np.ones(len(first))
     weights = spline_basis(centres, spacing, degree, trim).T * widths
     return sparse.csr_array(weights / weights.sum(axis=1)[:, None])
