@@ -49,6 +49,7 @@ EXAMPLES = {
     "shallow water": ("shallow_water", make.shallow_water),
     "heat": ("heat", make.heat),
     "fish": ("fish", make.fish),
+    "fish, new initial values too": ("fish", partial(make.fish, fresh_starts=True)),
 }
 TSBR, SUBTSBR, REFINED = "TSBR", "SubTSBR", "refined"
 
@@ -56,7 +57,7 @@ TSBR, SUBTSBR, REFINED = "TSBR", "SubTSBR", "refined"
 def run(name, draw, draws):
     """Each method's results over the draws."""
     plain = {"S": "all"} | ({"targets.S": "all"} if name == "heat" else {})
-    methods = {TSBR: plain, SUBTSBR: {}, REFINED: {"refine": True}}
+    methods = {TSBR: plain | {"refine": False}, SUBTSBR: {"refine": False}, REFINED: {}}
     results = {method: [] for method in methods}
     for seed in range(1, draws + 1):
         frame = draw(np.random.default_rng(seed))

@@ -1,4 +1,5 @@
 # Zhang and Lin (2021), section 5.2: N_t = -3 + 4 N - N^2, among 66 candidate terms.
+# The settings are the paper's. For its algorithm without refinement, add --set refine=false.
 data: {path: ../sample_data/fish.csv, run: run}
 variables:
   time: t
@@ -8,4 +9,3 @@ derivative: given
 threshold: 0.1
 S: 20
 L: 500
-refine: false   # the published algorithm; true is more accurate

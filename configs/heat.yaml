@@ -1,5 +1,6 @@
 # Zhang and Lin (2021), section 5.1: u_t = 0.5 u_xx, with its boundaries and initial state,
 # from 20 runs that differ in the parameters xi1, xi2 and xi3.
+# The settings are the paper's. For its algorithm without refinement, add --set refine=false.
 data: {path: ../sample_data/heat.csv, run: run}
 variables:
   time: t
@@ -27,4 +28,3 @@ derivative: given
 threshold: 0.1
 S: 55
 L: 300
-refine: false   # the published algorithm; true is more accurate

@@ -1,4 +1,5 @@
 # Zhang and Lin (2021), section 4.2: one frame of a pool, with 2% outliers. Every weight is -1.
+# The settings are the paper's. For its algorithm without refinement, add --set refine=false.
 data: ../sample_data/shallow_water.csv
 variables:
   time: t
@@ -15,4 +16,3 @@ derivative: given
 threshold: 0.1
 S: 100
 L: {p: 0.02, q: 0.99}
-refine: false   # the published algorithm; true is more accurate

@@ -61,10 +61,12 @@ def predator_prey(rng, noise=0.02):
     return _noisy(_long({"t": t}, x=x, y=y, x_t=x_t, y_t=y_t), ["x", "y", "x_t", "y_t"], rng, noise)
 
 
-def fish(rng):
+def fish(rng, *, fresh_starts=False):
+    """Five runs from random initial values, which are the same in every draw unless asked."""
+    starts = (rng if fresh_starts else np.random.default_rng(SEED)).uniform(1, 3, 5)
     t = np.linspace(0, 2, 20)
     runs = []
-    for run, start in enumerate(rng.uniform(1, 3, 5)):
+    for run, start in enumerate(starts):
         (count,) = _solve(lambda _, n: n * (4 - n) - 3, [start], t)
         runs.append(_long({"t": t}, N=count, N_t=_five_point(count, t[1], 0, 1)).assign(run=run))
     return _noisy(pd.concat(runs).dropna(ignore_index=True), ["N", "N_t"], rng, 0.02)

@@ -14,9 +14,9 @@ from subtsbr_cli.inference.rows import Task
 from subtsbr_cli.inference.search import Candidate, Scoring, Search
 from subtsbr_cli.inference.whitening import correlation_length
 
-# Besides BIC's log n, a term pays this times the log of the number of candidates, and this much
-# for each degree: a prior that favours few terms and simple ones.
-CHOICE_COST, DEGREE_COST = 2.0, 1.5
+# Besides BIC's log n, a term pays the log of the number of candidates, this times the log of the
+# number that are no more complex, and this much for each degree: a prior for few, simple terms.
+RANK_COST, DEGREE_COST = 1.5, 1.5
 # Model error this evident shows that no candidate is the whole law. High powers then do well only
 # by mimicking what is missing, so each degree costs this much more.
 IMPERFECT, IMPERFECT_DEGREE_COST = 25.0, 3.0
@@ -46,7 +46,11 @@ FIRM = 0.5
 def penalties(task: Task) -> Floats:
     """What each candidate costs a model's score."""
     evidence = math.log(min(task.rows.points, MAX_EFFECTIVE_ROWS))
-    return evidence + CHOICE_COST * math.log(len(task.candidates)) + DEGREE_COST * task.complexity
+    rank = np.searchsorted(np.sort(task.complexity), task.complexity, side="right")
+    prior = (
+        math.log(len(task.candidates)) + RANK_COST * np.log(rank) + DEGREE_COST * task.complexity
+    )
+    return np.asarray(evidence + prior)
 
 
 class Contest:

@@ -42,8 +42,8 @@ def _from_linear_model(task: Task, matrix: Floats) -> list[Model]:
     return [contest.best.model] if contest.fits else []
 
 
-def _escape(contest: Contest) -> Model | None:
-    """A richer model that wins once each model is judged by its own errors.
+def _escape(contest: Contest, carried: Sequence[Model]) -> Model | None:
+    """A richer or `carried` model that wins once each model is judged by its own errors.
 
     A model that lacks a term excuses itself: it calls for so much model error that the term no
     longer seems worth its cost.
@@ -59,7 +59,7 @@ def _escape(contest: Contest) -> Model | None:
         return misfit + spread + scoring.penalty(at.model.support)
 
     richer = [fit.model for _, fit in contest.ranking() if fit.misfit < contest.best.misfit]
-    others = [calibrate(contest.task, model) for model in richer[:ESCAPES_TRIED]]
+    others = [calibrate(contest.task, model) for model in (*richer[:ESCAPES_TRIED], *carried)]
     chosen = min([contest.calibration, *others], key=own_score)
     return None if chosen is contest.calibration else chosen.at.model
 
@@ -96,7 +96,9 @@ def refine(
         contest.search(seeds, RIVALS)
         if number or contest.calm:
             settled.add(model.support)
-        model, carried = contest.best.model, []
+        model = contest.best.model
+        # A model that lost under one account of the errors may win under the next.
+        carried = [contest.fits[one.support].model for one in carried if not pointwise]
         if DEBUG:
             print(
                 number,
@@ -109,7 +111,7 @@ def refine(
                 ],
             )
         if model.support in settled:
-            escape = _escape(contest)
+            escape = _escape(contest, carried)
             if escape is None or escape.support in settled:
                 break
             model = escape

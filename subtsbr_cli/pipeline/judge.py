@@ -4,10 +4,12 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.errors import Notice
+from subtsbr_cli.inference.posterior import column_norms
 from subtsbr_cli.inference.whitening import correlation_length
 from subtsbr_cli.output.numbers import sum_text
 from subtsbr_cli.pipeline.solve import Solution
 from subtsbr_cli.result.model import Equation
+from subtsbr_cli.robust import robust_scale
 
 # Below this probability for the chosen terms, the data do not settle the matter.
 SETTLED = 0.8
@@ -18,6 +20,9 @@ POOR_SHARE = 0.01
 POOR_EVIDENCE, POOR_CORRELATION = 25.0, 8.0
 # Weak rows that stand out this often show a flaw in the equation, not in single cells.
 POOR_ROWS = 0.05
+# A winner is far from the best fit if it leaves this many times as much. Judging that takes some
+# rows to spare, and no more than a few thousand.
+FAR, MIN_SPARE_ROWS, MAX_ROWS_COMPARED = 2.0, 20, 5_000
 # An outlying row passes the peak of Gaussian noise, sqrt(2 log n), by this many deviations.
 OUTLIER_MARGIN = 1.0
 
@@ -31,9 +36,24 @@ def outlying_rows(solution: Solution) -> Ints:
     return np.flatnonzero(~verdict.kept & (np.abs(verdict.residuals) > bar))
 
 
+def _far_from_best(solution: Solution) -> bool:
+    """Whether all the candidates together leave much less than an unrefined winner does."""
+    data, posterior = solution.task.data, solution.posterior
+    data = data[:: -(-len(data) // MAX_ROWS_COMPARED)]
+    rows, terms = len(data), data.shape[1] - 1
+    if rows < 2 * terms + MIN_SPARE_ROWS:
+        return False
+    unit = data[:, :-1] / column_norms(data[:, :-1])
+    least = unit @ np.linalg.lstsq(unit, data[:, -1])[0] - data[:, -1]
+    left = data[:, list(posterior.support)] @ posterior.mean - data[:, -1]
+    return robust_scale(left) > FAR * robust_scale(least) * (rows / (rows - terms)) ** 0.5
+
+
 def _unexplained(solution: Solution, equation: Equation, residuals: Floats) -> float:
     """The share of the target that is left as structure rather than noise."""
     verdict, share = solution.verdict, equation.residual or 0.0
+    if verdict is None and _far_from_best(solution):
+        return share
     if verdict is None or solution.task.rows.process is None:
         return share if correlation_length(residuals) > POOR_CORRELATION else 0.0
     if 1 - verdict.kept.mean() > POOR_ROWS:
@@ -51,12 +71,13 @@ def fit_notices(solution: Solution, equation: Equation, residuals: Floats) -> li
         )
         notices.append(Notice("empty_model", message))
     if (share := _unexplained(solution, equation, residuals)) > POOR_SHARE:
+        refine = "" if equation.refined else "refine: true, "
         message = (
-            f"{label}: the residuals have structure, at about {100 * share:.2g}% of the target's "
-            "size, so the basis may lack a term, or the noise is correlated. Try a higher "
+            f"{label}: the residuals have structure, at about {share:.0%} of the target's size, so "
+            f"the basis may lack a term, or the noise is correlated. Try {refine}a higher "
             "basis.degree, a trig basis, basis.include, another input, or implicit: true."
         )
-        notices.append(Notice("poor_fit", message.replace("1e+02%", "100%")))
+        notices.append(Notice("poor_fit", message))
     if equation.rivals and (equation.probability or 0) < SETTLED:
         rival = equation.rivals[0]
         message = (
