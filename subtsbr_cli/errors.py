@@ -1,12 +1,15 @@
 """The errors and warnings that users see. Every message names a cause and a fix."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
 # More choices than this would bury the message.
 MAX_CHOICES_LISTED = 12
+# Another library's message is cut here, so that the fix stays in sight.
+MAX_CAUSE_LENGTH = 200
 
 
 class SubtsbrError(Exception):
@@ -19,6 +22,32 @@ class InputError(SubtsbrError):
     """Bad usage, config or data."""
 
     exit_status = 2
+
+
+OUT_OF_MEMORY = "out of memory. Use fewer rows (data.where), a smaller basis or fewer --jobs."
+
+
+@contextmanager
+def blamed_on(config: str) -> Iterator[None]:
+    """Make any failure within an error that names `config`.
+
+    Only the commands use this. The Python API lets an unexpected exception through.
+    """
+    try:
+        yield
+    except SubtsbrError as error:
+        raise type(error)(f"{config}: {str(error).removeprefix(f'{config}: ')}") from None
+    except BrokenPipeError:
+        raise
+    except MemoryError:
+        raise SubtsbrError(f"{config}: {OUT_OF_MEMORY}") from None
+    except Exception as error:
+        cause = " ".join(str(error).split())[:MAX_CAUSE_LENGTH]
+        raise SubtsbrError(
+            f"{config}: the computation failed ({type(error).__name__}: {cause}). Rescale very "
+            "large or small columns, or try a smaller basis or another derivative scheme. "
+            "For the traceback, call subtsbr_cli.discover from Python."
+        ) from error
 
 
 NoticeCode = Literal[

@@ -4,6 +4,7 @@ import click
 
 from subtsbr_cli.commands.common import emit, say, set_option
 from subtsbr_cli.commands.running import overrides_from, show_progress
+from subtsbr_cli.errors import blamed_on
 from subtsbr_cli.output.escape import printable
 
 
@@ -16,10 +17,10 @@ def check(config: str, assignments: tuple[str, ...]) -> None:
 
     show_progress(quiet=False)
     loaded = load_config(config, overrides_from(assignments, None))
+    with blamed_on(config):
+        from subtsbr_cli.pipeline.inspection import inspect_config
 
-    from subtsbr_cli.pipeline.inspection import inspect_config
-
-    sections, notices = inspect_config(loaded)
+        sections, notices = inspect_config(loaded)
     blocks = [
         "".join([f"{title}\n", *(f"  {line}\n" for line in lines)]) for title, lines in sections
     ]

@@ -1,5 +1,6 @@
 """What every command shares: where results, warnings and errors go."""
 
+import sys
 from pathlib import Path
 
 import click
@@ -28,4 +29,5 @@ def emit(text: str, output: Path | None = None) -> None:
 
 def say(message: str) -> None:
     """Write progress, a warning or an error to standard error."""
-    click.echo(printable(message), err=True)
+    # Named outright, since a progress bar replaces it in order to print above itself.
+    click.echo(printable(message), file=sys.stderr)

@@ -13,10 +13,12 @@ from subtsbr_cli.result.result import Result
 
 
 def _is_folder(output: str, several: bool) -> bool:
-    path = Path(output)
-    if path.exists():
-        return path.is_dir()
-    return output.endswith(("/", os.sep)) or (several and not path.suffix)
+    if output.endswith(("/", os.sep)):
+        return True
+    # Unlike Path's methods, these do not raise on a name that is too long.
+    if os.path.exists(output):  # noqa: PTH110
+        return os.path.isdir(output)  # noqa: PTH112
+    return several and not Path(output).suffix
 
 
 class Destination:
@@ -55,7 +57,8 @@ class Destination:
                 folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise InputError(
-                    f"--output {folder}: cannot make the folder ({error.strerror}). Choose another path."
+                    f"--output {folder}: cannot make the folder ({error.strerror}). "
+                    "Choose another path."
                 ) from None
         elif self.path:
             check_output(self.path, inputs, "--output")

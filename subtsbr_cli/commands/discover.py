@@ -1,13 +1,33 @@
 """`subtsbr discover`."""
 
+from collections.abc import Generator
+from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from subtsbr_cli.commands.common import FILE, say
 from subtsbr_cli.commands.running import cluster_at, overrides_from, running_options, show_progress
 
+if TYPE_CHECKING:
+    from subtsbr_cli.pipeline.batch import Outcome
+
 WARNINGS_UNDER_STRICT = 3
+
+
+def _tell(outcome: "Outcome", *, new: bool, several: bool, quiet: bool, report: bool) -> None:
+    from subtsbr_cli.result.diagnostics import Failure
+
+    if isinstance(outcome, Failure):
+        say(f"Error: {outcome.error}")
+    elif not quiet:
+        origin = f"{outcome.result.config}: "
+        if not new:
+            figures = " The report has no figures for it; drop --resume to get them." * report
+            say(f"{origin}up to date, skipped.{figures}")
+        for warning in outcome.result.warnings:
+            say(f"Warning [{warning.code}]: {origin * several}{warning.message}")
 
 
 @click.command()
@@ -19,7 +39,7 @@ WARNINGS_UNDER_STRICT = 3
     help="Default: text, or as --output's suffix implies; json for a folder.",
 )
 @click.option(
-    "--output", metavar="PATH", help="A file, or a folder (DIR/) for one result per config."
+    "--output", "-o", metavar="PATH", help="A file, or a folder (DIR/) for one result per config."
 )
 @click.option("--report", type=FILE, metavar="FILE.html", help="Also write a page with figures.")
 @click.option("--resume", is_flag=True, help="Skip configs whose result in the folder is current.")
@@ -44,7 +64,7 @@ def discover(
 
     from subtsbr_cli.commands.destination import Destination
     from subtsbr_cli.output.files import check_output, write_atomically
-    from subtsbr_cli.pipeline.batch import plan_batch, run_batch
+    from subtsbr_cli.pipeline.plan import plan_batch
     from subtsbr_cli.pipeline.threads import usable_cores
     from subtsbr_cli.result.diagnostics import Discovery, Failure
 
@@ -56,35 +76,37 @@ def discover(
             [*plan.inputs, *destination.files, *filter(None, [destination.path])],
             "--report",
         )
+
+    def as_they_finish() -> Generator[tuple[int, "Outcome", bool], None, None]:
+        yield from ((position, failure, True) for position, failure in plan.failures.items())
+        if not plan.configs:
+            return
+        with cluster_at(scheduler) as cluster:
+            from subtsbr_cli.pipeline.batch import run_batch
+
+            yield from run_batch(
+                plan.configs,
+                jobs or usable_cores(),
+                cluster,
+                stored=destination.files if resume else None,
+                for_report=bool(report),
+                watch=watch,
+            )
+
     finished = {}
-    with cluster_at(scheduler) as cluster:
-        stored = destination.files if resume else None
-        for position, outcome, new in run_batch(
-            plan,
-            jobs or usable_cores(),
-            cluster,
-            stored=stored,
-            for_report=bool(report),
-            watch=watch,
-        ):
+    # Closing stops the workers at once if a result cannot be written.
+    with closing(as_they_finish()) as stream:
+        for position, outcome, new in stream:
             finished[position] = outcome
-            origin = f"{configs[position]}: " if len(configs) > 1 else ""
             if new:
-                destination.finished(
-                    position, [outcome.result if isinstance(outcome, Discovery) else outcome]
-                )
-            if isinstance(outcome, Failure):
-                say(f"Error: {'' if outcome.error.startswith(origin) else origin}{outcome.error}")
-            elif not quiet and not new:
-                say(f"{configs[position]}: up to date, skipped.")
-            elif not quiet:
-                for warning in outcome.result.warnings:
-                    say(f"Warning [{warning.code}]: {origin}{warning.message}")
+                entry = outcome.result if isinstance(outcome, Discovery) else outcome
+                destination.finished(position, [entry])
+            _tell(outcome, new=new, several=len(configs) > 1, quiet=quiet, report=bool(report))
     outcomes = [finished[position] for position in sorted(finished)]
     discoveries = [one for one in outcomes if isinstance(one, Discovery)]
     failures = [one for one in outcomes if isinstance(one, Failure)]
     destination.close([one.result if isinstance(one, Discovery) else one for one in outcomes])
-    if report and (discoveries or not report.exists()):
+    if report and (discoveries or not report.is_file()):
         from subtsbr_cli.output.report import report_html
 
         write_atomically(

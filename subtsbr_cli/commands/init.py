@@ -38,12 +38,12 @@ def init(data: str, output: Path | None, **dialect: Any) -> None:
     """
     from subtsbr_cli.output.starter import starter_text
     from subtsbr_cli.pipeline.starter import guess_config
-    from subtsbr_cli.table.sources import STANDARD_INPUT, read_bytes
+    from subtsbr_cli.table.sources import STANDARD_INPUT, STANDARD_INPUT_FILE, read_bytes
 
     source = None if data == STANDARD_INPUT else Path(data)
     output = None if str(output) == "-" else output
     if output:
-        check_output(output, [source] if source else [], "--output")
+        check_output(output, [source or STANDARD_INPUT_FILE], "--output")
     options = {key: value for key, value in dialect.items() if value is not None}
     try:
         starter = guess_config(data, read_bytes(source), options)

@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import sys
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -15,11 +16,18 @@ from subtsbr_cli.commands.init import init
 from subtsbr_cli.commands.outliers import outliers
 from subtsbr_cli.commands.simulate import simulate
 from subtsbr_cli.commands.sweep import sweep
-from subtsbr_cli.errors import SubtsbrError
+from subtsbr_cli.errors import OUT_OF_MEMORY, SubtsbrError
 from subtsbr_cli.version import __version__
 
 # What shells report for a process ended by SIGINT and by SIGPIPE.
 INTERRUPTED, PIPE_CLOSED = 130, 141
+
+
+def _abandon_output() -> None:
+    """Python flushes standard output once more at exit, and would complain again."""
+    with suppress(io.UnsupportedOperation):
+        descriptor = sys.stdout.fileno()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
 class _Commands(click.Group):
@@ -35,14 +43,14 @@ class _Commands(click.Group):
             say("Interrupted.")
             ctx.exit(INTERRUPTED)
         except BrokenPipeError:
-            # Python flushes standard output once more at exit, and would complain again.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _abandon_output()
             ctx.exit(PIPE_CLOSED)
         except MemoryError:
-            say("Error: out of memory. Use fewer rows (data.where) or a smaller basis.")
+            say(f"Error: {OUT_OF_MEMORY}")
             ctx.exit(1)
         except OSError as error:
             say(f"Error: {error}. Check the disk and its permissions.")
+            _abandon_output()
             ctx.exit(1)
 
 

@@ -10,6 +10,7 @@ from subtsbr_cli.commands.common import emit
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.inference.confidence import subsamples_needed
 
+# The range of S in the paper's examples, and a little beyond.
 SIZES_SHOWN = (10, 20, 30, 50, 75, 100, 150, 200, 300, 500)
 # L is good to twelve digits, so larger values are written with an exponent.
 LARGEST_WHOLE = 10**12
@@ -37,10 +38,18 @@ def _record(size: int, count: Decimal) -> dict[str, float | None]:
 )
 @click.option("--q", type=float, required=True, help="The confidence wanted, as in 0.99.")
 @click.option(
-    "--n", type=click.IntRange(1, LARGEST_COUNT), help="Rows in the data. Default: very many."
+    "--n",
+    "--N",
+    "n",
+    type=click.IntRange(1, LARGEST_COUNT),
+    help="Rows in the data. Default: very many.",
 )
 @click.option(
-    "--s", type=click.IntRange(1, LARGEST_COUNT), help="Rows per subsample. Default: a range."
+    "--s",
+    "--S",
+    "s",
+    type=click.IntRange(1, LARGEST_COUNT),
+    help="Rows per subsample. Default: a range.",
 )
 @click.option("--format", "format_name", type=click.Choice(["text", "json"]), default="text")
 def outliers(p: float, q: float, n: int | None, s: int | None, format_name: str) -> None:
@@ -49,8 +58,12 @@ def outliers(p: float, q: float, n: int | None, s: int | None, format_name: str)
         raise InputError(f"--p {p:g}: give a share from 0 to below 1, such as 0.02 for 2%.")
     if not 0 < q < 1:
         raise InputError(f"--q {q:g}: give a confidence between 0 and 1, such as 0.99.")
+    if n and s and s > n:
+        raise InputError(f"--s {s}: a subsample cannot exceed the {n} rows. Lower --s.")
+    if n and (1 - p) * n < 1:
+        raise InputError(f"At --p {p:g}, not one of the {n} rows is good. Check --p and --n.")
     possible = [size for size in SIZES_SHOWN if n is None or size <= (1 - p) * n]
-    sizes = [s] if s else possible or [max(math.floor((1 - p) * (n or 1)), 1)]
+    sizes = [s] if s else possible or [math.floor((1 - p) * (n or 1))]
     counts = {size: subsamples_needed(p, q, size, n) for size in sizes}
     if format_name == "json":
         records = [_record(size, count) for size, count in counts.items()]
@@ -58,11 +71,10 @@ def outliers(p: float, q: float, n: int | None, s: int | None, format_name: str)
             json.dumps((records[0] if s else {"table": records}) | {"p": p, "q": q, "N": n}) + "\n"
         )
         return
-    setting = f"p = {p:g}, q = {q:g}, {f'N = {n}' if n else 'large N'}"
+    setting = f"p = {p:.15g}, q = {q:.15g}, {f'N = {n}' if n else 'large N'}"
     if s:
         emit(f"L = {_shown(counts[s])}  (S = {s}, {setting})\n")
         return
     lines = [f"{size:>6} {_shown(count):>14}\n" for size, count in counts.items()]
-    emit(
-        f"Subsamples needed for one without outliers ({setting})\n\n{'S':>6} {'L':>14}\n{''.join(lines)}"
-    )
+    title = f"Subsamples needed for one without outliers ({setting})"
+    emit(f"{title}\n\n{'S':>6} {'L':>14}\n{''.join(lines)}")

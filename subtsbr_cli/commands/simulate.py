@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from subtsbr_cli.commands.common import FILE, emit, say
-from subtsbr_cli.errors import InputError, listing
-from subtsbr_cli.output.files import check_output, write_atomically
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.output.files import check_output, image_format, write_atomically
 
 if TYPE_CHECKING:
     from subtsbr_cli.simulation.run import Simulation
 
-PLOT_TYPES = ("png", "svg", "pdf")
 # A 95% band needs one draw for each 2.5%; past the upper bound the draws only cost memory.
 MIN_DRAWS, MAX_DRAWS = 40, 10_000
 # Thirty runs that blow up need not give thirty lines.
@@ -60,10 +59,8 @@ def _check_options(options: dict[str, Any]) -> None:
         raise InputError("--step and --points both set the reported times. Keep one.")
     if 0 < (options["draws"] or 0) < MIN_DRAWS:
         raise InputError(f"A 95% band needs --draws {MIN_DRAWS} or more. For no band, use 0.")
-    if options["plot"] and options["plot"].suffix[1:].lower() not in PLOT_TYPES:
-        raise InputError(
-            f"--plot {options['plot']}: end the name in one of {listing(PLOT_TYPES)}, after a dot."
-        )
+    if options["plot"]:
+        image_format(options["plot"])
 
 
 def _tell(simulation: "Simulation") -> None:
@@ -175,7 +172,7 @@ def simulate(source: str, **options: Any) -> None:
     prepared = prepare(result, request, options["equations"])
     output, plot = options["output"], options["plot"]
     used = [Path(source), Path(result.config), *prepared.paths]
-    used += [Path(file.path) for file in result.data.files]
+    used += [Path(result.config).parent / file.path for file in result.data.files]
     for option, path in (("--output", output), ("--plot", plot)):
         if path is not None and str(path) != "-":
             check_output(path, used, option)
@@ -186,7 +183,7 @@ def simulate(source: str, **options: Any) -> None:
     if plot:
         from subtsbr_cli.output.prediction_plot import prediction_plot
 
-        image = prediction_plot(simulation.compared, result.variables, plot.suffix[1:].lower())
+        image = prediction_plot(simulation.compared, result.variables, image_format(plot))
         write_atomically(plot, image)
     _tell(simulation)
     if options["strict"] and simulation.warnings:

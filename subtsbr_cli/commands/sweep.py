@@ -8,7 +8,8 @@ import click
 
 from subtsbr_cli.commands.common import FILE, emit
 from subtsbr_cli.commands.running import cluster_at, overrides_from, running_options, show_progress
-from subtsbr_cli.errors import InputError
+from subtsbr_cli.errors import InputError, blamed_on
+from subtsbr_cli.output.files import check_output, image_format, write_atomically
 
 # Repeats past this change no printed digit.
 MAX_REPEATS = 100_000
@@ -69,7 +70,7 @@ def _truth(statements: tuple[str, ...]) -> dict[str, list[str]]:
     type=click.Choice(["text", "csv", "json"]),
     help="Default: text, or as --output's suffix implies.",
 )
-@click.option("--output", type=FILE, help="Write the table here.")
+@click.option("--output", "-o", type=FILE, help="Write the table here.")
 @click.option("--plot", type=FILE, help="Draw contour plots: .png, .svg or .pdf.")
 @running_options
 def sweep(
@@ -91,32 +92,32 @@ def sweep(
     """Run the published algorithm over a grid of S, L and threshold."""
     from subtsbr_cli.config import values
     from subtsbr_cli.config.load import load_config
-    from subtsbr_cli.output.files import check_output, image_format, write_atomically
+    from subtsbr_cli.pipeline.plan import data_inputs
+
+    watch = show_progress(quiet)
+    grid = (
+        _values("--S", sizes, values.subsample_size, ("all",)),
+        _values("--L", counts, values.subsample_count),
+        _values("--threshold", thresholds, values.threshold, ("auto",)),
+    )
+    true_terms = _truth(truth)
+    loaded = load_config(config, overrides_from(assignments, seed))
+    with blamed_on(config):
+        inputs = [Path(config), *data_inputs(loaded)]
+    if output:
+        check_output(output, inputs, "--output")
+    if plot:
+        image_format(plot)
+        check_output(plot, [*inputs, *filter(None, [output])], "--plot")
+
     from subtsbr_cli.output.sweep import SWEEP_FORMATS, sweep_plot
     from subtsbr_cli.pipeline.processes import Processes
     from subtsbr_cli.pipeline.sweep import Study, run_sweep
     from subtsbr_cli.pipeline.threads import usable_cores
-    from subtsbr_cli.table.load import data_paths
 
-    watch = show_progress(quiet)
-    study = Study(
-        _values("--S", sizes, values.subsample_size),
-        _values("--L", counts, values.subsample_count),
-        _values("--threshold", thresholds, values.threshold, ("auto",)),
-        repeats,
-        _truth(truth),
-    )
-    loaded = load_config(config, overrides_from(assignments, seed))
-    inputs = [Path(config), *data_paths(loaded)]
-    if output:
-        check_output(output, inputs, "--output")
-    if plot:
-        check_output(plot, [*inputs, *filter(None, [output])], "--plot")
-        image_format(plot)
-    with cluster_at(scheduler) as cluster:
-        rows = run_sweep(
-            loaded, study, watch(cluster or Processes(jobs or usable_cores()), "settings")
-        )
+    with cluster_at(scheduler) as cluster, blamed_on(config):
+        workers = watch(cluster or Processes(jobs or usable_cores()), "settings")
+        rows = run_sweep(loaded, Study(*grid, repeats, true_terms), workers)
     implied = output.suffix.lower().lstrip(".") if output else ""
     emit(SWEEP_FORMATS.get(format_name or implied, SWEEP_FORMATS["text"])(rows), output)
     if plot:

@@ -3,6 +3,7 @@
 import codecs
 import copy
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,9 +13,10 @@ from pydantic_core import ErrorDetails
 
 from subtsbr_cli.config import schema
 from subtsbr_cli.config.schema import Config
+from subtsbr_cli.config.values import one_or_many
 from subtsbr_cli.config.yaml_text import parse_yaml
 from subtsbr_cli.errors import InputError, suggest
-from subtsbr_cli.limits import MAX_YAML_BYTES
+from subtsbr_cli.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH
 
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -34,11 +36,21 @@ _EXAMPLES = {
     "states": "states: [x, y]",
     "target": "target: x_t",
 }
+_FROM_DATA = "To make a config for a data file, run: subtsbr init DATA.csv"
+# A word with a suffix, such as runs/*.csv. It may not start in the middle of another word.
+_FILE_NAME = re.compile(r"(?<![\w./~*-])(?:[\w.~-]*/)*+[\w*-]++(?:\.\w+)+")
 _EXPECTED = {
     "string_type": "expected text",
     "model_type": "expected keys and values",
     "dict_type": "expected keys and values",
     "too_short": "expected at least one entry",
+    "too_long": "expected at most three entries",
+    "invalid_key": "expected a word as a key",
+    "int_type": "expected a whole number",
+    "int_parsing": "expected a whole number",
+    "int_from_float": "expected a whole number",
+    "float_type": "expected a number",
+    "float_parsing": "expected a number",
     "bool_type": "expected true or false",
     "bool_parsing": "expected true or false",
 }
@@ -53,9 +65,12 @@ def load_config(
     else:
         origin, folder = os.fspath(source), Path(source).parent
     try:
-        raw = copy.deepcopy(dict(source)) if isinstance(source, Mapping) else _read(Path(source))
-        for key, value in (overrides or {}).items():
-            _assign(raw, key.split("."), value)
+        raw = (
+            copy.deepcopy(dict(source))
+            if isinstance(source, Mapping)
+            else _mapping(_text(Path(source)))
+        )
+        _override(raw, overrides or {})
         if not needs_path:
             raw.setdefault("data", {})
         config = _validate(raw)
@@ -66,13 +81,31 @@ def load_config(
     return config.model_copy(update={"origin": origin, "folder": folder})
 
 
+def named_paths(origin: str, overrides: Mapping[str, Any]) -> list[str]:
+    """What a config that does not validate seems to give as `data.path`."""
+    try:
+        text = _text(Path(origin))
+    except InputError:
+        return []
+    try:
+        raw = _mapping(text)
+        _override(raw, overrides)
+        data = raw["data"]
+        paths = data["path"] if isinstance(data, dict) else data
+        return [path for path in one_or_many(paths) if isinstance(path, str)]
+    except (InputError, KeyError):
+        return list(dict.fromkeys(_FILE_NAME.findall(text)))
+
+
 def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
     """`--set KEY=VALUE` texts to overrides. Each value is YAML."""
-    overrides = {}
+    overrides: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set basis.degree=2.")
+        # A repeated key takes its later place, since overrides apply in order.
+        overrides.pop(key.strip(), None)
         try:
             overrides[key.strip()] = (
                 text if len(text) == 1 and not text.isdigit() else parse_yaml(text)
@@ -82,24 +115,34 @@ def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
     return overrides
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_YAML_BYTES + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"cannot read the config ({cause}). Check the path.") from None
-    from_data = "To make a config for a data file, run: subtsbr init DATA.csv"
     if len(content) > MAX_YAML_BYTES:
-        raise InputError(f"a config may hold at most {MAX_YAML_BYTES:,} bytes. {from_data}")
+        raise InputError(f"a config may hold at most {MAX_YAML_BYTES:,} bytes. {_FROM_DATA}")
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        raw = parse_yaml(content.decode("utf-16" if wide else "utf-8-sig"))
+        return content.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError:
         raise InputError("the config is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def _mapping(text: str) -> dict[str, Any]:
+    raw = parse_yaml(text)
     if not isinstance(raw, dict):
-        raise InputError(f"expected a config with the keys 'data' and 'variables'. {from_data}")
+        raise InputError(f"expected a config with the keys 'data' and 'variables'. {_FROM_DATA}")
     return raw
+
+
+def _override(raw: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    for key, value in overrides.items():
+        if key.count(".") > MAX_YAML_DEPTH:
+            raise InputError(f"--set: no key has {MAX_YAML_DEPTH} parts. Write as in basis.degree.")
+        _assign(raw, key.split("."), copy.deepcopy(value))
 
 
 def _assign(node: Any, keys: list[str], value: Any, section: str = "") -> Any:
@@ -114,6 +157,8 @@ def _assign(node: Any, keys: list[str], value: Any, section: str = "") -> Any:
             raise InputError(f"--set: {section} has no entry {key}. Entries count from 0.")
         node[int(key)] = _assign(node[int(key)], rest, value, section)
         return node
+    if key == "0" and section in ("basis", "targets") and node is not None:
+        return _assign(node, rest, value, section)
     if not isinstance(node, dict):
         short = node is not None and section in _SHORT_FORMS
         node = {_SHORT_FORMS[section]: node} if short else {}
@@ -163,5 +208,9 @@ def _explain(detail: ErrorDetails) -> str:
         choices = detail["ctx"]["expected"].replace(" or ", ", ").split(", ")
         fix = suggest(str(given), [choice.strip("'") for choice in choices])
         return f"{key}: {given!r} is not a choice. {fix}"
+    if kind == "greater_than_equal":
+        return f"{key}: expected {detail['ctx']['ge']} or more, not {given!r}."
+    if kind == "less_than_equal":
+        return f"{key}: expected {detail['ctx']['le']} or less, not {given!r}."
     expected = _EXPECTED.get(kind, detail["msg"].replace("Input should be", "expected"))
     return f"{key}: {expected}, not {'an empty value' if given is None else repr(given)[:80]}."

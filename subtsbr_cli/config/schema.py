@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from subtsbr_cli.config import values
+from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER
 from subtsbr_cli.terms.names import Names
 
@@ -51,7 +52,7 @@ class Data(Section):
     thousands: str | None = None
     encoding: Text | None = None
     skip_rows: Annotated[Whole, Field(ge=0)] | None = None
-    header: bool | None = None
+    header: Annotated[bool, BeforeValidator(values.header_flag)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
 
 
@@ -75,8 +76,12 @@ class Variables(Section):
             if count > 1:
                 hint = " Time is called 't' unless 'time' names it." if name == "t" else ""
                 raise ValueError(f"'{name}' is declared twice. Give each name one role.{hint}")
-        for name in (*self.columns, *self.units):
-            names.split(name)
+        for key, mapping in (("columns", self.columns), ("units", self.units)):
+            try:
+                for name in mapping:
+                    names.split(name)
+            except InputError as error:
+                raise ValueError(f"under '{key}', {error}") from None
         return self
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Literal, TypeAlias
 
+from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_SUBSAMPLES
 from subtsbr_cli.terms.condition import Condition
 
@@ -17,7 +18,7 @@ class Confidence:
     q: float
 
 
-Size: TypeAlias = Literal["auto", "all"] | float | tuple[float, ...]
+Size: TypeAlias = Literal["auto", "all"] | int | float | tuple[int | float, ...]
 Count: TypeAlias = Literal["auto"] | int | Confidence
 
 
@@ -38,6 +39,8 @@ def not_boolean(value: Any) -> Any:
 
 
 def identifier(name: str) -> str:
+    if all(part.strip().isidentifier() for part in name.split(",")) and "," in name:
+        raise ValueError(f"'{name}' is not one name. Put a list in brackets: [{name}].")
     if not name.isidentifier():
         raise ValueError(
             f"'{name}' is not a name: use letters, digits and underscores. To read a column with "
@@ -47,7 +50,19 @@ def identifier(name: str) -> str:
 
 
 def condition(text: str) -> str:
-    return Condition.parse(text).text
+    try:
+        return Condition.parse(text).text
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+def header_flag(value: Any) -> Any:
+    """To pandas, `header: 0` means that the first line is the header. As a boolean it denies it."""
+    if type(value) is int:
+        raise ValueError(
+            f"expected true or false, not {value}. Count lines above the header in data.skip_rows."
+        )
+    return value
 
 
 def column(value: Any) -> str | int:

@@ -8,12 +8,14 @@ from pathlib import Path
 
 from subtsbr_cli.errors import InputError, SubtsbrError
 
-IMAGE_FORMATS = ("png", "svg", "pdf", "jpg")
+IMAGE_FORMATS = ("png", "svg", "pdf")
+# Names for files that the shell has opened, perhaps to append.
+_DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/")
 
 
 def _is_stream(path: Path) -> bool:
     """A device or pipe, such as /dev/null, is written in place and never replaced."""
-    return path.is_char_device() or path.is_fifo()
+    return str(path).startswith(_DESCRIPTORS) or path.is_char_device() or path.is_fifo()
 
 
 def _scratch(path: Path) -> Path:
@@ -28,8 +30,8 @@ def check_output(path: Path, inputs: Iterable[Path], option: str) -> None:
         if path.is_dir():
             raise InputError(f"{option} {path}: this is a folder. Name a file.")
         for source in inputs:
-            if path.resolve() == source.resolve() or (
-                path.exists() and source.exists() and path.samefile(source)
+            if os.path.realpath(path) == os.path.realpath(source) or (
+                path.exists() and os.path.exists(source) and path.samefile(source)  # noqa: PTH110
             ):
                 raise InputError(
                     f"{option} {path}: this would overwrite {source}, which the command also "
@@ -40,9 +42,10 @@ def check_output(path: Path, inputs: Iterable[Path], option: str) -> None:
         probe = _scratch(path.resolve())
         probe.touch(exist_ok=False)
         probe.unlink()
-    except OSError as error:
+    except (OSError, RuntimeError) as error:
+        # Before Python 3.13, a loop of symbolic links is a RuntimeError.
         raise InputError(
-            f"{option} {path}: cannot write there ({error.strerror}). "
+            f"{option} {path}: cannot write there ({getattr(error, 'strerror', error)}). "
             "Create the folder or choose another path."
         ) from None
 
@@ -59,7 +62,8 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     try:
         if _is_stream(path):
-            path.write_bytes(data)
+            with path.open("ab") as stream:
+                stream.write(data)
             return
         real = path.resolve()
         scratch = _scratch(real)

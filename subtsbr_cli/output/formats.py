@@ -31,6 +31,11 @@ def _json_lines(entries: Entries) -> str:
     )
 
 
+def _text(entries: Entries) -> str:
+    results = [one for one in entries if isinstance(one, Result)]
+    return results_text(results, headed=len(entries) > 1)
+
+
 def _results_only(render: Callable[[Sequence[Result]], str]) -> Callable[[Entries], str]:
     def rendered(entries: Entries) -> str:
         results = [one for one in entries if isinstance(one, Result)]
@@ -40,7 +45,7 @@ def _results_only(render: Callable[[Sequence[Result]], str]) -> Callable[[Entrie
 
 
 FORMATS = {
-    "text": Format(".txt", _results_only(results_text)),
+    "text": Format(".txt", _text),
     "json": Format(".json", _json_lines),
     "csv": Format(".csv", _results_only(weights_csv)),
     "latex": Format(".tex", _results_only(latex_text)),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import accumulate
 
 # A weight shows digits down to the second digit of its standard deviation, within these bounds.
 MIN_DIGITS, MAX_DIGITS = 3, 6
@@ -20,9 +21,19 @@ def weight_text(mean: float, std: float) -> str:
     return significant(mean, min(max(digits, MIN_DIGITS), MAX_DIGITS))
 
 
+def _product(weight: str, term: str) -> str:
+    """A term such as `x + y` or `1/x` is bracketed, and a weight of plain 1 is left out."""
+    if term == "1":
+        return weight
+    depths = accumulate((mark == "(") - (mark == ")") for mark in term)
+    is_sum = any(mark in "+-" and not depth for mark, depth in zip(term, depths, strict=True))
+    factor = f"({term})" if is_sum or term[0] in "0123456789." else term
+    return f"{weight[:-1]}{factor}" if weight in ("1", "-1") else f"{weight} {factor}"
+
+
 def signed_sum(parts: Iterable[tuple[str, str]]) -> str:
     """(term, signed weight) texts as a sum such as `0.5 x - 1.5 x*y`; 0 if there are none."""
-    products = [weight if term == "1" else f"{weight} {term}" for term, weight in parts]
+    products = [_product(weight, term) for term, weight in parts]
     signed = (f" - {one[1:]}" if one.startswith("-") else f" + {one}" for one in products[1:])
     return "".join([*products[:1], *signed]) or "0"
 

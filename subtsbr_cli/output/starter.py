@@ -6,7 +6,7 @@ from typing import Any
 
 from subtsbr_cli.errors import listing
 from subtsbr_cli.output.escape import printable
-from subtsbr_cli.pipeline.starter import Starter
+from subtsbr_cli.result.starter import Starter
 from subtsbr_cli.table.sheet import counted, shown
 
 # Comments line up here, beside all but the longest settings.

@@ -13,7 +13,7 @@ from subtsbr_cli.output.text import table_text
 from subtsbr_cli.result.sweep import ALL_TARGETS, SweepRow
 
 # Inches for each panel, and bands of colour in it.
-PANEL, LEVELS = (3.9, 3.0), 10
+PANEL, LEVELS = (3.9, 3.3), 10
 
 
 def _threshold(row: SweepRow) -> str:
@@ -55,7 +55,7 @@ def sweep_text(rows: Sequence[SweepRow]) -> str:
             row.terms,
         ]
 
-    return table_text(headers, map(cells, rows))
+    return table_text(headers, map(cells, rows), text=(0, len(headers) - 1))
 
 
 def sweep_csv(rows: Sequence[SweepRow]) -> str:
@@ -85,6 +85,8 @@ def sweep_plot(rows: Sequence[SweepRow], image_format: str) -> bytes:
     }
     thresholds = list(dict.fromkeys(map(_threshold, rows)))
     sizes, counts = sorted({row.S for row in rows}), sorted({row.L for row in rows})
+    # Contours are interpolated in the logarithm of L, as the axis shows it.
+    heights = np.log10(counts)
     figure = Figure((PANEL[0] * len(measures), PANEL[1] * len(thresholds)), layout="constrained")
     for threshold, panels in zip(
         thresholds, figure.subplots(len(thresholds), len(measures), squeeze=False), strict=True
@@ -94,15 +96,16 @@ def sweep_plot(rows: Sequence[SweepRow], image_format: str) -> bytes:
             for row in rows:
                 if _threshold(row) == threshold and (value := getattr(row, measure)) is not None:
                     values[counts.index(row.L), sizes.index(row.S)] = (
-                        value if measure == share else np.log10(value)
+                        value if measure == share else np.log10(value or np.nan)
                     )
             if min(values.shape) > 1 and np.isfinite(values).any():
                 levels = np.linspace(0, 1, LEVELS + 1) if measure == share else LEVELS
-                drawn = panel.contourf(sizes, counts, values, levels=levels)
+                drawn = panel.contourf(sizes, heights, values, levels=levels)
             else:
-                drawn = panel.scatter(*np.meshgrid(sizes, counts), c=values, s=120)
+                drawn = panel.scatter(*np.meshgrid(sizes, heights), c=values, s=120)
             figure.colorbar(drawn, ax=panel)
-            panel.set(xlabel="S", ylabel="L", yscale="log", title=f"{title}, threshold {threshold}")
+            panel.set(xlabel="S", ylabel="L", title=f"{title}\nthreshold {threshold}")
+            panel.set_yticks(heights, map(str, counts))
     buffer = io.BytesIO()
     figure.savefig(buffer, format=image_format, dpi=110)
     return buffer.getvalue()

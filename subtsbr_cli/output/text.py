@@ -19,11 +19,13 @@ from subtsbr_cli.terms.names import Names
 WIDTH = 10_000
 
 
-def table_text(headers: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> str:
-    """Aligned columns. The first `labels` hold text and the rest numbers."""
+def table_text(
+    headers: Sequence[str], rows: Iterable[Sequence[str]], text: Sequence[int] = (0,)
+) -> str:
+    """Aligned columns. Those at the positions `text` hold text and the rest numbers."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, safe_box=True)
     for at, header in enumerate(headers):
-        table.add_column(Text(header), justify="left" if at < labels else "right")
+        table.add_column(Text(header), justify="left" if at in text else "right")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     buffer = io.StringIO()
@@ -79,9 +81,10 @@ def _block(equation: Equation, names: Names) -> str:
     )
 
 
-def results_text(results: Sequence[Result]) -> str:
+def results_text(results: Sequence[Result], *, headed: bool = False) -> str:
+    """`headed` puts the name of its config above each result."""
     return "\n".join(
-        (f"== {printable(result.config)}\n" if len(results) > 1 else "")
+        (f"== {printable(result.config)}\n" if headed else "")
         + "\n".join(_block(equation, result.variables.names) for equation in result.equations)
         for result in results
     )

@@ -1,7 +1,10 @@
 """The public function that finds equations."""
 
+import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from subtsbr_cli.config.load import ConfigSource, load_config
 from subtsbr_cli.errors import InputError
@@ -10,13 +13,10 @@ from subtsbr_cli.pipeline.discovery import run_discovery
 from subtsbr_cli.pipeline.threads import usable_cores
 from subtsbr_cli.result.result import Result
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 def discover(
     config: ConfigSource,
-    data: "pd.DataFrame | None" = None,
+    data: pd.DataFrame | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
     jobs: int | None = None,
@@ -32,9 +32,19 @@ def discover(
     Raises:
         InputError: The config or the data is at fault. The message names the fix.
     """
-    if isinstance(config, Mapping) and hasattr(config.get("data"), "columns"):
+    if isinstance(config, Mapping) and isinstance(config.get("data"), pd.DataFrame):
         data = config["data"]
         config = {key: value for key, value in config.items() if key != "data"}
+    if not isinstance(config, str | os.PathLike | Mapping):
+        raise InputError(
+            f"config must be a path or a mapping, not {type(config).__name__}. "
+            "Pass a DataFrame second: discover(config, frame)."
+        )
+    if data is not None and not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"data must be a pandas DataFrame, not {type(data).__name__}. Convert it with "
+            "pandas.DataFrame, or name a file under the config's 'data'."
+        )
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}.")
     loaded = load_config(config, overrides, needs_path=data is None)

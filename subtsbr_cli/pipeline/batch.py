@@ -1,50 +1,24 @@
 """Several configs at once. One that fails does not stop the rest."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, overload
+from typing import overload
 
-from subtsbr_cli.config.load import load_config
 from subtsbr_cli.config.schema import Config
-from subtsbr_cli.errors import InputError, SubtsbrError
+from subtsbr_cli.errors import SubtsbrError, blamed_on
 from subtsbr_cli.inference.workers import Threads, Workers
 from subtsbr_cli.pipeline.discovery import run_discovery
 from subtsbr_cli.pipeline.processes import Processes
 from subtsbr_cli.pipeline.store import current_result
 from subtsbr_cli.result.diagnostics import Discovery, Failure
-from subtsbr_cli.table.load import data_paths, read_contents
+from subtsbr_cli.table.sources import STANDARD_INPUT, read_contents
 
 Outcome = Discovery | Failure
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A batch whose configs are read, before any data is."""
-
-    entries: tuple[Config | Failure, ...]
-    inputs: tuple[Path, ...]
-    """Every file that the batch reads, which no output may replace."""
-
-
-def _failure(origin: str, error: SubtsbrError) -> Failure:
-    return Failure(origin, str(error), error.exit_status)
-
-
-def plan_batch(origins: Sequence[str], overrides: Mapping[str, Any]) -> Plan:
-    entries: list[Config | Failure] = []
-    inputs = [Path(origin) for origin in origins]
-    for origin in origins:
-        try:
-            config = load_config(origin, overrides)
-            inputs += data_paths(config)
-            entries.append(config)
-        except InputError as error:
-            entries.append(_failure(origin, error))
-    return Plan(tuple(entries), tuple(inputs))
-
-
 Job = tuple[Config, dict[str, bytes] | Failure]
+
+
+def _failure(config: Config, error: SubtsbrError) -> Failure:
+    return Failure(config.origin, str(error), error.exit_status)
 
 
 def _attempt(shared: tuple[Workers, bool], job: Job) -> Outcome:
@@ -52,24 +26,25 @@ def _attempt(shared: tuple[Workers, bool], job: Job) -> Outcome:
     if isinstance(contents, Failure):
         return contents
     try:
-        return run_discovery(config, workers, contents=contents, for_report=for_report)
+        with blamed_on(config.origin):
+            return run_discovery(config, workers, contents=contents, for_report=for_report)
     except SubtsbrError as error:
-        return _failure(config.origin, error)
+        return _failure(config, error)
 
 
 class _Reader:
     """Reads each config's data when its turn comes. Standard input can be read only once."""
 
     def __init__(self) -> None:
-        self._piped: dict[tuple[str, ...], dict[str, bytes]] = {}
+        self._piped: bytes | None = None
 
     def __call__(self, config: Config) -> dict[str, bytes] | Failure:
         try:
-            contents = self._piped.get(config.data.path) or read_contents(config)
-        except InputError as error:
-            return _failure(config.origin, error)
-        if "-" in config.data.path:
-            self._piped[config.data.path] = contents
+            with blamed_on(config.origin):
+                contents = read_contents(config, self._piped)
+        except SubtsbrError as error:
+            return _failure(config, error)
+        self._piped = contents.get(STANDARD_INPUT, self._piped)
         return contents
 
 
@@ -93,7 +68,7 @@ class _Jobs(Sequence[Job]):
 
 
 def run_batch(
-    plan: Plan,
+    configs: Mapping[int, Config],
     jobs: int,
     cluster: Workers | None,
     *,
@@ -101,32 +76,35 @@ def run_batch(
     for_report: bool,
     watch: Callable[[Workers, str], Workers],
 ) -> Iterator[tuple[int, Outcome, bool]]:
-    """Each entry's position, its outcome and whether that is new, in the order that they finish.
+    """Each config's position, its outcome and whether that is new, in the order that they finish.
 
-    `stored` gives the path of an earlier result for each entry. `watch` wraps the workers to show
-    progress. One config spreads its subsamples over the workers; several spread themselves.
+    `stored` gives the path of an earlier result for each position. `watch` wraps the workers to
+    show progress. One config spreads its subsamples over the workers; several spread themselves.
     """
     read = _Reader()
     todo: dict[int, Config] = {}
-    for position, entry in enumerate(plan.entries):
-        if isinstance(entry, Failure):
-            yield position, entry, True
-        elif (
+    for position, config in configs.items():
+        if (
             stored
-            and not isinstance(contents := read(entry), Failure)
-            and (result := current_result(stored[position], entry, contents))
+            and stored[position].is_file()
+            and not isinstance(contents := read(config), Failure)
+            and (result := current_result(stored[position], config, contents))
         ):
             yield position, Discovery(result, (), ()), False
         else:
-            todo[position] = entry
+            todo[position] = config
     outer: Workers = Threads()
-    inner: Workers = Threads(max(jobs // max(len(todo), 1), 1))
+    inner: Workers = Threads(1 if cluster else max(jobs // max(len(todo), 1), 1))
     if len(todo) == 1:
         inner = watch(cluster or inner, "subsamples")
     elif todo:
         outer = watch(cluster or Processes(jobs), "configs")
-    positions = list(todo)
-    for index, outcome in outer.map(
-        _attempt, (inner, for_report), _Jobs(list(todo.values()), read)
-    ):
-        yield positions[index], outcome, True
+    positions, work = list(todo), _Jobs(list(todo.values()), read)
+    try:
+        for index, outcome in outer.map(_attempt, (inner, for_report), work):
+            del todo[positions[index]]
+            yield positions[index], outcome, True
+    except SubtsbrError as error:
+        # The workers are lost, but what they finished still stands.
+        for position, config in todo.items():
+            yield position, Failure(config.origin, f"{config.origin}: {error}", 1), True

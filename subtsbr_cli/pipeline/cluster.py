@@ -13,6 +13,7 @@ from subtsbr_cli import version
 from subtsbr_cli.errors import InputError, SubtsbrError
 from subtsbr_cli.inference.workers import Item, Shared, Value
 
+# A live scheduler answers well within this, even across a campus.
 CONNECT_SECONDS = 5
 # Workers that a batch queue has yet to start are awaited this long.
 WORKER_SECONDS = 900
@@ -57,7 +58,8 @@ class Cluster:
                 logging.getLogger("subtsbr").info("Waiting for a worker to join the scheduler.")
             time.sleep(POLL_SECONDS)
         raise SubtsbrError(
-            f"No worker joined the scheduler in {WORKER_SECONDS} s. Start one with: dask worker ADDRESS"
+            f"No worker joined the scheduler in {WORKER_SECONDS} s. "
+            "Start one with: dask worker ADDRESS"
         )
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:

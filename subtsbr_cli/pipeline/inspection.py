@@ -17,7 +17,8 @@ Sections = list[tuple[str, list[str]]]
 
 
 def _axis_line(axis: Axis) -> str:
-    span = f"{axis.name}: {len(axis)} points from {axis.coordinates.min():g} to {axis.coordinates.max():g}"
+    ends = f"from {axis.coordinates.min():g} to {axis.coordinates.max():g}"
+    span = f"{axis.name}: {len(axis)} points {ends}"
     if not axis.steps.size:
         return span
     low, high = (f"{step:.6g}" for step in (axis.steps.min(), axis.steps.max()))

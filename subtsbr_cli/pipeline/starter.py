@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 
 from subtsbr_cli.config.load import load_config
 from subtsbr_cli.config.schema import Basis, Data
-from subtsbr_cli.errors import InputError, Notice
+from subtsbr_cli.errors import InputError
 from subtsbr_cli.pipeline.starter_axes import (
     MIN_GROUP_ROWS,
     Column,
@@ -23,6 +22,7 @@ from subtsbr_cli.pipeline.starter_axes import (
     unnamed_time,
 )
 from subtsbr_cli.pipeline.starter_names import derivative_of, fresh_name, known_unit, split_header
+from subtsbr_cli.result.starter import Starter
 from subtsbr_cli.table.labels import read_labels
 from subtsbr_cli.table.load import load_table
 from subtsbr_cli.table.numbers import read_numbers
@@ -38,18 +38,6 @@ MAX_STARTER_TERMS = 150
 MAX_SWITCH_LEVELS = 3
 
 _INPUT = re.compile(r"(?:\w+[ _])?(?:input|forc(?:e|ing)|set[ _]?point|control|drive)\d*", re.I)
-
-
-@dataclass(frozen=True)
-class Starter:
-    config: Mapping[str, Any]
-    """The keys of the config, as they would be written."""
-    rows: int
-    runs: int
-    dialect: Mapping[str, str]
-    left_out: Mapping[str, Sequence[str]]
-    """The titles of the unused columns, by the reason."""
-    notices: tuple[Notice, ...]
 
 
 def guess_config(path: str, raw: bytes, options: Mapping[str, Any]) -> Starter:

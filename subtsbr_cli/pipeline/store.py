@@ -6,7 +6,6 @@ from pathlib import Path
 
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.pipeline.records import combined_hash
 from subtsbr_cli.result.result import Result, load_result
 from subtsbr_cli.version import __version__
 
@@ -23,10 +22,15 @@ def result_path(folder: Path, config: str, suffix: str) -> Path:
 
 def current_result(path: Path, config: Config, contents: dict[str, bytes]) -> Result | None:
     """The result at `path`, if this program made it from these settings and this data."""
+    # Imported here because naming a result must not load the numerical stack.
+    from subtsbr_cli.pipeline.records import combined_hash
+
     try:
         stored = load_result(path)
     except InputError:
         return None
     digest = combined_hash([hashlib.sha256(content).hexdigest() for content in contents.values()])
     made_from = (stored.settings, stored.data.sha256, stored.program_version)
-    return stored if made_from == (config.as_mapping(), digest, __version__) else None
+    if made_from != (config.as_mapping(), digest, __version__):
+        return None
+    return stored.model_copy(update={"config": config.origin})

@@ -19,6 +19,7 @@ from subtsbr_cli.inference.subtsbr import Sampling, load_kernel, subtsbr
 from subtsbr_cli.inference.workers import Workers
 from subtsbr_cli.pipeline.discovery import prepare
 from subtsbr_cli.pipeline.solve import sampling_for, task_for
+from subtsbr_cli.pipeline.threads import single_threaded_blas
 from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.result.sweep import ALL_TARGETS, SweepRow
 from subtsbr_cli.terms.names import Names
@@ -26,6 +27,7 @@ from subtsbr_cli.terms.term import Term
 
 # The default grid: shares of the rows, as in the paper's figure, up to a size that stays quick.
 DEFAULT_SHARES, MOST_ROWS = (0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0), 2_000
+# Half a decade apart, from no choice at all to where the paper's success levels off.
 DEFAULT_COUNTS = (1, 3, 10, 30, 100)
 
 
@@ -33,7 +35,7 @@ DEFAULT_COUNTS = (1, 3, 10, 30, 100)
 class Study:
     """Empty axes take their defaults; for the threshold, the config's own."""
 
-    sizes: Sequence[float]
+    sizes: Sequence[float | str]
     counts: Sequence[int]
     thresholds: Sequence[float | str]
     repeats: int
@@ -48,6 +50,7 @@ class _Repeats:
     seconds: float
 
 
+@single_threaded_blas()
 def _repeat(
     shared: tuple[Sequence[tuple[Floats, Floats]], int], cell: tuple[int, Sampling]
 ) -> _Repeats:
@@ -76,7 +79,10 @@ def _true_supports(
         if label not in labels:
             raise InputError(f"--truth: '{label}' is not a target. {suggest(label, labels)}")
         candidates = goals[labels.index(label)].candidates
-        terms = {Term.parse(text, names) for text in texts}
+        try:
+            terms = {Term.parse(text, names) for text in texts}
+        except InputError as error:
+            raise InputError(f"--truth: {error}") from None
         for term in terms - set(candidates):
             raise InputError(
                 f"--truth: '{term}' is not a candidate for {label}. Add it to the basis."
@@ -115,8 +121,17 @@ def _row(
     )
 
 
+def _unsampled(config: Config) -> Config:
+    """The sweep sets S and L, so the config's own need not suit the data."""
+    free = {"S": "auto", "L": "auto"}
+    targets = tuple(target.model_copy(update=free) for target in config.resolved_targets())
+    return config.model_copy(update={"targets": targets})
+
+
+@single_threaded_blas()
 def run_sweep(config: Config, study: Study, workers: Workers) -> list[SweepRow]:
-    data, pairs = prepare(config)
+    """The rows of each target in turn, then those of all the targets together."""
+    data, pairs = prepare(_unsampled(config))
     goals = [goal for goal, _ in pairs]
     truth = _true_supports(goals, study.truth, data.names)
     tasks = [task_for(problem, goal, data.names) for goal, problem in pairs]
@@ -126,19 +141,10 @@ def run_sweep(config: Config, study: Study, workers: Workers) -> list[SweepRow]:
     cells = []
     for (threshold, size, count), (position, goal) in product(settings, enumerate(goals)):
         update = {"S": size, "L": count} | ({} if threshold is None else {"threshold": threshold})
-        cells.append(
-            (
-                position,
-                sampling_for(
-                    goal.settings.model_copy(update=update), len(tasks[position].rows.design)
-                ),
-            )
-        )
-    found = dict(
-        workers.map(
-            _repeat, ([(task.data, penalties(task)) for task in tasks], study.repeats), cells
-        )
-    )
+        rows_held = len(tasks[position].rows.design)
+        cells.append((position, sampling_for(goal.settings.model_copy(update=update), rows_held)))
+    problems = [(task.data, penalties(task)) for task in tasks]
+    found = dict(workers.map(_repeat, (problems, study.repeats), cells))
     rows = [
         _row([goals[position]], sampling, [found[at]], [truth[position]])
         for at, (position, sampling) in enumerate(cells)

@@ -12,6 +12,8 @@ from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_DATA_BYTES
 
 STANDARD_INPUT = "-"
+# Leads to the file that a shell redirected to standard input, if it did.
+STANDARD_INPUT_FILE = Path("/dev/stdin")
 # Streams are read in pieces of this size, so that an endless one is refused at the limit.
 READ_BYTES = 1 << 20
 
@@ -23,6 +25,7 @@ def _natural(path: Path) -> list[tuple[int, str]]:
 
 
 def _matches(entry: str, folder: Path) -> list[Path]:
+    """Relative to `folder`, unless `entry` is absolute."""
     try:
         pattern = Path(entry).expanduser() if entry.startswith("~/") else Path(entry)
         literal = folder / pattern
@@ -32,10 +35,10 @@ def _matches(entry: str, folder: Path) -> list[Path]:
                 f"{pattern / '*.csv'}."
             )
         if literal.exists():
-            return [literal]
+            return [pattern]
         # Unlike Path.glob, this takes absolute patterns and leaves hidden files out.
         names = glob.glob(str(pattern), root_dir=folder, recursive=True)  # noqa: PTH207
-        found = [folder / name for name in names if not (folder / name).is_dir()]
+        found = [Path(name) for name in names if not (folder / name).is_dir()]
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"data.path: cannot read {entry!r} ({cause}). Check the path.") from None
@@ -55,13 +58,13 @@ def _entries(config: Config) -> list[Path | None]:
             found[None] = None
         else:
             for path in _matches(entry, config.folder):
-                found.setdefault(path.resolve(), path)
+                found.setdefault((config.folder / path).resolve(), path)
     return list(found.values())
 
 
 def data_paths(config: Config) -> tuple[Path, ...]:
     """The files that `data.path` resolves to, without standard input."""
-    return tuple(path for path in _entries(config) if path is not None)
+    return tuple(config.folder / path for path in _entries(config) if path is not None)
 
 
 def read_bytes(path: Path | None) -> bytes:
@@ -103,8 +106,15 @@ def read_bounded(stream: IO[bytes] | BufferedIOBase, expected: int = 0) -> bytes
     return None
 
 
-def read_contents(config: Config) -> dict[str, bytes]:
-    """The raw bytes of each source, by `Source.path`."""
-    return {
-        STANDARD_INPUT if path is None else str(path): read_bytes(path) for path in _entries(config)
-    }
+def read_contents(config: Config, piped: bytes | None = None) -> dict[str, bytes]:
+    """The raw bytes of each source, by `Source.path`. `piped` is standard input, if already read.
+
+    Paths stay relative to the config, so that a result does not depend on the working folder.
+    """
+    contents = {}
+    for path in _entries(config):
+        if path is None:
+            contents[STANDARD_INPUT] = read_bytes(None) if piped is None else piped
+        else:
+            contents[str(path)] = read_bytes(config.folder / path)
+    return contents

@@ -18,6 +18,9 @@ DIMENSIONLESS: Dimension = frozenset()
 _POWER = re.compile(
     r"(\^|\*\*) *(-?\d{1,2}(\.\d{1,6})?|\(-?\d{1,2}(/\d{1,2})?\))(?![\d.]| *(\^|\*\*))"
 )
+# An exponent without its caret, as in m s-2 and m/s2.
+_BARE_POWER = re.compile(r"(?<=[^\W\d_])(-?[1-9])(?![\w.])")
+# Several times the longest unit in ordinary use.
 MAX_UNIT_LENGTH = 100
 
 
@@ -58,7 +61,7 @@ class Dimensions:
         self._names = names
         self._known: dict[str, Dimension] = {}
         for name, text in units.items():
-            dimension = parse_unit(text)
+            dimension = parse_unit("1" if text == "-" else _BARE_POWER.sub(r"^\1", text))
             if dimension is None:
                 raise InputError(
                     f"variables.units.{name}: '{text}' is not a unit. Write it as in m/s^2, "

@@ -1,0 +1,58 @@
+"""A batch whose configs are read, before any data is. Light to import, so mistakes show at once."""
+
+import glob
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from subtsbr_cli.config.load import load_config, named_paths
+from subtsbr_cli.config.schema import Config
+from subtsbr_cli.errors import SubtsbrError, blamed_on
+from subtsbr_cli.result.diagnostics import Failure
+from subtsbr_cli.table.sources import STANDARD_INPUT, STANDARD_INPUT_FILE, data_paths
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Configs and failures are keyed by their position in the batch."""
+
+    configs: dict[int, Config]
+    failures: dict[int, Failure]
+    inputs: tuple[Path, ...]
+    """Every file that the batch reads, which no output may replace."""
+
+
+def data_inputs(config: Config) -> list[Path]:
+    """The data files, and whatever standard input is redirected from if that is read."""
+    piped = [STANDARD_INPUT_FILE] if STANDARD_INPUT in config.data.path else []
+    return [*data_paths(config), *piped]
+
+
+def _likely_inputs(origin: str, overrides: Mapping[str, Any]) -> list[Path]:
+    """The data of a config that does not load, as far as its text tells."""
+    folder = Path(origin).parent
+    found = []
+    for name in named_paths(origin, overrides):
+        try:
+            pattern = str(Path(name).expanduser())
+            matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+            found += [folder / one for one in (pattern, *matches) if (folder / one).is_file()]
+        except (OSError, ValueError, RuntimeError):
+            continue
+    return found
+
+
+def plan_batch(origins: Sequence[str], overrides: Mapping[str, Any]) -> Plan:
+    configs, failures = {}, {}
+    inputs = [Path(origin) for origin in origins]
+    for position, origin in enumerate(origins):
+        try:
+            with blamed_on(origin):
+                config = load_config(origin, overrides)
+                inputs += data_inputs(config)
+            configs[position] = config
+        except SubtsbrError as error:
+            failures[position] = Failure(origin, str(error), error.exit_status)
+            inputs += _likely_inputs(origin, overrides)
+    return Plan(configs, failures, tuple(inputs))

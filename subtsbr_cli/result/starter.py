@@ -1,0 +1,19 @@
+"""The result of `init`: a guessed config."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from subtsbr_cli.errors import Notice
+
+
+@dataclass(frozen=True)
+class Starter:
+    config: Mapping[str, Any]
+    """The keys of the config, as they would be written."""
+    rows: int
+    runs: int
+    dialect: Mapping[str, str]
+    left_out: Mapping[str, Sequence[str]]
+    """The titles of the unused columns, by the reason."""
+    notices: tuple[Notice, ...]
