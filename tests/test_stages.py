@@ -1,0 +1,51 @@
+"""Data flows one way through the package's folders."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "subtsbr_cli"
+STAGES = [
+    *("terms", "config", "table", "grids", "problem", "inference"),
+    *("result", "simulation", "output", "pipeline", "commands"),
+]
+
+
+def imports(path):
+    """The full name of all that a file imports, within functions and for type checking too."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def importers(paths, stages, libraries=()):
+    return [
+        f"{path.relative_to(PACKAGE)} imports {'.'.join(name)}"
+        for path in paths
+        for name in imports(path)
+        if name[0] in libraries or (name[0] == PACKAGE.name and set(name[1:2]) & set(stages))
+    ]
+
+
+def test_every_folder_is_a_stage():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(STAGES)
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_stage_imports_only_earlier_stages(stage):
+    later = STAGES[STAGES.index(stage) + 1 :]
+    assert importers((PACKAGE / stage).rglob("*.py"), later) == []
+
+
+def test_shared_modules_import_no_stage():
+    assert importers(PACKAGE.glob("[!_]*.py"), STAGES) == []
+
+
+def test_inference_sees_only_arrays():
+    others = set(STAGES) - {"inference"}
+    libraries = ("yaml", "pandas", "click", "rich", "pydantic")
+    assert importers((PACKAGE / "inference").rglob("*.py"), others, libraries) == []
