@@ -23,7 +23,7 @@ LEAST_SPREAD = 30.0
 # A longer stretch may be real, unless the reading is stuck.
 MAX_BURST = 12
 # Histories followed at once, and how far behind the best one may fall.
-BEAM, BEAM_MARGIN = 24, 45.0
+BEAM, BEAM_MARGIN = 24, 32.0
 # A point's fate is settled this many points later; the history is one 64-bit word.
 LAG = 60
 # A stuck reading is a dropout while it fills less than this share of its run, and the series

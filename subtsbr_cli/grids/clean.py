@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter
+from scipy.ndimage import binary_opening, maximum_filter1d, uniform_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import Axis, along
@@ -23,6 +23,8 @@ DETECTION_ROUNDS, STILL_FALLING = 4, 0.7
 DENSITY_WINDOW = 9
 # Past this many cells for each measurement, a variable was logged at a lower rate.
 SPARSE = 1.5
+# A patch of a field this wide along every axis is a hole, and windows avoid it.
+HOLE = 4
 # A filled cell whose noise is amplified more than this is a guess, and is interpolated linearly.
 MAX_LEVERAGE = 30.0
 # Detail is unresolved where it escapes a polynomial as accurate as the stencils, by more than
@@ -68,6 +70,9 @@ def _fill(
     trusted = estimate.leverage < MAX_LEVERAGE
     filled[~good] = np.where(trusted, estimate.value, filled[~good])
     guessed[~good] = ~trusted
+    if len(axes) > 1:
+        # The rim of a hole is extrapolated along every axis.
+        guessed |= binary_opening(~good, np.ones([HOLE] * len(axes)))
     # Interpolated cells repeat their neighbours' noise, so it averages out more slowly there.
     window = round(DENSITY_WINDOW / good.mean())
     density = uniform_filter(good.astype(np.float64), window)

@@ -38,6 +38,8 @@ CLEARING_ROUNDS = 12
 LOCAL_WINDOW = 41
 # A prediction with less leverage than this can tell a good cell from a bad one.
 SHARP = 3.0
+# Pooling the axes may make a cell at most this many times as surprising as any one does.
+POOLING_GAIN = 1.5
 # At a corner, lines from the sides miss by under this share of what a curve does.
 CORNER = 0.4
 # Noise alone rarely makes the neighbours' misfit more than this many times its variance.
@@ -72,6 +74,8 @@ def estimate_cells(axes: Sequence[Axis], values: Floats, good: Bools, variance: 
     excess = np.maximum(np.where(judged, misfit, 0) - CHANCE_MISFIT * noise, 0)
     with np.errstate(all="ignore"):
         error = leverage * noise + (1 + leverage) * excess
+        # An axis too short to check its own prediction serves only where there is no other.
+        error[~judged & judged.any(axis=0)] = np.inf
         weights = np.nan_to_num(error.min(axis=0) / error)
         weights = np.nan_to_num(weights / weights.sum(axis=0))
         pooled = (weights * value).sum(axis=0)
@@ -79,6 +83,10 @@ def estimate_cells(axes: Sequence[Axis], values: Floats, good: Bools, variance: 
         doubt = np.where(weights > 0, weights * (1 + leverage) * excess, 0).sum(axis=0)
         spread[weights.sum(axis=0) == 0] = np.inf
         surprise = np.abs(values[index] - pooled) / np.sqrt(noise * (1 + spread) + doubt)
+        # Pooling averages out noise but not bias, so every sharp axis must be surprised as well.
+        alone = np.abs(values[index] - value) / np.sqrt(noise + error)
+        alone = np.where(judged & (leverage < SHARP), alone, np.inf).min(axis=0)
+        surprise = np.minimum(surprise, POOLING_GAIN * alone)
     return Estimate(pooled, spread, doubt, np.where(judged.any(axis=0), surprise, 0))
 
 
@@ -107,11 +115,16 @@ def _screen_series(
 
 def _screen_field(filled: Floats, good: Bools, variance: Floats, least: float) -> Bools:
     """`good` without the cells that stand out most from the mean of their nearest neighbours."""
-    padded = np.pad(filled, 1, mode="reflect")
+    # Odd reflection keeps a slope at the edge from looking like a spike.
+    padded = np.pad(filled, 1, mode="reflect", reflect_type="odd")
     flat, kept = padded.ravel(), np.pad(good, 1).ravel()
     strides = np.array(padded.strides) // padded.itemsize
     offsets = np.concatenate([strides, -strides])
-    bar = np.pad(np.maximum(SUSPECT * np.sqrt(variance), least), 1).ravel()
+    bar = np.pad(np.maximum(SUSPECT * np.sqrt(variance), least), 1)
+    for position in range(bar.ndim):
+        # On an edge, one pair of neighbours says nothing.
+        np.moveaxis(bar, position, 0)[[1, -2]] *= 1 - 1 / bar.ndim
+    bar = bar.ravel()
     distance = np.abs(laplace(padded).ravel()) / len(offsets)
     # Replacing a cell changes only its neighbours, so later rounds look no further.
     watched = np.flatnonzero(kept & (distance > bar))
@@ -130,7 +143,10 @@ def _screen_field(filled: Floats, good: Bools, variance: Floats, least: float) -
         flat[replaced] = np.median(flat[replaced[:, None] + offsets], axis=1)
         watched = np.union1d(watched, (peaks[:, None] + offsets).ravel())
         watched = watched[kept[watched]]
-    return kept.reshape(padded.shape)[(slice(1, -1),) * filled.ndim].copy()
+    good = kept.reshape(padded.shape)[(slice(1, -1),) * filled.ndim].copy()
+    # That reflection hides the corners, so they are always examined.
+    good[np.ix_(*[[0, -1]] * good.ndim)] = False
+    return good
 
 
 def _is_corner(axis: Axis, values: Floats, cells: Ints, errors: Floats) -> Bools:

@@ -15,6 +15,8 @@ SPACING_RATIO = 1.5
 COEFFICIENT_COST = 1.7
 # A fit whose coefficients hold less than this many times the noise's variance shows no signal.
 FEATURELESS = 3.5
+# On a very long axis, the spacing is chosen on this many stretches of this many points.
+EXCERPTS, EXCERPT_POINTS = 5, 8_000
 # The risk is jagged in the spacing, so the search goes on for this many worse trials.
 PATIENCE = 2
 
@@ -28,8 +30,21 @@ class Smoothed:
     """The share of white noise's variance that each axis's smoothing lets through."""
 
 
+def _excerpts(axis: Axis, values: Floats, position: int) -> tuple[Axis, Floats]:
+    starts = np.linspace(0, len(axis) - EXCERPT_POINTS, EXCERPTS).astype(np.int64)
+    points = np.add.outer(starts, np.arange(EXCERPT_POINTS)).ravel()
+
+    def build() -> Axis:
+        breaks = np.flatnonzero((np.diff(points) > 1) | (np.diff(axis.segment[points]) > 0)) + 1
+        return Axis(axis.name, axis.coordinates[points], np.array([0, *breaks, len(points)]))
+
+    return axis.remembered("excerpts", build), values.take(points, axis=position)
+
+
 def _best_spacing(axis: Axis, values: Floats, position: int, noise: float) -> float:
     """The spacing with the least estimated squared error along one axis."""
+    if len(axis) > 2 * EXCERPTS * EXCERPT_POINTS:
+        axis, values = _excerpts(axis, values, position)
     cost = COEFFICIENT_COST * noise**2
     energy = float(np.vdot(values, values))
     best, least, misses = 1.0, cost * values.size, 0

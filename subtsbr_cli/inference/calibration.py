@@ -37,6 +37,8 @@ class Calibration:
     at: Whitened
     model_error_evidence: float = 0.0
     """Twice the log likelihood gained by admitting that the equation itself is off."""
+    widening: float = 0.0
+    """What admitting it adds to the log determinant of the residuals' covariance."""
 
 
 def _deviance(at: Whitened, least_variance: float) -> float:
@@ -103,4 +105,10 @@ def calibrate(task: Task, model: Model) -> Calibration:
     for extra in (best[1] * REFINED_BY, best[1] / REFINED_BY):
         best = min(best, attempt(extra), key=lambda found: found[0])
     deviance, extra, at = best
-    return Calibration(task, _describe(task, at, extra), at, without - deviance)
+    return Calibration(
+        task,
+        _describe(task, at, extra),
+        at,
+        without - deviance,
+        at.whitener.log_determinant - plain.at.whitener.log_determinant,
+    )

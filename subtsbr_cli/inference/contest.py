@@ -125,6 +125,21 @@ class Contest:
         spread = self._spread_weight * (fit.log_determinant - self.at.whitener.log_determinant)
         return float(self.scoring.misfit(fit.misfit)) + cost + spread
 
+    def own_score(self, calibration: Calibration) -> float:
+        """A model's score under the errors calibrated to it, which it must pay for."""
+        at, errors = calibration.at, calibration.errors
+        noise = at.whitener.log_determinant - calibration.widening
+        spread = (
+            (calibration.widening + self._spread_weight * noise)
+            * self.scoring.rows
+            / len(at.residuals)
+        )
+        return (
+            float(self.scoring.misfit(errors.misfit(at.residuals)))
+            + spread
+            + self.scoring.penalty(at.model.support)
+        )
+
     def enter(self, model: Model) -> None:
         if model.support in self.fits:
             return

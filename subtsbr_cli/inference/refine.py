@@ -8,7 +8,7 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.calibration import Calibration, calibrate, noise_only
 from subtsbr_cli.inference.contest import Contest
-from subtsbr_cli.inference.fitting import EMPTY, Model
+from subtsbr_cli.inference.fitting import EMPTY, Model, fit_weights
 from subtsbr_cli.inference.posterior import Posterior, Support, column_norms
 from subtsbr_cli.inference.rows import Task
 from subtsbr_cli.inference.verdict import Verdict, verdict_of
@@ -21,23 +21,27 @@ RIVALS = 6
 ESCAPES_TRIED = 3
 # Terms of less complexity than this make up the linear model; a second degree is 2.
 LINEAR = 1.9
-# Linear terms this close to dependent share their weight.
+# The largest dense model to look from holds this many of the simplest terms.
+DENSE_TERMS = 40
+# Terms of a dense model that are this close to dependent share their weight.
 DEPENDENT = 1e-8
 DEBUG = False
 
 
-def _from_linear_model(task: Task, matrix: Floats) -> list[Model]:
-    """The best model as seen from the linear one.
+def _seen_from_dense_model(opening: Contest, count: int) -> list[Model]:
+    """The best model as seen from a fit of all the `count` simplest terms.
 
-    Where a state relaxes quickly, most of the residual is its own noise times a large weight.
-    Seen from the empty model that looks like misfit, and the true equation stays hidden.
+    Where a noisy term has a large weight, as with a state that relaxes quickly or a high
+    derivative, most of the true residual is that term's noise. Seen from a model without the term,
+    that looks like misfit, and the true equation stays hidden.
     """
-    linear = tuple(np.flatnonzero(task.complexity <= LINEAR).tolist())
-    if not 0 < len(linear) < min(len(task.candidates), len(matrix) // 2):
+    task, matrix = opening.task, opening.matrix
+    support = tuple(sorted(np.argsort(task.complexity, kind="stable")[:count].tolist()))
+    if not 0 < len(support) < len(matrix) // 2:
         return []
-    norms = column_norms(matrix[:, linear])
-    weights = np.linalg.lstsq(matrix[:, linear] / norms, matrix[:, -1], DEPENDENT)[0] / norms
-    contest = Contest(noise_only(task, Model(linear, weights)), strict=False)
+    norms = column_norms(matrix[:, support])
+    weights = np.linalg.lstsq(matrix[:, support] / norms, matrix[:, -1], DEPENDENT)[0] / norms
+    contest = Contest(noise_only(task, Model(support, weights)), strict=False)
     contest.search([], 1)
     return [contest.best.model] if contest.fits else []
 
@@ -48,19 +52,18 @@ def _escape(contest: Contest, carried: Sequence[Model]) -> Model | None:
     A model that lacks a term excuses itself: it calls for so much model error that the term no
     longer seems worth its cost.
     """
-    if not contest.calibration.model_error_evidence:
-        return None
-    scoring = contest.scoring
+    task = contest.task
 
-    def own_score(calibration: Calibration) -> float:
-        at, errors = calibration.at, calibration.errors
-        misfit = float(scoring.misfit(errors.misfit(at.residuals)))
-        spread = at.whitener.log_determinant * scoring.rows / len(at.residuals)
-        return misfit + spread + scoring.penalty(at.model.support)
+    def at_its_best(model: Model) -> Calibration:
+        plain = noise_only(task, model)
+        return calibrate(task, fit_weights(task, plain.at, plain.errors).model)
 
     richer = [fit.model for _, fit in contest.ranking() if fit.misfit < contest.best.misfit]
-    others = [calibrate(contest.task, model) for model in (*richer[:ESCAPES_TRIED], *carried)]
-    chosen = min([contest.calibration, *others], key=own_score)
+    others = [
+        *(calibrate(task, model) for model in richer[:ESCAPES_TRIED]),
+        *map(at_its_best, carried),
+    ]
+    chosen = min([contest.calibration, *others], key=contest.own_score)
     return None if chosen is contest.calibration else chosen.at.model
 
 
@@ -82,11 +85,13 @@ def refine(
     opening.enter(EMPTY)
     opening.search(seeds, 1)
     model, carried = opening.best.model, list(starts)
+    # Dense models to look from, by their sizes; each costs about as much as a round.
+    unseen = [int(np.sum(task.complexity <= LINEAR)), DENSE_TERMS]
     if pointwise:
         # Least squares on all rows is at the mercy of outliers; a clean subsample is not.
         carried += [Model(proposal.support, proposal.mean) for proposal in proposals]
     elif task.rows.narrow:
-        carried += _from_linear_model(task, opening.matrix)
+        carried += _seen_from_dense_model(opening, unseen.pop(0))
     settled: set[Support] = set()
     for number in range(MAX_ROUNDS):
         contest = Contest(calibrate(task, model), strict=number > 0)
@@ -110,9 +115,15 @@ def refine(
                     for k, v in contest.scores.items()
                 ],
             )
-        if model.support in settled:
-            escape = _escape(contest, carried)
-            if escape is None or escape.support in settled:
-                break
-            model = escape
+        if model.support not in settled:
+            continue
+        if not contest.calibration.model_error_evidence:
+            break
+        # The model leaves structure, so look further before settling for it.
+        carried += [one for count in unseen for one in _seen_from_dense_model(opening, count)]
+        unseen = []
+        escape = _escape(contest, carried)
+        if escape is None or escape.support in settled:
+            break
+        model = escape
     return verdict_of(contest)

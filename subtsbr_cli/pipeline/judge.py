@@ -25,6 +25,8 @@ POOR_ROWS = 0.05
 FAR, MIN_SPARE_ROWS, MAX_ROWS_COMPARED = 2.0, 20, 5_000
 # An outlying row passes the peak of Gaussian noise, sqrt(2 log n), by this many deviations.
 OUTLIER_MARGIN = 1.0
+# It is also off by this share of the target; less is a derivative scheme's error on clean data.
+LEAST_OUTLIER = 0.05
 
 
 def outlying_rows(solution: Solution) -> Ints:
@@ -33,7 +35,12 @@ def outlying_rows(solution: Solution) -> Ints:
     if verdict is None or solution.task.rows.process is not None or not solution.posterior.support:
         return np.empty(0, dtype=np.int64)
     bar = np.sqrt(2 * np.log(len(verdict.residuals))) + OUTLIER_MARGIN
-    return np.flatnonzero(~verdict.kept & (np.abs(verdict.residuals) > bar))
+    data, posterior = solution.task.data, solution.posterior
+    errors = np.abs(data[:, list(posterior.support)] @ posterior.mean - data[:, -1])
+    large = errors > LEAST_OUTLIER * np.maximum(
+        np.abs(data[:, -1]), np.sqrt(np.mean(data[:, -1] ** 2))
+    )
+    return np.flatnonzero(~verdict.kept & (np.abs(verdict.residuals) > bar) & large)
 
 
 def _far_from_best(solution: Solution) -> bool:

@@ -42,12 +42,17 @@ class _AxisPairs:
         self.windows = windows
         _, points, self.depth = windows.touching.shape
         stride = max(round(windows.spacing / SAMPLES_PER_WINDOW), 1) if coarse else 1
-        self.sampled = np.minimum(np.arange(stride // 2, points + stride // 2, stride), points - 1)
+        self.sampled = np.minimum(np.arange(0, points, stride) + stride // 2, points - 1)
         self._block = np.arange(points) // stride
         size = max(2 * self.depth * len(windows), points) * len(self.sampled)
         self._stored: dict[tuple[int, int], Floats] | None = (
             {} if coarse and size <= MAX_STORED else None
         )
+
+    def block_means(self, field: Floats, position: int) -> Floats:
+        starts = np.flatnonzero(np.diff(self._block, prepend=-1))
+        sums = np.moveaxis(np.add.reduceat(field, starts, axis=position), position, -1)
+        return np.moveaxis(sums / np.bincount(self._block), -1, position)
 
     def _sums(self, left: int, right: int, field: Floats) -> Floats:
         windows = self.windows
@@ -120,6 +125,13 @@ class Overlaps:
             if values.shape[position] > len(axis.sampled):
                 values = values.take(axis.sampled, axis=position)
         return values
+
+    def average(self, field: Floats | float) -> Floats:
+        """Like `sample`, for a field with spikes that sampling could miss."""
+        values = np.asarray(field, dtype=np.float64)
+        for position, axis in enumerate(self._axes if values.ndim else []):
+            values = axis.block_means(values, position)
+        return self.sample(values)
 
     def band(self, fields: Mapping[tuple[Orders, Orders], Floats]) -> Floats:
         """The covariance in lower band storage. `fields[a, b]` is f_ab, sampled, for a <= b."""
