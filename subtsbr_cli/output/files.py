@@ -4,6 +4,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from subtsbr_cli.errors import InputError, SubtsbrError
@@ -25,6 +26,9 @@ def _scratch(path: Path) -> Path:
 def check_output(path: Path, inputs: Iterable[Path], option: str) -> None:
     """Refuse a `path`, given by `option`, that cannot be written or is one of `inputs`."""
     try:
+        with suppress(FileNotFoundError):
+            # Raises on a loop of links or a name that is too long, which the checks below miss.
+            path.stat()
         if _is_stream(path):
             return
         if path.is_dir():
@@ -42,10 +46,9 @@ def check_output(path: Path, inputs: Iterable[Path], option: str) -> None:
         probe = _scratch(path.resolve())
         probe.touch(exist_ok=False)
         probe.unlink()
-    except (OSError, RuntimeError) as error:
-        # Before Python 3.13, a loop of symbolic links is a RuntimeError.
+    except OSError as error:
         raise InputError(
-            f"{option} {path}: cannot write there ({getattr(error, 'strerror', error)}). "
+            f"{option} {path}: cannot write there ({error.strerror}). "
             "Create the folder or choose another path."
         ) from None
 

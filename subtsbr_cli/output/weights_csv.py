@@ -13,7 +13,9 @@ def weights_csv(results: Sequence[Result]) -> str:
     rows: list[Sequence[object]] = [HEADER]
     for result in results:
         for equation in result.equations:
-            weights = [(one.term, one.mean, one.std, one.support) for one in equation.terms]
+            weights: list[tuple[object, ...]] = [
+                (one.term, one.mean, one.std, one.support) for one in equation.terms
+            ]
             rows += [
                 (result.config, equation.target, equation.name, *weight, equation.criterion)
                 for weight in weights or [(None,) * 4]

@@ -93,8 +93,9 @@ class Cluster:
         except SubtsbrError:
             raise
         except (Exception, CancelledError) as error:
+            cause = str(error).partition("\n")[0].rstrip(":")
             raise SubtsbrError(
-                f"The cluster failed ({type(error).__name__}: {error}). Check that the scheduler "
+                f"The cluster failed ({type(error).__name__}: {cause}). Check that the scheduler "
                 "is running, and that every worker has subtsbr installed and enough memory."
             ) from None
 
@@ -109,7 +110,8 @@ def connect(address: str) -> Iterator[Cluster]:
             "pip install '.[cluster]'"
         ) from None
     # Dask logs a traceback for every lost connection; the errors raised here say it once.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=True)
     except (ValueError, TypeError) as error:

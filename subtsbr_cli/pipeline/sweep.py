@@ -137,7 +137,8 @@ def run_sweep(config: Config, study: Study, workers: Workers) -> list[SweepRow]:
     tasks = [task_for(problem, goal, data.names) for goal, problem in pairs]
     fewest = min(MOST_ROWS, *(len(task.rows.design) for task in tasks))
     sizes = study.sizes or sorted({max(round(share * fewest), 2) for share in DEFAULT_SHARES})
-    settings = list(product(study.thresholds or [None], sizes, study.counts or DEFAULT_COUNTS))
+    thresholds: Sequence[float | str | None] = [*study.thresholds] or [None]
+    settings = list(product(thresholds, sizes, study.counts or DEFAULT_COUNTS))
     cells = []
     for (threshold, size, count), (position, goal) in product(settings, enumerate(goals)):
         update = {"S": size, "L": count} | ({} if threshold is None else {"threshold": threshold})

@@ -42,7 +42,7 @@ def test_contents_stand_in_for_the_disk_and_standard_input(tmp_path, monkeypatch
     file.unlink()
     table = load_table(config, contents=contents)
     assert lists(table) == planted(4)
-    assert [source.path for source in table.sources] == [str(file), "-"]
+    assert [source.path for source in table.sources] == ["a.csv", "-"]
     assert table.source.tolist() == table.run.tolist() == [0, 0, 1, 1]
 
 
