@@ -1,37 +1,72 @@
-"""PySINDy, set up as its documentation advises, for the benchmarks that compare with it."""
+"""PySINDy and fastrvm, set up for the benchmarks that compare with them (the `bench` extra)."""
 
+import re
 import warnings
 
 import numpy as np
 import pysindy as ps
+from fastrvm._sparsebayes_bindings import Likelihood, SparseBayes
 
 warnings.filterwarnings("ignore", module="pysindy|sklearn")
 
-THRESHOLDS = (0.003, 0.01, 0.03, 0.05, 0.1, 0.2, 0.4, 1.0)
+THRESHOLDS = (0.003, 0.01, 0.03, 0.05, 0.1, 0.2, 0.4, 0.7)
+
+# What a user would write in place of `subtsbr discover configs/predator_prey.yaml`.
+ENSEMBLE_SCRIPT = """
+import sys
+import numpy as np
+import pysindy as ps
+data = np.genfromtxt(sys.argv[1], delimiter=",", skip_header=1)
+optimizer = ps.EnsembleOptimizer(ps.STLSQ(threshold=0.1), bagging=True, n_models=30, n_subset=60)
+model = ps.SINDy(feature_library=ps.PolynomialLibrary(3), optimizer=optimizer)
+model.fit(data[:, 1:3], t=data[:, 0], x_dot=data[:, 3:5]).print()
+"""
 
 
-def _powers(name: str) -> frozenset:
-    """A term of either tool as its factors and powers."""
-    factors = (part.partition("^") for part in name.replace("*", " ").split() if part != "1")
-    return frozenset((base, int(power or 1)) for base, _, power in factors)
+def fastrvm_tsbr(data, size, threshold, rng):
+    """Draw a subsample of [Φ η] and run TSBR on it, calling fastrvm's C++ core directly."""
+    sample = data[rng.choice(len(data), size, replace=False)]
+    columns, target = np.arange(data.shape[1] - 1), np.ascontiguousarray(sample[:, -1])
+    for _ in range(len(columns)):
+        solver = SparseBayes(Likelihood.Gaussian, 10_000, False, False, False, True, False, None)
+        fit = solver.inference(sample[:, columns], target)
+        large = np.abs(fit["mean"].ravel()) >= threshold
+        if large.all() or not large.any():
+            break
+        columns = columns[fit["relevant_idx"].ravel()[large]]
+    return np.sum(np.diag(fit["covariance"]) / fit["mean"].ravel() ** 2)
+
+
+def ensemble(frame):
+    """The 30-model ensemble on the predator-prey example."""
+    optimizer = ps.EnsembleOptimizer(
+        ps.STLSQ(threshold=0.1), bagging=True, n_models=30, n_subset=60
+    )
+    model = ps.SINDy(feature_library=ps.PolynomialLibrary(3), optimizer=optimizer)
+    states, slopes = frame[["x", "y"]].to_numpy(), frame[["x_t", "y_t"]].to_numpy()
+    return model.fit(states, t=frame["t"].to_numpy(), x_dot=slopes)
 
 
 def weak_ensemble(frame, states):
-    """The weak form with a 20-model ensemble, on the runs of an ODE."""
+    """The weak form, with its default 100 windows and a 20-model ensemble, on an ODE's runs."""
     runs = [run for _, run in frame.groupby("run")]
     times = runs[0]["t"].to_numpy()
-    library = ps.WeakPDELibrary(
-        function_library=ps.PolynomialLibrary(3), spatiotemporal_grid=times, K=100
-    )
+    library = ps.WeakPDELibrary(function_library=ps.PolynomialLibrary(3), spatiotemporal_grid=times)
     optimizer = ps.EnsembleOptimizer(ps.STLSQ(threshold=0.1), bagging=True, n_models=20)
     model = ps.SINDy(feature_library=library, optimizer=optimizer)
-    return model.fit(
-        [run[states].to_numpy() for run in runs], t=[times] * len(runs), feature_names=states
-    )
+    return model.fit([run[states].to_numpy() for run in runs], t=[times] * len(runs))
+
+
+class _Recording(ps.STLSQ):
+    """Keeps the regression problem, so that other thresholds cost no second pass over the field."""
+
+    def fit(self, x_, y, *arguments, **keywords):
+        self.problem = np.asarray(x_), np.asarray(y)
+        return super().fit(x_, y, *arguments, **keywords)
 
 
 def weak_field(frame, windows):
-    """The weak form on a field u(t, x), with 16 terms. Returns the fitted model."""
+    """One fit of the weak form to a field u(t, x): cubic terms, up to the fourth derivative."""
     field = frame.pivot(index="x", columns="t", values="u")
     x, t = field.index.to_numpy(), field.columns.to_numpy()
     library = ps.WeakPDELibrary(
@@ -41,32 +76,27 @@ def weak_field(frame, windows):
         include_bias=True,
         K=windows,
     )
-    model = ps.SINDy(feature_library=library, optimizer=ps.STLSQ(threshold=0.05, alpha=1e-12))
+    model = ps.SINDy(feature_library=library, optimizer=_Recording(threshold=0.05, alpha=1e-12))
     return model.fit(field.to_numpy()[:, :, None], t=t[1] - t[0], feature_names=["u"])
 
 
-def finds_with_best_threshold(model, terms) -> bool:
-    """Whether any threshold, on weights or on normalised columns, gives exactly these terms."""
-    names = [
-        name.replace("u_", " u_")
-        .replace("1111", "xxxx")
-        .replace("111", "xxx")
-        .replace("_11", "_xx")
-        .replace("_1", "_x")
-        for name in model.get_feature_names()
-    ]
-    rows, target = np.asarray(model.optimizer.Theta_), np.asarray(model.optimizer.y_for_benchmark)
-    size = np.linalg.norm(target)
+def finds_with_best_threshold(model, terms):
+    """Whether any threshold, on the weights or on normalised columns, gives exactly `terms`.
+
+    Terms of fourth degree, which our basis lacks, are taken out first.
+    """
+    names = [re.sub(r"(?<=.)u_", "*u_", name) for name in model.get_feature_names()]
+    names = np.array([re.sub(r"_(1+)", lambda m: "_" + "x" * len(m[1]), name) for name in names])
+    shared = ~np.char.startswith(names, "u^3*")
+    rows, target = model.optimizer.problem
     for threshold in THRESHOLDS:
         for normalise in (False, True):
+            scale = np.linalg.norm(target) if normalise else 1
             optimizer = ps.STLSQ(
-                threshold=threshold * (size if normalise else 1),
-                alpha=1e-12,
-                normalize_columns=normalise,
+                threshold=threshold * scale, alpha=1e-12, normalize_columns=normalise
             )
-            weights = optimizer.fit(rows, target).coef_[0]
-            if {_powers(n) for n, w in zip(names, weights, strict=True) if w} == set(
-                map(_powers, terms)
+            if set(names[shared][optimizer.fit(rows[:, shared], target).coef_[0] != 0]) == set(
+                terms
             ):
                 return True
     return False

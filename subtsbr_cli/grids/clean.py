@@ -8,7 +8,7 @@ from scipy.ndimage import binary_opening, maximum_filter1d, uniform_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import Axis, along
-from subtsbr_cli.grids.faults import fault_codes
+from subtsbr_cli.grids.faults import fault_codes, faulty_slices
 from subtsbr_cli.grids.grain import Grain, find_grain
 from subtsbr_cli.grids.noise import Noise, estimate_noise
 from subtsbr_cli.grids.outliers import estimate_cells, find_outliers
@@ -115,6 +115,13 @@ def clean(axes: Sequence[Axis], values: Floats, *, repair: bool, is_state: bool 
         if noise.scales[-1] > STILL_FALLING * before.scales[-1]:
             break
     filled, variance, guessed = _fill(axes, values, measured & ~outlying, noise)
+    if (
+        repair
+        and len(axes) > 1
+        and (slices := faulty_slices(axes, filled, float(noise.scales[-1]) ** 2)).any()
+    ):
+        outlying |= slices & measured
+        filled, variance, guessed = _fill(axes, values, measured & ~outlying, noise)
     # A channel logged at a lower rate is, over long stretches, as noisy as a full one with this.
     sparseness = 1 / float(np.mean(measured & ~outlying))
     typical = float(np.sqrt(np.mean(noise.variance(filled))))

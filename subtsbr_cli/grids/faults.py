@@ -1,8 +1,12 @@
-"""Fault codes: one exact reading, such as -999, that a logger writes again and again."""
+"""Faults that strike too many cells for a test against neighbours: codes, dead sensors, bad frames."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.lines import Lines
 
 # A code is the least or the greatest reading, and occurs at least this often.
 MIN_REPEATS = 3
@@ -10,10 +14,15 @@ MIN_REPEATS = 3
 MIN_LEVELS = 10
 # An input may really be off, at 0, so its code must be this many times any other reading.
 INPUT_CONTRAST = 10.0
+# A slice of a field is suspect if its squared bend is this many times that of slices nearby, and
+# faulty if this share of its cells miss their neighbours' prediction by this many deviations.
+SLICE_CONTRAST, SLICE_SHARE, SLICE_SURPRISE = 10.0, 0.2, 5.0
+# Slices this far away, on both sides, are clear of a fault's own bend.
+CLEAR = 2
 
 
 def fault_codes(values: Floats, *, is_state: bool) -> Bools:
-    """Mark a repeated extreme that lies further from the other readings than they range.
+    """Mark a repeated extreme, such as -999, that lies further from the other readings than they range.
 
     This finds dropouts however many there are, where tests against neighbours need most to be good.
     """
@@ -28,4 +37,27 @@ def fault_codes(values: Floats, *, is_state: bool) -> Bools:
         apart = np.abs(others - code).min() > np.ptp(others)
         if apart and (is_state or abs(code) > INPUT_CONTRAST * np.abs(others).max()):
             faults |= values == code
+    return faults
+
+
+def faulty_slices(axes: Sequence[Axis], values: Floats, variance: float) -> Bools:
+    """Mark each sensor or frame of a complete field that stands apart from the two beside it."""
+    faults = np.zeros(values.shape, dtype=np.bool_)
+    for position, axis in enumerate(axes):
+        if len(axis) <= 2 * CLEAR + 2:
+            continue
+        slices = np.moveaxis(values, position, 0)
+        bends = np.pad((np.diff(slices, 2, axis=0) ** 2).reshape(len(axis) - 2, -1).mean(axis=1), 1)
+        padded = np.pad(bends, CLEAR)
+        around = np.maximum(padded[: -2 * CLEAR], padded[2 * CLEAR :])
+        for index in np.flatnonzero(bends > SLICE_CONTRAST * around):
+            suspect = np.zeros_like(faults)
+            np.moveaxis(suspect, position, 0)[index] = True
+            cells = np.nonzero(suspect)
+            guess = Lines(axis, position, values, ~suspect).predict(
+                cells, np.full(len(cells[0]), variance)
+            )
+            scale = np.sqrt(np.maximum(guess.misfit, variance) * (1 + guess.leverage))
+            if np.mean(np.abs(values[cells] - guess.value) > SLICE_SURPRISE * scale) > SLICE_SHARE:
+                faults |= suspect
     return faults

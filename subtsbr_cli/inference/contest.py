@@ -41,6 +41,10 @@ OUT_OF_REACH = 8.0
 CLOSE = 3.0
 # A weight is firm if its squared size, in standard deviations, is this share of its term's cost.
 FIRM = 0.5
+# Standard deviations of luck that a term must beat, and rounds of removing those that do not.
+LUCK, MAX_PRUNINGS = 1.5, 5
+# Far less noise is this much less log variance on the average row.
+DROWNING = 1.5
 
 
 def penalties(task: Task) -> Floats:
@@ -87,8 +91,18 @@ class Contest:
         A term can lower the misfit just by adding noise of its own, in which the residual drowns.
         Its weight is then ill determined.
         """
-        firm = [support for support in self.scores if support not in self._doubtful]
+        firm = [one for one in self.scores if one not in self._doubtful and not self._drowned(one)]
         return self.fits[min(firm or self.scores, key=self.scores.__getitem__)]
+
+    def _drowned(self, support: Support) -> bool:
+        """Whether another model fits about as well with far less noise to hide in."""
+        count = len(self.at.residuals)
+        near = self.scores[support] + MARGIN + LUCK * 2 * self.scoring.rows / count**0.5
+        tighter = self.fits[support].log_determinant - DROWNING * count
+        return any(
+            fit.log_determinant < tighter and self.scores[other] < near
+            for other, fit in self.fits.items()
+        )
 
     def ranking(self) -> list[tuple[float, Fit]]:
         """The admissible fits, each with its score above the best's, in order."""
@@ -102,7 +116,7 @@ class Contest:
                 self.fits[support],
             )
             for support, score in self.scores.items()
-            if score < math.inf and self.fits[support] is not best
+            if score < math.inf and self.fits[support] is not best and not self._drowned(support)
         ]
         return [(0.0, best), *sorted(gaps, key=lambda pair: pair[0])]
 
@@ -170,6 +184,33 @@ class Contest:
             simpler = search.simpler(min(len(ranked[0].support), SIMPLE_SIZE))
             for found in ranked + simpler:
                 self._consider(found, ranked[0])
+
+    def prune(self) -> None:
+        """Try the best model without each of its terms, until one needs them all."""
+        for _ in range(MAX_PRUNINGS):
+            best = self.best
+            support, weights = best.model.support, best.model.weights
+            for at in range(len(support)):
+                fewer = support[:at] + support[at + 1 :]
+                self.enter(Model(fewer, np.delete(weights, at)))
+                if self.scores[fewer] - self.scores[support] < self._luck(best, self.fits[fewer]):
+                    self._doubtful.add(support)
+            if self.best is best:
+                return
+
+    def _luck(self, fit: Fit, simpler: Fit) -> float:
+        """The lead in score that `fit` could have over `simpler` by chance.
+
+        A term that changes how noise propagates makes the residuals a new draw, in part, and
+        tuning its weight then finds a lucky one.
+        """
+        first, second = (
+            np.clip(one.residuals, -self.errors.cutoff, self.errors.cutoff)
+            for one in (fit, simpler)
+        )
+        redrawn = max(float(np.sum((first - second) ** 2)) - (simpler.misfit - fit.misfit), 0)
+        deviation = 2 * math.sqrt(redrawn * fit.misfit / len(first))
+        return LUCK * self.scoring.rows * deviation / (fit.misfit + self.scoring.floor)
 
     def _consider(self, found: Candidate, leader: Candidate) -> None:
         """Enter a model of the linear view, with a full fit only if that could change matters."""

@@ -25,7 +25,6 @@ LINEAR = 1.9
 DENSE_TERMS = 40
 # Terms of a dense model that are this close to dependent share their weight.
 DEPENDENT = 1e-8
-DEBUG = False
 
 
 def _seen_from_dense_model(opening: Contest, count: int) -> list[Model]:
@@ -99,22 +98,12 @@ def refine(
         for one in (model, *carried, EMPTY):
             contest.enter(one)
         contest.search(seeds, RIVALS)
+        contest.prune()
         if number or contest.calm:
             settled.add(model.support)
         model = contest.best.model
         # A model that lost under one account of the errors may win under the next.
         carried = [contest.fits[one.support].model for one in carried if not pointwise]
-        if DEBUG:
-            print(
-                number,
-                contest.errors,
-                contest.correlation,
-                contest.calibration.model_error_evidence,
-                [
-                    (k, round(v - min(contest.scores.values()), 1))
-                    for k, v in contest.scores.items()
-                ],
-            )
         if model.support not in settled:
             continue
         if not contest.calibration.model_error_evidence:

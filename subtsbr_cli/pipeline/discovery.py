@@ -71,7 +71,7 @@ def run_discovery(
         if equation.terms and (goal.candidates, goal.settings.where) not in checked:
             checked.add((goal.candidates, goal.settings.where))
             notices += dependence_notices(data, problem, goal)
-        notices += fit_notices(solution, equation, trace.residuals)
+        notices += fit_notices(solution, equation, trace.residuals, data.names)
         if problem.table_rows is not None and len(
             rows := problem.table_rows[outlying_rows(solution)]
         ):

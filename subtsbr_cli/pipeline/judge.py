@@ -8,6 +8,7 @@ from subtsbr_cli.inference.posterior import column_norms
 from subtsbr_cli.inference.whitening import correlation_length
 from subtsbr_cli.output.numbers import sum_text
 from subtsbr_cli.pipeline.solve import Solution
+from subtsbr_cli.terms.names import Names
 from subtsbr_cli.result.model import Equation
 from subtsbr_cli.robust import robust_scale
 
@@ -68,13 +69,18 @@ def _unexplained(solution: Solution, equation: Equation, residuals: Floats) -> f
     return min(verdict.model_error, share) if verdict.model_error_evidence > POOR_EVIDENCE else 0.0
 
 
-def fit_notices(solution: Solution, equation: Equation, residuals: Floats) -> list[Notice]:
+def fit_notices(
+    solution: Solution, equation: Equation, residuals: Floats, names: Names
+) -> list[Notice]:
     label, notices = solution.goal.settings.label, []
     if not equation.terms:
+        firsts = {names.time_derivative(state, 1): state for state in names.states}
+        state = firsts.get(equation.target)
+        higher = f", or try targets: [{names.time_derivative(state, 2)}]" if state else ""
         lower = "" if equation.threshold is None else "lower the threshold, "
         message = (
             f"{label}: no candidate term explains the data better than zero does. If it does "
-            f"change, {lower}widen the basis, declare its inputs, or add data."
+            f"change, {lower}widen the basis, declare its inputs, add data{higher}."
         )
         notices.append(Notice("empty_model", message))
     if (share := _unexplained(solution, equation, residuals)) > POOR_SHARE:

@@ -136,15 +136,20 @@ def combined_hash(hashes: list[str]) -> str:
 
 def data_summary(data: Dataset) -> DataSummary:
     table = data.table
+    good = {name: table.columns[name].copy() for name in (*data.axes, *data.names.measured)}
+    for (grid, name, _), cleaned in data.cleaned.items():
+        if name in good:
+            good[name][grid.row[cleaned.outlying]] = np.nan
+    ranges = {
+        name: (np.nanmin(one), np.nanmax(one))
+        for name, one in good.items()
+        if np.isfinite(one).any()
+    }
     return DataSummary(
         sha256=combined_hash([source.sha256 for source in table.sources]),
         files=[DataFile(path=source.path, sha256=source.sha256) for source in table.sources],
         rows=len(table),
         runs=len(table.run_labels),
-        ranges={
-            name: (np.nanmin(table.columns[name]), np.nanmax(table.columns[name]))
-            for name in (*data.axes, *data.names.measured)
-            if np.isfinite(table.columns[name]).any()
-        },
+        ranges=ranges,
         noise={name: cleaned.noise for (_, name, _), cleaned in data.cleaned.items()},
     )

@@ -58,7 +58,10 @@ def plan_goals(config: Config) -> list[Goal]:
             Dimensions(variables.units, variables.names)
         for settings in config.resolved_targets():
             context = f"{config.origin}: target {settings.label}"
-            goals.append(_goal(settings, config))
+            goal = _goal(settings, config)
+            if any(goal.settings == earlier.settings for earlier in goals):
+                raise InputError("it is listed twice. Remove one, or give each its own name.")
+            goals.append(goal)
     except InputError as error:
         raise InputError(f"{context}: {error}") from None
     return goals

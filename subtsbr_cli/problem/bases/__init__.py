@@ -7,7 +7,7 @@ from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_TERMS
 from subtsbr_cli.problem.bases.dimensional import dimensional
 from subtsbr_cli.problem.bases.monomials import monomials
-from subtsbr_cli.problem.bases.request import Request, check_count
+from subtsbr_cli.problem.bases.request import Request, check_count, parse_terms
 from subtsbr_cli.problem.bases.trig import trig
 from subtsbr_cli.terms.term import Term
 
@@ -24,7 +24,7 @@ def candidate_terms(target: Term, settings: Target, variables: Variables) -> lis
     excluded = {target}
     for basis in settings.basis:
         made = GENERATORS[basis.type](Request(basis, variables, target))
-        included = [Term.parse(text, variables.names) for text in basis.include]
+        included = parse_terms("include", basis.include, variables)
         terms += made + included
         if settings.implicit:
             free = (term for term in made if term.degree < max(basis.degree, 2))
@@ -33,7 +33,7 @@ def candidate_terms(target: Term, settings: Target, variables: Variables) -> lis
                 for term in (*free, *included)
                 if target.symbols[0] not in term.symbols
             ]
-        excluded.update(Term.parse(text, variables.names) for text in basis.exclude)
+        excluded.update(parse_terms("exclude", basis.exclude, variables))
         check_count(len(set(terms)), MAX_TERMS)
     kept = [term for term in dict.fromkeys(terms) if term not in excluded]
     if not kept:

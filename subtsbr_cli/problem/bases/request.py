@@ -1,5 +1,6 @@
 """What a basis generator is given, and the factors that it starts from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -18,7 +19,7 @@ class Request:
         """The factors under `of`, if it is given. A listed 1 adds nothing."""
         if self.basis.of is None:
             return None
-        terms = (Term.parse(text, self.variables.names) for text in self.basis.of)
+        terms = parse_terms("of", self.basis.of, self.variables)
         return [term for term in dict.fromkeys(terms) if term.factors]
 
     def plain_factors(self) -> list[Term]:
@@ -43,6 +44,13 @@ class Request:
             for state in names.states
             if Term.of(state) != self.target
         ]
+
+
+def parse_terms(key: str, texts: Sequence[str], variables: Variables) -> list[Term]:
+    try:
+        return [Term.parse(text, variables.names) for text in texts]
+    except InputError as error:
+        raise InputError(f"basis.{key}: {error}") from None
 
 
 def check_count(count: int, limit: int) -> None:

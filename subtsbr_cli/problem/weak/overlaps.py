@@ -49,10 +49,10 @@ class _AxisPairs:
             {} if coarse and size <= MAX_STORED else None
         )
 
-    def block_means(self, field: Floats, position: int) -> Floats:
+    def levelled(self, field: Floats, position: int) -> Floats:
         starts = np.flatnonzero(np.diff(self._block, prepend=-1))
         sums = np.moveaxis(np.add.reduceat(field, starts, axis=position), position, -1)
-        return np.moveaxis(sums / np.bincount(self._block), -1, position)
+        return np.moveaxis((sums / np.bincount(self._block))[..., self._block], -1, position)
 
     def _sums(self, left: int, right: int, field: Floats) -> Floats:
         windows = self.windows
@@ -126,12 +126,12 @@ class Overlaps:
                 values = values.take(axis.sampled, axis=position)
         return values
 
-    def average(self, field: Floats | float) -> Floats:
-        """Like `sample`, for a field with spikes that sampling could miss."""
-        values = np.asarray(field, dtype=np.float64)
-        for position, axis in enumerate(self._axes if values.ndim else []):
-            values = axis.block_means(values, position)
-        return self.sample(values)
+    def levelled(self, field: Floats | float) -> Floats | float:
+        """`field` made constant around each sampled point, so that sampling misses no spike."""
+        if isinstance(field, np.ndarray):
+            for position, axis in enumerate(self._axes):
+                field = axis.levelled(field, position)
+        return field
 
     def band(self, fields: Mapping[tuple[Orders, Orders], Floats]) -> Floats:
         """The covariance in lower band storage. `fields[a, b]` is f_ab, sampled, for a <= b."""

@@ -45,8 +45,8 @@ class Patch:
             self.kept = _apply(reach, (~usable).astype(np.float64)) == 0
         self._even = all(axis.even for axis in jets.grid.axes)
         self.overlaps = Overlaps(windows, self.kept)
-        self._variances = {
-            name: self.overlaps.average(one.variance) for name, one in jets.cleaned.items()
+        self.variances = {
+            name: self.overlaps.levelled(one.variance) for name, one in jets.cleaned.items()
         }
         self.slopes: Callable[[int], dict[str, Any]] = lambda at: integrands[at].slopes(jets)
         if usable.size * len(integrands) <= CACHED_VALUES // 2:
@@ -147,7 +147,7 @@ class Patch:
         sampled = {key: sample(field) for key, field in sensitivity.items()}
         fields: dict[tuple[Orders, Orders], Floats] = {}
         for (variable, left), first in sampled.items():
-            weighted = first * self._variances[variable]
+            weighted = first * sample(self.variances[variable])
             for (other, right), second in sampled.items():
                 if other == variable and left <= right:
                     _accumulate(fields, (left, right), weighted * second)
@@ -172,5 +172,5 @@ class PatchNoise:
                 if own_orders == orders:
                     _accumulate(noise, variable, field * back)
         for variable, field in noise.items():
-            field *= patch.jets.cleaned[variable].variance
+            field *= patch.variances[variable]
         return patch.responses(columns, noise)
