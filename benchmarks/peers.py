@@ -27,11 +27,11 @@ def fastrvm_tsbr(data, size, threshold, rng):
     """Draw a subsample of [Φ η] and run TSBR on it, calling fastrvm's C++ core directly."""
     sample = data[rng.choice(len(data), size, replace=False)]
     columns, target = np.arange(data.shape[1] - 1), np.ascontiguousarray(sample[:, -1])
-    for _ in range(len(columns)):
+    for attempt in range(len(columns)):
         solver = SparseBayes(Likelihood.Gaussian, 10_000, False, False, False, True, False, None)
         fit = solver.inference(sample[:, columns], target)
         large = np.abs(fit["mean"].ravel()) >= threshold
-        if large.all() or not large.any():
+        if (attempt and large.sum() == len(columns)) or not large.any():
             break
         columns = columns[fit["relevant_idx"].ravel()[large]]
     return np.sum(np.diag(fit["covariance"]) / fit["mean"].ravel() ** 2)

@@ -64,7 +64,10 @@ def single_fits():
 def whole_examples():
     frame, config = pd.read_csv(SAMPLE), yaml.safe_load(PREDATOR_PREY.read_text())
     other = least(partial(peers.ensemble, frame), 10)
-    for title, settings in (("published algorithm", PUBLISHED), ("refined", {})):
+    problems = [problem.rows.design for _, problem in prepare(load_config(PREDATOR_PREY))[1]]
+    ours = least(lambda: [subtsbr(data, Sampling((60,), (30,), 0.1, 0)) for data in problems], 30)
+    yield ratio("Predator-prey in process, SubTSBR on arrays, against PySINDy", ours, other, "100")
+    for title, settings in (("unrefined discover()", PUBLISHED), ("refined discover()", {})):
         ours = least(partial(discover, config | settings, frame, jobs=1), 30)
         yield ratio(f"Predator-prey in process, {title}, against PySINDy", ours, other, "100")
     other = least(partial(run, sys.executable, "-c", peers.ENSEMBLE_SCRIPT, SAMPLE))

@@ -13,7 +13,7 @@ CLIP, CLIPPED_SHARE = 3.0, 0.9866
 def robust_scale(values: Floats) -> float:
     """The root mean square of zero-mean `values`, without those far out in the tails."""
     sizes = np.abs(values)
-    scale = MEDIAN_TO_STD * float(np.median(sizes))
+    scale = MEDIAN_TO_STD * float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2])
     for _ in range(2):
         kept = sizes[sizes <= CLIP * scale]
         scale = float(np.sqrt(kept @ kept / len(kept))) / CLIPPED_SHARE

@@ -6,8 +6,11 @@ that leave its maximum where it is:
 - Prior precisions are held relative to the noise, ridge = α σ². Then σ² has a closed form at
   every step, and fitting it never forces a new factorisation.
 - One symmetric matrix holds the whole state: [Φ η]'[Φ η] plus the ridges, swept on the active
-  terms. Its active block is -Σ/σ², its last column holds μ (active) and Q (inactive), its
-  diagonal holds S (inactive) and its corner is η'C⁻¹η σ². Each step is a rank-one update.
+  terms. Its active block is -Σ/σ², its last row holds μ (active) and Q (inactive), its diagonal
+  holds S (inactive) and its corner is η'C⁻¹η σ². Each step is a rank-one update.
+
+Only the active rows, the last row and the diagonal of that matrix are kept, and a row of the Gram
+matrix is computed when its term first enters. A step then costs terms x active terms.
 
 A ridge of zero marks an inactive term. Columns and target have unit norm. The functions share one
 file because Numba's cache notices changes only in the file of the function that it stored.
@@ -24,118 +27,21 @@ from subtsbr_cli.compiled import compiled
 RESIDUAL_FLOOR = 1e-13
 # A candidate with less than this share of its squared norm outside the active terms is spanned.
 SPANNED = 1e-10
+# A later term must explain this many times as much, so that rounding does not decide a tie.
+TIE = 1.0 + 1e-9
 # Stop when no step raises twice the log evidence by this much.
-CONVERGED = 1e-5
+CONVERGED = 1e-3
 # Collinear terms trade relevance in ever smaller steps; by now the weights have settled.
 MAX_STEPS = 2_000
 # The first few terms enter as if the noise were this share of the target's mean square, which is
 # how Tipping and Faul start. Terms that help only together would otherwise never get in.
-EAGER_TERMS, EAGER_NOISE = 8, 0.01
-# Rank-one updates gather rounding error, so the matrix is rebuilt this often.
+EAGER_TERMS, EAGER_NOISE = 4, 0.01
+# Rank-one updates gather rounding error, so the state is rebuilt this often.
 STEPS_PER_REBUILD = 64
 
-
-@compiled
-def _rank_one(state: Floats, size: int, term: int, factor: float, column: Floats) -> None:
-    for j in range(size):
-        column[j] = state[term, j]
-    for i in range(size):
-        scaled = factor * column[i]
-        for j in range(size):
-            state[i, j] += scaled * column[j]
-
-
-@compiled
-def _set_ridge(state: Floats, size: int, term: int, old: float, new: float, column: Floats) -> None:
-    """Add, delete or re-estimate one term."""
-    if old > 0.0 and new > 0.0:
-        change = new - old
-        _rank_one(state, size, term, change / (1.0 - change * state[term, term]), column)
-        return
-    inverse = 1.0 / (state[term, term] + new)
-    _rank_one(state, size, term, -inverse, column)
-    edge = inverse if new > 0.0 else -inverse
-    for j in range(size):
-        state[term, j] = state[j, term] = column[j] * edge
-    state[term, term] = -inverse - old
-
-
-@compiled
-def _leader(state: Floats, count: int, ridge: Floats) -> tuple[int, float]:
-    """The inactive term that would explain most, and its Q²/S. Ties go to the earlier term."""
-    leader, lead = -1, 0.0
-    for i in range(count):
-        if ridge[i] == 0.0 and state[i, i] > SPANNED:
-            explained = state[count, i] ** 2 / state[i, i]
-            if explained > lead * (1.0 + 1e-9):
-                leader, lead = i, explained
-    return leader, lead
-
-
-@compiled
-def _best_step(state: Floats, count: int, rows: int, ridge: Floats) -> tuple[int, float]:
-    """The term, and its new ridge, that raise the evidence most. The term is -1 at a maximum."""
-    residual = max(state[count, count], 0.0) + RESIDUAL_FLOOR
-    # An inactive term's gain grows with Q²/S, so only the leader needs logarithms.
-    leader, lead = _leader(state, count, ridge)
-    best, best_ridge, best_gain = -1, 0.0, CONVERGED
-    for i in range(count):
-        if ridge[i] > 0.0:
-            variance = -state[i, i]
-            sparsity = max(1.0 / variance - ridge[i], SPANNED)
-            loss = state[count, i] ** 2 / variance
-            without = residual + loss
-            rest = residual - loss * ridge[i] / sparsity
-            shrinkage = ridge[i] / (sparsity + ridge[i])
-        elif i == leader:
-            sparsity, without, rest, shrinkage = state[i, i], residual, residual - lead, 1.0
-        else:
-            continue
-        # `without` is the residual with the term out, `rest` with it in and unshrunk.
-        rest = max(rest, RESIDUAL_FLOOR)
-        excess = rows * (without - rest) - without
-        if excess > 0.0:
-            new = sparsity * rest / excess
-            gain = math.log(new / (sparsity + new) / shrinkage)
-            gain -= rows * math.log(rest * rows / (rows - 1) / residual)
-        else:
-            new = 0.0
-            gain = -math.log(shrinkage) - rows * math.log(without / residual)
-        if gain > best_gain and new != ridge[i]:
-            best, best_ridge, best_gain = i, new, gain
-    return best, best_ridge
-
-
-@compiled
-def _maximise(
-    gram: Floats, terms: Ints, count: int, rows: int, state: Floats, ridge: Floats, column: Floats
-) -> None:
-    """Maximise the evidence over `terms[:count]`. `terms[count]` is the target."""
-    size = count + 1
-    eager = min(EAGER_TERMS, rows // 2)
-    for i in range(count):
-        ridge[i] = 0.0
-    for step in range(MAX_STEPS):
-        if step % STEPS_PER_REBUILD == 0:
-            for i in range(size):
-                for j in range(size):
-                    state[i, j] = gram[terms[i], terms[j]]
-            for i in range(count):
-                if ridge[i] > 0.0:
-                    _set_ridge(state, size, i, 0.0, ridge[i], column)
-        term, new = -1, 0.0
-        if step < eager:
-            term, explained = _leader(state, count, ridge)
-            if explained * rows > EAGER_NOISE:
-                new = state[term, term] * EAGER_NOISE / (explained * rows - EAGER_NOISE)
-            else:
-                term = -1
-        if term < 0:
-            term, new = _best_step(state, count, rows, ridge)
-        if term < 0:
-            return
-        _set_ridge(state, size, term, ridge[term], new, column)
-        ridge[term] = new
+# The rows of the scratch array `vectors`. SCALE is the inverse of each column's norm.
+VECTORS = 5
+RIDGE, DIAGONAL, SCALE, PIVOT_ROW, FIRST_MEANS = range(VECTORS)
 
 
 @compiled
@@ -161,20 +67,157 @@ def draw_rows(key: np.uint64, index: int, taken: Bools, rows: Ints) -> None:
 
 
 @compiled
-def _unit_gram(data: Floats, rows: Ints, sample: Floats, gram: Floats, norms: Floats) -> None:
-    width, size = sample.shape
-    for r in range(size):
+def _scale_columns(data: Floats, rows: Ints, vectors: Floats) -> None:
+    width, whole = data.shape[1], len(rows) // 4 * 4
+    for j in range(width):
+        vectors[SCALE, j] = 0.0
+    for r in range(0, whole, 4):
+        a, b, c, d = rows[r], rows[r + 1], rows[r + 2], rows[r + 3]
         for j in range(width):
-            sample[j, r] = data[rows[r], j]
-    for i in range(width):
-        for j in range(i + 1):
-            total = 0.0
-            for r in range(size):
-                total += sample[i, r] * sample[j, r]
-            gram[i, j] = total
-        norms[i] = math.sqrt(gram[i, i]) if gram[i, i] > 0.0 else 1.0
-        for j in range(i + 1):
-            gram[i, j] = gram[j, i] = gram[i, j] / (norms[i] * norms[j])
+            vectors[SCALE, j] += (
+                data[a, j] ** 2 + data[b, j] ** 2 + data[c, j] ** 2 + data[d, j] ** 2
+            )
+    for j in range(width):
+        total = vectors[SCALE, j]
+        for r in range(whole, len(rows)):
+            total += data[rows[r], j] ** 2
+        vectors[SCALE, j] = 1.0 / math.sqrt(total) if total > 0.0 else 1.0
+
+
+@compiled
+def _gram_row(data: Floats, rows: Ints, term: int, gram: Floats, vectors: Floats) -> None:
+    """Fill in the row of `term`, four data rows at a time. Its diagonal, 1, then marks it done."""
+    width, whole = data.shape[1], len(rows) // 4 * 4
+    for j in range(width):
+        gram[term, j] = 0.0
+    for r in range(0, whole, 4):
+        a, b, c, d = rows[r], rows[r + 1], rows[r + 2], rows[r + 3]
+        p, q, s, t = data[a, term], data[b, term], data[c, term], data[d, term]
+        for j in range(width):
+            gram[term, j] += p * data[a, j] + q * data[b, j] + s * data[c, j] + t * data[d, j]
+    for r in range(whole, len(rows)):
+        for j in range(width):
+            gram[term, j] += data[rows[r], term] * data[rows[r], j]
+    scale = vectors[SCALE, term]
+    for j in range(width):
+        gram[term, j] *= scale * vectors[SCALE, j]
+
+
+@compiled
+def _set_ridge(
+    gram: Floats, state: Floats, vectors: Floats, terms: Ints, count: int, term: int, new: float
+) -> None:
+    """Add, delete or re-estimate one term."""
+    size, old = count + 1, vectors[RIDGE, term]
+    if old == 0.0:
+        for j in range(size):
+            state[term, j] = gram[terms[term], terms[j]]
+        for i in range(count):
+            if vectors[RIDGE, i] > 0.0:
+                overlap = gram[terms[term], terms[i]]
+                for j in range(size):
+                    state[term, j] -= overlap * state[i, j]
+        for i in range(count):
+            if vectors[RIDGE, i] > 0.0:
+                state[term, i] = state[i, term]
+    pivot = vectors[DIAGONAL, term] if old == 0.0 else state[term, term]
+    stays = old > 0.0 and new > 0.0
+    factor = (new - old) / (1.0 - (new - old) * pivot) if stays else -1.0 / (pivot + new)
+    edge = -factor if new > 0.0 else factor
+    vectors[RIDGE, term] = new
+    for j in range(size):
+        vectors[PIVOT_ROW, j] = state[term, j]
+        vectors[DIAGONAL, j] += factor * state[term, j] ** 2
+    for i in range(size):
+        if i == count or vectors[RIDGE, i] > 0.0:
+            scaled = factor * vectors[PIVOT_ROW, i]
+            for j in range(size):
+                state[i, j] += scaled * vectors[PIVOT_ROW, j]
+            if not stays:
+                state[i, term] = edge * vectors[PIVOT_ROW, i]
+    if not stays:
+        for j in range(size):
+            state[term, j] = edge * vectors[PIVOT_ROW, j]
+        state[term, term] = vectors[DIAGONAL, term] = factor - old
+
+
+@compiled
+def _best_step(
+    state: Floats, vectors: Floats, count: int, rows: int, eager: bool
+) -> tuple[int, float]:
+    """The term, and its new ridge, that raise the evidence most. The term is -1 at a maximum."""
+    # An inactive term's gain grows with Q²/S, so only the leader needs logarithms.
+    leader, lead = -1, 0.0
+    for i in range(count):
+        sparsity = vectors[DIAGONAL, i]
+        if (
+            state[count, i] ** 2 > TIE * lead * sparsity
+            and sparsity > SPANNED
+            and vectors[RIDGE, i] == 0.0
+        ):
+            leader, lead = i, state[count, i] ** 2 / sparsity
+    if eager and lead * rows > EAGER_NOISE:
+        return leader, vectors[DIAGONAL, leader] * EAGER_NOISE / (lead * rows - EAGER_NOISE)
+    residual = max(state[count, count], 0.0) + RESIDUAL_FLOOR
+    best, best_ridge, best_gain = -1, 0.0, CONVERGED
+    for i in range(count):
+        ridge = vectors[RIDGE, i]
+        if ridge > 0.0:
+            variance = -state[i, i]
+            sparsity = max(1.0 / variance - ridge, SPANNED)
+            loss = state[count, i] ** 2 / variance
+            without = residual + loss
+            rest = residual - loss * ridge / sparsity
+            shrinkage = ridge / (sparsity + ridge)
+        elif i == leader:
+            sparsity, without, rest, shrinkage = (
+                vectors[DIAGONAL, i],
+                residual,
+                residual - lead,
+                1.0,
+            )
+        else:
+            continue
+        # `without` is the residual with the term out, `rest` with it in and unshrunk.
+        rest = max(rest, RESIDUAL_FLOOR)
+        excess = rows * (without - rest) - without
+        if excess > 0.0:
+            new = sparsity * rest / excess
+            gain = math.log(new / (sparsity + new) / shrinkage)
+            gain -= rows * math.log(rest * rows / (rows - 1) / residual)
+        else:
+            new = 0.0
+            gain = -math.log(shrinkage) - rows * math.log(without / residual)
+        if gain > best_gain and new != ridge:
+            best, best_ridge, best_gain = i, new, gain
+    return best, best_ridge
+
+
+@compiled
+def _maximise(
+    data: Floats, rows: Ints, gram: Floats, state: Floats, vectors: Floats, terms: Ints, count: int
+) -> None:
+    """Maximise the evidence over `terms[:count]`. `terms[count]` is the target."""
+    for i in range(count):
+        vectors[RIDGE, i] = 0.0
+    for step in range(MAX_STEPS):
+        if step % STEPS_PER_REBUILD == 0:
+            for j in range(count + 1):
+                state[count, j] = gram[terms[count], terms[j]]
+                vectors[DIAGONAL, j] = 1.0
+                vectors[RIDGE, j] = -vectors[RIDGE, j]
+            # A negative ridge marks a term that has yet to be swept in again.
+            for i in range(count):
+                ridge, vectors[RIDGE, i] = -vectors[RIDGE, i], 0.0
+                if ridge > 0.0:
+                    _set_ridge(gram, state, vectors, terms, count, i, ridge)
+        eager = step < min(EAGER_TERMS, len(rows) // 2)
+        term, new = _best_step(state, vectors, count, len(rows), eager)
+        if term < 0:
+            return
+        if gram[terms[term], terms[term]] == 0.0:
+            _gram_row(data, rows, terms[term], gram, vectors)
+        _set_ridge(gram, state, vectors, terms, count, term, new)
 
 
 @compiled
@@ -186,8 +229,8 @@ def fit_subsamples(
     taken: Bools,
     rows: Ints,
     terms: Ints,
-    sample: Floats,
-    matrices: Floats,
+    gram: Floats,
+    state: Floats,
     vectors: Floats,
     criteria: Floats,
     ridges: Floats,
@@ -199,38 +242,38 @@ def fit_subsamples(
     start at zero and are scaled for `data`. The other arrays are zeroed scratch space.
     """
     total = data.shape[1] - 1
-    size = len(rows)
-    gram, state = matrices[0], matrices[1]
-    norms, ridge, column, first_means = vectors[0], vectors[1], vectors[2], vectors[3]
     for subsample in range(len(criteria)):
         draw_rows(key, first + subsample, taken, rows)
-        _unit_gram(data, rows, sample, gram, norms)
         for j in range(total + 1):
-            terms[j] = j
-        _maximise(gram, terms, total, size, state, ridge, column)
+            terms[j], gram[j, j] = j, 0.0
+        _scale_columns(data, rows, vectors)
+        _gram_row(data, rows, total, gram, vectors)
+        _maximise(data, rows, gram, state, vectors, terms, total)
         for j in range(total):
-            first_means[j] = abs(state[total, j]) if ridge[j] > 0.0 else 0.0
+            vectors[FIRST_MEANS, j] = state[total, j] if vectors[RIDGE, j] > 0.0 else 0.0
         for level in range(len(cuts)):
-            count = np.int64(0)
-            for j in range(total):
-                if first_means[j] * norms[total] > cuts[level, j] * norms[j]:
-                    terms[count] = j
-                    count += 1
-            for _ in range(total):
-                terms[count] = total
-                _maximise(gram, terms, count, size, state, ridge, column)
-                before, count = count, np.int64(0)
+            count = total
+            for attempt in range(total + 2):
+                before, count = count, 0
                 for i in range(before):
-                    j = terms[i]
-                    mean = abs(state[before, i]) * norms[total]
-                    if ridge[i] > 0.0 and mean > cuts[level, j] * norms[j]:
+                    j = terms[i] if attempt else i
+                    mean = (
+                        state[before, i] * (vectors[RIDGE, i] > 0.0)
+                        if attempt
+                        else vectors[FIRST_MEANS, i]
+                    )
+                    if abs(mean) * vectors[SCALE, j] > cuts[level, j] * vectors[SCALE, total]:
                         terms[count] = j
                         count += 1
-                if count == before or count == 0:
+                if count == 0 or (attempt and count == before):
                     break
-            noise = (max(state[count, count], 0.0) + RESIDUAL_FLOOR) / size
+                terms[count] = total
+                _maximise(data, rows, gram, state, vectors, terms, count)
+            noise = (max(state[count, count], 0.0) + RESIDUAL_FLOOR) / len(rows)
             criterion = 0.0
             for i in range(count):
                 criterion -= noise * state[i, i] / state[count, i] ** 2
-                ridges[subsample, level, terms[i]] = ridge[i] * norms[terms[i]] ** 2
+                ridges[subsample, level, terms[i]] = (
+                    vectors[RIDGE, i] / vectors[SCALE, terms[i]] ** 2
+                )
             criteria[subsample, level] = criterion if criterion > 0.0 else math.inf

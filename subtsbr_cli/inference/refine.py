@@ -97,7 +97,7 @@ def refine(
         task = contest.task
         for one in (model, *carried, EMPTY):
             contest.enter(one)
-        contest.search(seeds, RIVALS)
+        contest.search([] if number else seeds, RIVALS)
         contest.prune()
         if number or contest.calm:
             settled.add(model.support)

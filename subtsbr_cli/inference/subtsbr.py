@@ -23,8 +23,9 @@ THRESHOLD_LADDER = (0.003, 0.03, 0.15)
 FIRST_ROUND, STILL_FALLING, MAX_ADAPTIVE = 32, 0.9, 4_096
 # Proposals need only come near the truth, since a search follows.
 MAX_PROPOSALS = 64
-# Multiply-adds in a block of subsamples: some tens of milliseconds, far above a task's overhead.
-BLOCK_WORK = 100_000_000
+# A fit's work is about (terms + OVERHEAD) x (rows + OVERHEAD²). A block holds some tens of
+# milliseconds of it, far above the cost of handing out a task.
+BLOCK_WORK, OVERHEAD = 15_000_000, 15
 # Subsamples whose criterion is kept for the report; memory must not grow with L.
 CRITERIA_KEPT = 1_000
 # Distinct models kept at each threshold, as proposals for refinement.
@@ -103,9 +104,9 @@ def _run_block(job: _Job, block: range) -> _Tally:
         np.zeros(total, dtype=np.bool_),
         np.zeros(job.size, dtype=np.int64),
         np.zeros(width, dtype=np.int64),
-        np.zeros((width, job.size)),
-        np.zeros((2, width, width)),
-        np.zeros((4, width)),
+        np.zeros((width, width)),
+        np.zeros((width, width)),
+        np.zeros((kernel.VECTORS, width)),
     )
     kernel.fit_subsamples(job.data, job.cuts, job.key, block.start, *scratch, criteria, ridges)
     leaders = []
@@ -122,8 +123,7 @@ def _run_block(job: _Job, block: range) -> _Tally:
 
 def _extend(tally: _Tally, job: _Job, subsamples: range, workers: Workers) -> _Tally:
     width = job.data.shape[1]
-    # A fit costs one Gram matrix and a few hundred matrix-sized steps' worth of overhead.
-    step = max(1, BLOCK_WORK // ((width**2 + 100) * (job.size + 200)))
+    step = max(1, BLOCK_WORK // ((width + OVERHEAD) * (job.size + OVERHEAD**2)))
     blocks = [subsamples[start : start + step] for start in range(0, len(subsamples), step)]
     leaders, criteria = tally.leaders, {-1: tally.criteria}
     for position, block in workers.map(_run_block, job, blocks):

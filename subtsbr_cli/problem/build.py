@@ -105,7 +105,7 @@ def _on_grid(
 def _pointwise(data: Dataset, goal: Goal) -> Problem:
     sources, table, mask = data.sources(goal), data.table, _mask(data, goal)
     scheme: str = goal.settings.derivative.scheme
-    used = {name for term in goal.terms for name in term.symbols} - set(data.constants)
+    used = set(goal.symbols) - set(data.constants)
     if data.needs_grid(goal):
         scheme = "spline" if scheme in ("auto", "weak") else scheme
         parts = [_on_grid(data, grid, goal, scheme, sources) for grid in data.grids]

@@ -1,7 +1,11 @@
 """The derivatives of a term with respect to the measurements in it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
+
+import numpy as np
 
 from subtsbr_cli.limits import MAX_TERMS
 from subtsbr_cli.terms import expression as ex
@@ -31,3 +35,11 @@ def calculus(term: Term) -> Calculus:
         {pair: curvature for pair, curvature in curvatures.items() if curvature != ex.ZERO},
         all(isinstance(factor.expression, Symbol) for factor, _ in term.factors),
     )
+
+
+def finite(expression: Expression, values: Mapping[str, Any], polynomial: bool) -> Any:
+    """A derivative's value, with zero where it has a pole or is undefined."""
+    if polynomial:
+        return ex.evaluate(expression, values)
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(ex.evaluate(expression, values), posinf=0.0, neginf=0.0)

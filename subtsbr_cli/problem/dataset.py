@@ -34,10 +34,9 @@ class Dataset:
 
     def sources(self, goal: Goal) -> dict[str, tuple[str, Orders]]:
         """For each measured name in `goal`: the column to read, and the derivative to take."""
-        symbols = dict.fromkeys(name for term in goal.terms for name in term.symbols)
         scheme = goal.settings.derivative.scheme
         found = {}
-        for name in symbols:
+        for name in goal.symbols:
             variable, orders = self.names.split(name)
             if name in self.names.axes:
                 self._require_axis(name, name)

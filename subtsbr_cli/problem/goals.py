@@ -1,6 +1,7 @@
 """What each target asks for: its term, its candidates, and how each name in them is obtained."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from subtsbr_cli.config.schema import Config, Target
 from subtsbr_cli.errors import InputError
@@ -23,6 +24,10 @@ class Goal:
     @property
     def terms(self) -> tuple[Term, ...]:
         return (*self.candidates, self.target)
+
+    @cached_property
+    def symbols(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for term in self.terms for name in term.symbols))
 
 
 def complexity(term: Term, names: Names) -> float:

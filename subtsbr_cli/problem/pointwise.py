@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.problem.calculus import calculus
-from subtsbr_cli.terms.expression import evaluate
+from subtsbr_cli.problem.calculus import calculus, finite
 from subtsbr_cli.terms.term import Term
 
 # Rows get variances of their own only if there are this many, and only if that raises twice the
@@ -48,11 +47,11 @@ class PointRows:
         return len(self.design)
 
     def slope(self, column: int, name: str) -> Any:
-        expression = calculus(self.terms[column]).slopes.get(name)
+        rules = calculus(self.terms[column])
+        expression = rules.slopes.get(name)
         if expression is None:
             return 0.0
-        with np.errstate(all="ignore"):
-            return np.nan_to_num(evaluate(expression, self.values), posinf=0.0, neginf=0.0)
+        return finite(expression, self.values, rules.polynomial)
 
     def _sensitivity(self, coefficients: Floats, name: str) -> Floats:
         total = np.zeros(len(self.design))

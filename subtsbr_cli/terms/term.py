@@ -81,7 +81,7 @@ class Term:
         alone = len(self.factors) == 1
         return "*".join(factor.raised(power, alone=alone) for factor, power in self.factors) or "1"
 
-    @property
+    @cached_property
     def _key(self) -> frozenset[tuple[Factor, int]]:
         return frozenset(self.factors)
 

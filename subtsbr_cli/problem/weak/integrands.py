@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from subtsbr_cli.problem.calculus import calculus
+from subtsbr_cli.problem.calculus import calculus, finite
 from subtsbr_cli.problem.weak.jets import Jets, Source
-from subtsbr_cli.terms.expression import Expression, Symbol, evaluate
+from subtsbr_cli.terms.expression import Expression, Symbol
 from subtsbr_cli.terms.names import Orders
 from subtsbr_cli.terms.term import Term
 
@@ -79,10 +79,9 @@ class Integrand:
         return value
 
     def _finite(self, expression: Expression, jets: Jets) -> Any:
-        if calculus(self.inner).polynomial:
-            return evaluate(expression, jets.smooth)
+        polynomial = calculus(self.inner).polynomial
+        value = finite(expression, jets.smooth, polynomial)
+        if polynomial:
+            return value
         with np.errstate(all="ignore"):
-            defined = np.isfinite(self.inner.evaluate(jets.smooth))
-            return defined * np.nan_to_num(
-                evaluate(expression, jets.smooth), posinf=0.0, neginf=0.0
-            )
+            return value * np.isfinite(self.inner.evaluate(jets.smooth))
