@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import covered, exact, found, print_table, timed
-from benchmarks.systems import CLASSICS, LORENZ, corrupt
+from benchmarks.systems import CLASSICS, LORENZ
+from sample_data.make import corrupt
 from subtsbr_cli import discover
 
 CONDITIONS = ((0, 0), (0.01, 0), (0.01, 0.03), (0.05, 0), (0.05, 0.03))

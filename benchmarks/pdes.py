@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks import fields
 from benchmarks.common import covered, exact, found, print_table, timed, worst_error
-from benchmarks.systems import corrupt
+from sample_data.make import corrupt
 from subtsbr_cli import discover
 
 SCALAR = {

@@ -23,7 +23,7 @@ model.fit(data[:, 1:3], t=data[:, 0], x_dot=data[:, 3:5]).print()
 """
 
 
-def fastrvm_tsbr(data, size, threshold, rng):
+def _fastrvm_tsbr(data, size, threshold, rng):
     """Draw a subsample of [Φ η] and run TSBR on it, calling fastrvm's C++ core directly."""
     sample = data[rng.choice(len(data), size, replace=False)]
     columns, target = np.arange(data.shape[1] - 1), np.ascontiguousarray(sample[:, -1])
@@ -35,6 +35,12 @@ def fastrvm_tsbr(data, size, threshold, rng):
             break
         columns = columns[fit["relevant_idx"].ravel()[large]]
     return np.sum(np.diag(fit["covariance"]) / fit["mean"].ravel() ** 2)
+
+
+def fastrvm_loop(data, size, threshold, count):
+    """The least criterion of `count` subsamples."""
+    rng = np.random.default_rng(0)
+    return min(_fastrvm_tsbr(data, size, threshold, rng) for _ in range(count))
 
 
 def ensemble(frame):

@@ -14,7 +14,8 @@ import yaml
 
 from benchmarks import peers
 from benchmarks.common import ROOT, print_table, timed
-from benchmarks.systems import LORENZ, System, corrupt
+from benchmarks.systems import LORENZ, System
+from sample_data.make import corrupt
 from subtsbr_cli import discover
 from subtsbr_cli.config.load import load_config
 from subtsbr_cli.inference.subtsbr import Sampling, subtsbr
@@ -51,11 +52,9 @@ def run(*command, **environment):
 
 def single_fits():
     for name, size, count in (("predator_prey", 60, 2000), ("heat", 245, 200)):
-        data, rng = regression(name), np.random.default_rng(0)
+        data = regression(name)
         ours = least(partial(subtsbr, data, Sampling((size,), (count,), 0.1, 0))) / count
-        other = least(
-            lambda: [peers.fastrvm_tsbr(data, size, 0.1, rng) for _ in range(count // 4)]
-        ) / (count // 4)  # noqa: B023
+        other = least(partial(peers.fastrvm_loop, data, size, 0.1, count // 4)) / (count // 4)
         yield ratio(
             f"One TSBR fit, {size} x {data.shape[1] - 1}, against fastrvm", ours, other, "10"
         )

@@ -1,4 +1,4 @@
-"""Classic systems with known equations, and the noise that the benchmarks add to them."""
+"""Classic systems with known equations."""
 
 from dataclasses import dataclass, field
 
@@ -124,22 +124,3 @@ CLASSICS = {
         until=10,
     ),
 }
-
-
-def corrupt(
-    frame: pd.DataFrame,
-    columns: list[str],
-    rng: np.random.Generator,
-    noise: float,
-    outliers: float = 0.0,
-    size: tuple[float, float] = (1, 3),
-) -> pd.DataFrame:
-    """Add Gaussian `noise`, and move a share of cells by `size`, in standard deviations."""
-    noisy = frame.copy()
-    for column in columns:
-        count = len(frame)
-        jumps = (
-            (rng.random(count) < outliers) * rng.uniform(*size, count) * rng.choice([-1, 1], count)
-        )
-        noisy[column] += frame[column].std() * (noise * rng.normal(size=count) + jumps)
-    return noisy

@@ -150,8 +150,9 @@ def yeast(_):
     return pd.DataFrame({"t": np.arange(len(counts)), "N": counts})
 
 
-def _raw(frame, columns, rng, noise, outliers, size):
-    """Noise and outliers in standard deviations of each column, as an instrument would give them."""
+def corrupt(frame, columns, rng, noise, outliers=0.0, size=(1, 3)):
+    """Add Gaussian `noise`, and move a share of cells by `size`, in standard deviations."""
+    frame = frame.copy()
     for column in columns:
         count = len(frame)
         jumps = (
@@ -165,7 +166,7 @@ def oscillator(rng):
     """Van der Pol: x_t = y, y_t = -x + 1.5 y - 1.5 x^2 y."""
     t = np.linspace(0, 25, 501)
     x, y = _solve(lambda _, s: (s[1], 1.5 * (1 - s[0] ** 2) * s[1] - s[0]), [0.1, 0], t)
-    return _raw(_long({"t": t}, x=x, y=y), ["x", "y"], rng, 0.05, 0.03, (1, 3))
+    return corrupt(_long({"t": t}, x=x, y=y), ["x", "y"], rng, 0.05, 0.03)
 
 
 def enzyme(rng):
@@ -177,7 +178,7 @@ def enzyme(rng):
         )
         for run, start in enumerate([0.02, 1.0, 2.5])
     ]
-    return _raw(pd.concat(runs, ignore_index=True), ["x"], rng, 0.005, 0, (0, 0))
+    return corrupt(pd.concat(runs, ignore_index=True), ["x"], rng, 0.005)
 
 
 def burgers(rng):
@@ -189,7 +190,7 @@ def burgers(rng):
         return np.fft.irfft(0.1 * waves**2 * np.fft.rfft(u) - waves * np.fft.rfft(u**2) / 2)
 
     u = _solve(slope, np.sin(x) + 0.5 * np.cos(2 * x) + 0.3, t, "RK45").T
-    return _raw(_long({"t": t, "x": x}, u=u), ["u"], rng, 0.1, 0.02, (3, 8))
+    return corrupt(_long({"t": t, "x": x}, u=u), ["u"], rng, 0.1, 0.02, (3, 8))
 
 
 SAMPLES = (predator_prey, shallow_water, heat, fish, yeast, oscillator, enzyme, burgers)

@@ -39,7 +39,7 @@ def split_at_restarts(table: Table, time: str) -> Table:
 def arrange(
     table: Table, axes: Sequence[str], needed: list[str], order: int, dropped: Dropped
 ) -> list[Grid]:
-    """Grids over `axes` of the `needed` columns, for derivatives up to `order` on the first axis."""
+    """Grids of the `needed` columns, for derivatives up to `order` along the first of `axes`."""
     for name in needed:
         if not np.isfinite(table.columns[name]).any():
             raise InputError(f"No row has a value for '{name}'. Check variables.columns.")

@@ -8,10 +8,11 @@ from scipy.ndimage import binary_opening, maximum_filter1d, uniform_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import Axis, along
+from subtsbr_cli.grids.estimates import estimate_cells
 from subtsbr_cli.grids.faults import fault_codes, faulty_slices
 from subtsbr_cli.grids.grain import Grain, find_grain
 from subtsbr_cli.grids.noise import Noise, estimate_noise
-from subtsbr_cli.grids.outliers import estimate_cells, find_outliers
+from subtsbr_cli.grids.outliers import find_outliers
 from subtsbr_cli.grids.smoothing import Smoothed, smooth
 from subtsbr_cli.grids.stencils import misfit_stencil
 

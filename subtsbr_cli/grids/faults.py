@@ -1,4 +1,4 @@
-"""Faults that strike too many cells for a test against neighbours: codes, dead sensors, bad frames."""
+"""Faults too widespread for a test against neighbours: codes, dead sensors and bad frames."""
 
 from collections.abc import Sequence
 
@@ -22,7 +22,7 @@ CLEAR = 2
 
 
 def fault_codes(values: Floats, *, is_state: bool) -> Bools:
-    """Mark a repeated extreme, such as -999, that lies further from the other readings than they range.
+    """Mark a repeated extreme, such as -999, further from the other readings than they range.
 
     This finds dropouts however many there are, where tests against neighbours need most to be good.
     """

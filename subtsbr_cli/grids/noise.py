@@ -33,7 +33,7 @@ STEADY_GROWTH = 2.0
 
 @dataclass(frozen=True)
 class Noise:
-    """Independent noise, whose standard deviation is `scales` where the signal's size is `levels`."""
+    """Noise whose standard deviation is `scales` where the signal's size is `levels`."""
 
     scales: Floats
     levels: Floats

@@ -5,21 +5,18 @@ axis. A narrow peak fails that test, because no polynomial fits its flanks eithe
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import binary_dilation, laplace, maximum_filter, median_filter
+from scipy.ndimage import binary_dilation, median_filter
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
-from subtsbr_cli.grids import lines
 from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.grids.bursts import find_bursts
+from subtsbr_cli.grids.estimates import SHARP, estimate_cells
 from subtsbr_cli.grids.noise import Noise
-from subtsbr_cli.grids.stencils import misfit_stencil
+from subtsbr_cli.grids.screening import SUSPECT, screen_field, screen_series
 from subtsbr_cli.robust import MEDIAN_TO_STD
 
-# Standard deviations at which a cell becomes a suspect.
-SUSPECT = 3.5
 # Gaussian noise peaks near sqrt(2 log n) standard deviations; an outlier passes that by this much.
 MARGIN = 0.9
 # However common outliers are, fewer than one good cell in 50,000 is taken for one.
@@ -30,123 +27,12 @@ UNSETTLED = 2.0
 LEAST_SIZE = 0.01
 # Cells that suffice to measure that spread.
 SPREAD_SAMPLE = 20_000
-# One outlier hides its neighbours, so screening repeats on the repaired values.
-SERIES_ROUNDS, FIELD_ROUNDS = 2, 8
 # Clearing one suspect gives the next a nearer neighbour.
 CLEARING_ROUNDS = 12
 # Points over which the local noise of a series is judged.
 LOCAL_WINDOW = 41
-# A prediction with less leverage than this can tell a good cell from a bad one.
-SHARP = 3.0
-# Pooling the axes may make a cell at most this many times as surprising as any one does.
-POOLING_GAIN = 1.5
 # At a corner, lines from the sides miss by under this share of what a curve does.
 CORNER = 0.4
-# Noise alone rarely makes the neighbours' misfit more than this many times its variance.
-CHANCE_MISFIT = 3.0
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Values for the cells that are not good, in the order of `np.nonzero`."""
-
-    value: Floats
-    leverage: Floats
-    """The noise in each value, as a multiple of a measured cell's variance."""
-    doubt: Floats
-    """The variance that comes from the signal's curvature."""
-    surprise: Floats
-    """How far the measured value lies from it, in standard deviations."""
-
-
-def estimate_cells(axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats) -> Estimate:
-    """Predict each cell that is not `good` along every axis, and pool the predictions."""
-    index = np.nonzero(~good)
-    found = [
-        lines.Lines(axis, at, values, good).predict(index, variance[index])
-        for at, axis in enumerate(axes)
-    ]
-    value, leverage, misfit = (
-        np.array([getattr(one, part) for one in found]) for part in ("value", "leverage", "misfit")
-    )
-    noise = variance[index]
-    judged = np.isfinite(misfit)
-    excess = np.maximum(np.where(judged, misfit, 0) - CHANCE_MISFIT * noise, 0)
-    with np.errstate(all="ignore"):
-        error = leverage * noise + (1 + leverage) * excess
-        # An axis too short to check its own prediction serves only where there is no other.
-        error[~judged & judged.any(axis=0)] = np.inf
-        weights = np.nan_to_num(error.min(axis=0) / error)
-        weights = np.nan_to_num(weights / weights.sum(axis=0))
-        pooled = (weights * value).sum(axis=0)
-        spread = np.where(weights > 0, weights**2 * leverage, 0).sum(axis=0)
-        doubt = np.where(weights > 0, weights * (1 + leverage) * excess, 0).sum(axis=0)
-        spread[weights.sum(axis=0) == 0] = np.inf
-        surprise = np.abs(values[index] - pooled) / np.sqrt(noise * (1 + spread) + doubt)
-        # Pooling averages out noise but not bias, so every sharp axis must be surprised as well.
-        alone = np.abs(values[index] - value) / np.sqrt(noise + error)
-        alone = np.where(judged & (leverage < SHARP), alone, np.inf).min(axis=0)
-        surprise = np.minimum(surprise, POOLING_GAIN * alone)
-    return Estimate(pooled, spread, doubt, np.where(judged.any(axis=0), surprise, 0))
-
-
-def _screen_series(
-    axis: Axis, values: Floats, good: Bools, variance: Floats, least: float
-) -> tuple[Bools, Floats, Ints]:
-    """`good` without the suspects, and each cell's distance from a local polynomial without them."""
-    bar = np.maximum(SUSPECT * np.sqrt(variance), least)
-    filled, good = values.copy(), good.copy()
-    for _ in range(SERIES_ROUNDS):
-        if not good.all():
-            filled[~good] = estimate_cells([axis], values, good, variance).value
-        roughness = np.abs(misfit_stencil(axis, lines.NEIGHBOURS + 1, lines.DEGREE) @ filled)
-        peaks = (
-            good
-            & (roughness > bar)
-            & (roughness == maximum_filter(roughness, lines.NEIGHBOURS + 1))
-        )
-        if not peaks.any():
-            break
-        good &= ~peaks
-    # Screening is weakest at the ends of a run, so they are always examined.
-    good[axis.bounds[:-1]] = good[axis.bounds[1:] - 1] = False
-    return good, roughness
-
-
-def _screen_field(filled: Floats, good: Bools, variance: Floats, least: float) -> Bools:
-    """`good` without the cells that stand out most from the mean of their nearest neighbours."""
-    # Odd reflection keeps a slope at the edge from looking like a spike.
-    padded = np.pad(filled, 1, mode="reflect", reflect_type="odd")
-    flat, kept = padded.ravel(), np.pad(good, 1).ravel()
-    strides = np.array(padded.strides) // padded.itemsize
-    offsets = np.concatenate([strides, -strides])
-    bar = np.pad(np.maximum(SUSPECT * np.sqrt(variance), least), 1)
-    for position in range(bar.ndim):
-        # On an edge, one pair of neighbours says nothing.
-        np.moveaxis(bar, position, 0)[[1, -2]] *= 1 - 1 / bar.ndim
-    bar = bar.ravel()
-    distance = np.abs(laplace(padded).ravel()) / len(offsets)
-    # Replacing a cell changes only its neighbours, so later rounds look no further.
-    watched = np.flatnonzero(kept & (distance > bar))
-    replaced = watched[:0]
-    for _ in range(FIELD_ROUNDS):
-        around = watched[:, None] + offsets
-        distance[watched] = np.abs(flat[watched] - flat[around].mean(axis=1))
-        peaks = watched[
-            (distance[watched] > bar[watched])
-            & (distance[watched] >= (distance * kept)[around].max(axis=1))
-        ]
-        if not len(peaks):
-            break
-        kept[peaks] = False
-        replaced = np.concatenate([replaced, peaks])
-        flat[replaced] = np.median(flat[replaced[:, None] + offsets], axis=1)
-        watched = np.union1d(watched, (peaks[:, None] + offsets).ravel())
-        watched = watched[kept[watched]]
-    good = kept.reshape(padded.shape)[(slice(1, -1),) * filled.ndim].copy()
-    # That reflection hides the corners, so they are always examined.
-    good[np.ix_(*[[0, -1]] * good.ndim)] = False
-    return good
 
 
 def _is_corner(axis: Axis, values: Floats, cells: Ints, errors: Floats) -> Bools:
@@ -177,12 +63,12 @@ def find_outliers(axes: Sequence[Axis], values: Floats, filled: Floats, noise: N
     variance = np.broadcast_to(noise.variance(level), values.shape)
     if series:
         faulty = find_bursts(axes[0], values, variance, spread)
-        good, roughness = _screen_series(axes[0], values, measured & ~faulty, variance, least)
+        good, roughness = screen_series(axes[0], values, measured & ~faulty, variance, least)
         local = median_filter(roughness, size=LOCAL_WINDOW, mode="mirror")
         variance = np.maximum(variance, (MEDIAN_TO_STD * local) ** 2)
     else:
         faulty = np.zeros_like(measured)
-        good = _screen_field(filled, measured, variance, least)
+        good = screen_field(filled, measured, variance, least)
     bar = _bar(values.size)
     for _ in range(CLEARING_ROUNDS):
         if np.array_equal(good, measured):

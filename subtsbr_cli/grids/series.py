@@ -30,7 +30,7 @@ def restarts(times: Floats) -> Ints:
     # Ranks measure coverage in rows, so one wild time stamp does not count as a second pass.
     ranks = np.unique(times, return_inverse=True)[1]
     stretches = np.split(ranks, back)
-    covered = [min(np.ptp(part) + 1, (len(back) + 2) * len(part)) for part in stretches]
+    covered = [min(int(np.ptp(part)) + 1, (len(back) + 2) * len(part)) for part in stretches]
     interleaved = sum(sorted(covered)[:-1]) > (RESTART_COVERAGE - 1) * (ranks.max() + 1)
     return back if interleaved and sum(covered) > RESTART_COVERAGE * (ranks.max() + 1) else back[:0]
 

@@ -69,7 +69,7 @@ def _compress(axes: Sequence[Axis], values: Floats, spacings: Sequence[float]) -
 
 def smooth_along(axis: Axis, values: Floats, position: int, noise: float) -> Floats:
     """Fit a spline to each line of `values` along one axis."""
-    level = values.mean()
+    level = float(values.mean())
     spacing = _best_spacing(axis, values - level, position, noise)
     if spacing == 1:
         return values

@@ -86,7 +86,7 @@ class Projection:
     def _solve(self, values: Floats, axis: int, transpose: bool) -> Floats:
         moved = np.moveaxis(values, axis, 0)
         lines = moved.reshape(len(moved), -1)
-        solved = dtbtrs(self.factor, lines, uplo="L", trans="T" if transpose else "N")[0]
+        solved: Floats = dtbtrs(self.factor, lines, uplo="L", trans="T" if transpose else "N")[0]
         return np.moveaxis(solved.reshape(moved.shape), 0, axis)
 
     def compress(self, values: Floats, axis: int) -> Floats:

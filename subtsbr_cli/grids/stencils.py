@@ -55,8 +55,7 @@ def _solve(
     radius = (window[:, -1:] - window[:, :1]) / 2 if size > 1 else np.ones_like(centre)
     nodes = (axis.coordinates[first[:, None] + np.arange(span + 1)] - centre) / radius
     moments = _moments(nodes, order, degree)[:, :, None]
-    powers = np.vander(((window - centre) / radius).ravel(), degree + 1, increasing=True)
-    powers = powers.reshape(len(first), size, degree + 1)
+    powers = np.polynomial.polynomial.polyvander((window - centre) / radius, degree)
     if size == degree + 1:
         weights = np.linalg.solve(powers.mT, moments)
     else:

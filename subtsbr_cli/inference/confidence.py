@@ -1,7 +1,7 @@
 """How many subsamples it takes to draw one without outliers (the paper's section 3.4)."""
 
 import math
-from decimal import ROUND_CEILING, Context, Decimal, MAX_EMAX
+from decimal import MAX_EMAX, ROUND_CEILING, Context, Decimal
 
 from subtsbr_cli.errors import InputError
 

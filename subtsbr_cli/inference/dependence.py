@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
-from subtsbr_cli.inference.posterior import column_norms, least_squares
+from subtsbr_cli.inference.posterior import column_norms, least_squares, triangular_factor
 
 # A relation with more terms is a sign of a smooth basis on a narrow range, not a law of the data.
 MAX_RELATION_TERMS = 6
@@ -45,14 +45,14 @@ def _sparse_relation(
     return dict(zip(others, _residual(unit, column, others)[0].tolist(), strict=True))
 
 
-def find_relations(matrix: Floats, tolerances: Floats, most: int) -> list[Relation]:
-    """Up to `most` columns that those before them reproduce, to a share `tolerances` of the norm."""
+def find_relations(matrix: Floats, tolerance: float, most: int) -> list[Relation]:
+    """Up to `most` columns that earlier ones reproduce, to a share `tolerance` of the norm."""
     norms = column_norms(matrix)
-    unit = np.linalg.qr(matrix / norms, mode="r")
+    unit = triangular_factor(matrix / norms)
     rest = unit.copy()
     independent: list[int] = []
-    relations = []
-    for column, tolerance in enumerate(tolerances):
+    relations: list[Relation] = []
+    for column in range(matrix.shape[1]):
         # With few rows to spare, any column is a combination of the others.
         if len(relations) == most or 2 * len(independent) + 2 > len(matrix):
             break

@@ -102,7 +102,7 @@ def linearise(task: Task, at: Whitened, support: Support, errors: Errors) -> Flo
 
 
 def step(at: Whitened, support: Support, matrix: Floats, errors: Errors) -> Fit:
-    """Least squares on a `matrix` linearised `at` a model, without the rows that stand out there."""
+    """Least squares on a `matrix` linearised `at` a model, less the rows that stand out there."""
     weights, inverse, _ = least_squares(matrix[errors.good_rows(at.residuals)])
     residuals = matrix[:, :-1] @ weights - matrix[:, -1]
     return Fit(

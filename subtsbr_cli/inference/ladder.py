@@ -6,7 +6,7 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.calibration import CUTOFF, DISCRETISATION, TINY
-from subtsbr_cli.inference.contest import MAX_EFFECTIVE_ROWS
+from subtsbr_cli.inference.scoring import MAX_EFFECTIVE_ROWS
 from subtsbr_cli.inference.subtsbr import Outcome
 from subtsbr_cli.inference.whitening import correlation_length
 from subtsbr_cli.robust import robust_scale

@@ -49,12 +49,17 @@ def column_norms(matrix: Floats) -> Floats:
     return norms
 
 
+def triangular_factor(matrix: Floats) -> Floats:
+    """R of a QR factorisation: the same sums of squares, in no more rows than columns."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"), dtype=np.float64)
+
+
 def least_squares(matrix: Floats) -> tuple[Floats, Floats, float]:
     """For [Φ η]: the weights, (Φ'Φ)⁻¹ and the squared residual, from a QR factorisation."""
     count = matrix.shape[1] - 1
     norms = column_norms(matrix)
     triangle = np.zeros((count + 1, count + 1))
-    triangle[: len(matrix)] = np.linalg.qr(matrix / norms, mode="r")
+    triangle[: len(matrix)] = triangular_factor(matrix / norms)
     try:
         inverse = np.linalg.inv(triangle[:count, :count])
     except np.linalg.LinAlgError:

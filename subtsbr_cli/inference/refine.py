@@ -42,7 +42,7 @@ def _seen_from_dense_model(opening: Contest, count: int) -> list[Model]:
     weights = np.linalg.lstsq(matrix[:, support] / norms, matrix[:, -1], DEPENDENT)[0] / norms
     contest = Contest(noise_only(task, Model(support, weights)), strict=False)
     contest.search([], 1)
-    return [contest.best.model] if contest.fits else []
+    return [contest.winner]
 
 
 def _escape(contest: Contest, carried: Sequence[Model]) -> Model | None:
@@ -57,12 +57,16 @@ def _escape(contest: Contest, carried: Sequence[Model]) -> Model | None:
         plain = noise_only(task, model)
         return calibrate(task, fit_weights(task, plain.at, plain.errors).model)
 
-    richer = [fit.model for _, fit in contest.ranking() if fit.misfit < contest.best.misfit]
+    richer = [
+        fit.model
+        for _, fit in contest.standings.ranking()
+        if fit.misfit < contest.standings.best.misfit
+    ]
     others = [
         *(calibrate(task, model) for model in richer[:ESCAPES_TRIED]),
         *map(at_its_best, carried),
     ]
-    chosen = min([contest.calibration, *others], key=contest.own_score)
+    chosen = min([contest.calibration, *others], key=contest.scoring.own_score)
     return None if chosen is contest.calibration else chosen.at.model
 
 
@@ -83,7 +87,7 @@ def refine(
     seeds = list(dict.fromkeys(proposal.support for proposal in proposals))
     opening.enter(EMPTY)
     opening.search(seeds, 1)
-    model, carried = opening.best.model, list(starts)
+    model, carried = opening.winner, list(starts)
     # Dense models to look from, by their sizes; each costs about as much as a round.
     unseen = [int(np.sum(task.complexity <= LINEAR)), DENSE_TERMS]
     if pointwise:
@@ -101,9 +105,9 @@ def refine(
         contest.prune()
         if number or contest.calm:
             settled.add(model.support)
-        model = contest.best.model
+        model = contest.winner
         # A model that lost under one account of the errors may win under the next.
-        carried = [contest.fits[one.support].model for one in carried if not pointwise]
+        carried = [contest.standings.fits[one.support].model for one in carried if not pointwise]
         if model.support not in settled:
             continue
         if not contest.calibration.model_error_evidence:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
-from subtsbr_cli.inference.posterior import Support, column_norms
+from subtsbr_cli.inference.posterior import Support, column_norms, triangular_factor
+from subtsbr_cli.inference.scoring import Scoring
 
 # A term with less than this share of its squared norm outside a model adds nothing to it.
 SPANNED = 1e-16
@@ -18,33 +19,8 @@ PATIENCE = 2
 NEIGHBOURS_KEPT = 8
 # Neighbourhoods explored in one search; it settles in far fewer.
 MAX_EXPANSIONS = 120
-# What a model pays for having any term at all, so that pure noise seldom yields one.
-ANY_LAW = 4.0
 # No equation that a person would read has more terms.
 MAX_MODEL_TERMS = 25
-
-
-@dataclass(frozen=True)
-class Scoring:
-    """Minus twice the log posterior of a model, up to a constant. Lower is better."""
-
-    rows: float
-    """The number of independent rows."""
-    floor: float
-    """Added to every squared residual: what no model is expected to explain."""
-    penalties: Floats
-
-    def misfit(self, residual: Floats | float) -> Floats:
-        return np.asarray(self.rows * np.log(np.maximum(residual, 0) + self.floor))
-
-    def cost(self, total: Floats | float, size: Floats | int) -> Floats:
-        """For `size` terms whose penalties add to `total`. They cost more as spare rows run out."""
-        return np.asarray(
-            total * self.rows / np.maximum(self.rows - size, 1) + ANY_LAW * (size > 0)
-        )
-
-    def penalty(self, support: Support) -> float:
-        return float(self.cost(self.penalties[list(support)].sum(), len(support)))
 
 
 @dataclass(frozen=True)
@@ -55,13 +31,12 @@ class Candidate:
 
 
 class Search:
-    """Searches the subsets of the columns of `matrix`, which is [Φ η] or its triangular factor."""
+    """Searches the subsets of the columns of `matrix`, which is [Φ η]."""
 
-    def __init__(
-        self, matrix: Floats, scoring: Scoring, threshold: float | None, most: int
-    ) -> None:
-        if len(matrix) > matrix.shape[1]:
-            matrix = np.linalg.qr(matrix, mode="r")
+    def __init__(self, matrix: Floats, scoring: Scoring, threshold: float | None) -> None:
+        # Half the rows stay spare, to measure the noise.
+        most = max((len(matrix) - 1) // 2, 1)
+        matrix = triangular_factor(matrix)
         self._norms = np.append(column_norms(matrix[:, :-1]), 1.0)
         self._matrix = matrix / self._norms
         self._scoring, self._threshold = scoring, threshold or 0.0

@@ -112,7 +112,7 @@ def _run_block(job: _Job, block: range) -> _Tally:
     leaders = []
     for level in range(len(job.cuts)):
         order = np.argsort(criteria[:, level], kind="stable")
-        entries = []
+        entries: list[_Entry] = []
         while order.size and len(entries) < job.models_kept:
             best = ridges[order[0], level]
             entries.append(_Entry(criteria[order[0], level], block[order[0]], best.copy()))

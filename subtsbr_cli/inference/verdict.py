@@ -30,7 +30,7 @@ class Verdict:
 def _distinct(contest: Contest) -> list[tuple[float, Fit]]:
     """The ranking, without the models that only respell a better one with terms that are equal."""
     kept: list[tuple[float, Fit]] = []
-    for gap, fit in contest.ranking():
+    for gap, fit in contest.standings.ranking():
         if not any(
             len(fit.model.support) == len(better.model.support)
             and np.linalg.norm(fit.residuals - better.residuals) < SAME_FIT * contest.errors.scale
@@ -41,7 +41,7 @@ def _distinct(contest: Contest) -> list[tuple[float, Fit]]:
 
 
 def verdict_of(contest: Contest) -> Verdict:
-    fit, errors, rows = contest.best, contest.errors, contest.task.rows
+    fit, errors, rows = contest.standings.best, contest.errors, contest.task.rows
     kept = errors.good_rows(fit.residuals)
     spare = max(int(kept.sum()) - len(fit.model.support), 1)
     variance = float(np.sum(fit.residuals[kept] ** 2)) / spare
@@ -57,7 +57,7 @@ def verdict_of(contest: Contest) -> Verdict:
             fit.model.support, fit.model.weights, fit.inverse * variance * contest.correlation
         ),
         dict(zip(supports, (odds / odds.sum()).tolist(), strict=True)),
-        {support: contest.fits[support].model.weights for support in supports},
+        {one.model.support: one.model.weights for one in fits},
         fit.residuals / errors.scale,
         kept,
         (errors.model_variance * variance * process / size) ** 0.5,

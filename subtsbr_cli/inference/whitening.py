@@ -35,7 +35,7 @@ class Whitener:
         """L⁻¹ `values`, or L⁻ᵀ `values`."""
         lines = values.reshape(len(values), -1)
         if len(self.factor) == 1 or not lines.size:
-            return (lines / self.factor[0][:, None]).reshape(values.shape)
+            return np.asarray(lines / self.factor[0][:, None]).reshape(values.shape)
         solved: Floats = dtbtrs(self.factor, lines, uplo="L", trans="T" if transposed else "N")[0]
         return solved.reshape(values.shape)
 

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from subtsbr_cli.inference.calibration import noise_only
-from subtsbr_cli.inference.contest import DEGREE_COST, Contest
 from subtsbr_cli.inference.fitting import Model
+from subtsbr_cli.inference.scoring import DEGREE_COST, Scoring
 from subtsbr_cli.inference.workers import Workers
 from subtsbr_cli.pipeline.relations import redundant_terms
 from subtsbr_cli.pipeline.solve import Solution, solve
@@ -37,11 +37,11 @@ def _rank(solution: Solution, derivative: str, names: Names) -> float:
         return math.inf
     if solution.verdict is None or solution.task.rows.process is None:
         return solution.posterior.criterion
-    contest = Contest(noise_only(solution.task, solution.model), strict=False)
-    residuals = contest.at.residuals
+    plain = noise_only(solution.task, solution.model)
+    scoring, residuals = Scoring.under(plain, None), plain.at.residuals
     # A relation times a factor that vanishes on the data can seem to fit better than the noise.
-    misfit = float(contest.scoring.misfit(max(float(residuals @ residuals), len(residuals))))
-    cost = contest.scoring.penalty(solution.posterior.support)
+    misfit = float(scoring.misfit(max(float(residuals @ residuals), len(residuals))))
+    cost = scoring.penalty(solution.posterior.support)
     return misfit + cost + DEGREE_COST * complexity(solution.goal.target, names)
 
 

@@ -1,24 +1,27 @@
 """The warnings that one equation earns."""
 
+import math
+
 import numpy as np
 
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.errors import Notice
 from subtsbr_cli.inference.posterior import column_norms
+from subtsbr_cli.inference.scoring import IMPERFECT
 from subtsbr_cli.inference.whitening import correlation_length
 from subtsbr_cli.output.numbers import sum_text
 from subtsbr_cli.pipeline.solve import Solution
-from subtsbr_cli.terms.names import Names
 from subtsbr_cli.result.model import Equation
 from subtsbr_cli.robust import robust_scale
+from subtsbr_cli.terms.names import Names
 
 # Below this probability for the chosen terms, the data do not settle the matter.
 SETTLED = 0.8
 # Structure in the residuals matters once it is this share of the target's size.
 POOR_SHARE = 0.01
-# It is real if it raises twice the log likelihood by this much or, on pointwise rows, if this
-# many successive residuals act as one. Smoothed derivatives alone reach about half that.
-POOR_EVIDENCE, POOR_CORRELATION = 25.0, 8.0
+# On pointwise rows it is real if this many successive residuals act as one. Smoothed derivatives
+# alone reach about half that.
+POOR_CORRELATION = 8.0
 # Weak rows that stand out this often show a flaw in the equation, not in single cells.
 POOR_ROWS = 0.05
 # A winner is far from the best fit if it leaves this many times as much. Judging that takes some
@@ -54,7 +57,7 @@ def _far_from_best(solution: Solution) -> bool:
     unit = data[:, :-1] / column_norms(data[:, :-1])
     least = unit @ np.linalg.lstsq(unit, data[:, -1])[0] - data[:, -1]
     left = data[:, list(posterior.support)] @ posterior.mean - data[:, -1]
-    return robust_scale(left) > FAR * robust_scale(least) * (rows / (rows - terms)) ** 0.5
+    return robust_scale(left) > FAR * robust_scale(least) * math.sqrt(rows / (rows - terms))
 
 
 def _unexplained(solution: Solution, equation: Equation, residuals: Floats) -> float:
@@ -66,7 +69,7 @@ def _unexplained(solution: Solution, equation: Equation, residuals: Floats) -> f
         return share if correlation_length(residuals) > POOR_CORRELATION else 0.0
     if 1 - verdict.kept.mean() > POOR_ROWS:
         return share
-    return min(verdict.model_error, share) if verdict.model_error_evidence > POOR_EVIDENCE else 0.0
+    return min(verdict.model_error, share) if verdict.model_error_evidence > IMPERFECT else 0.0
 
 
 def fit_notices(

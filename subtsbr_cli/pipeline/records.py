@@ -141,7 +141,7 @@ def data_summary(data: Dataset) -> DataSummary:
         if name in good:
             good[name][grid.row[cleaned.outlying]] = np.nan
     ranges = {
-        name: (np.nanmin(one), np.nanmax(one))
+        name: (float(np.nanmin(one)), float(np.nanmax(one)))
         for name, one in good.items()
         if np.isfinite(one).any()
     }

@@ -28,9 +28,7 @@ def _exact(
 ) -> list[tuple[Term, dict[Term, float]]]:
     design = problem.rows.design
     rows = np.linspace(0, len(design) - 1, min(len(design), MAX_ROWS)).astype(np.int64)
-    found = find_relations(
-        design[rows][:, problem.columns(terms)], np.full(len(terms), EXACT), most
-    )
+    found = find_relations(design[rows][:, problem.columns(terms)], EXACT, most)
     return [(terms[one.column], {terms[at]: w for at, w in one.weights.items()}) for one in found]
 
 
@@ -40,43 +38,29 @@ def redundant_terms(problem: Problem, terms: Sequence[Term]) -> set[Term]:
 
 
 def _within_noise(data: Dataset, goal: Goal) -> list[tuple[Term, dict[Term, float]]]:
-    """A linear relation among the measured variables that holds as well as their noise allows."""
-    terms = [Term.of(name) for name in data.names.measured if Term.of(name) in goal.candidates]
-    cleaned = [[data.cleaned.get((grid, str(term), True)) for grid in data.grids] for term in terms]
-    columns, noises = [], []
-    for term, parts in zip(terms, cleaned, strict=True):
-        found = [part for part in parts if part is not None]
-        if len(found) < len(parts):
-            return []
-        values = np.concatenate([part.values.ravel() for part in found])
-        columns.append(values[:: -(-len(values) // MAX_ROWS) | 1])
-        noises.append(max(part.noise for part in found))
-        if (
-            columns[-1].std() < WITHIN_NOISE * noises[-1]
-            and len(values) >= MIN_CELLS
-            and str(term) in data.names.inputs
-            and abs(values.mean()) * QUIET > noises[-1]
-        ):
-            return [(term, {Term(): float(values.mean())})]
-    varied = [at for at, column in enumerate(columns) if QUIET * column.std() > noises[at]]
-    if len(varied) < 2 or len(columns[0]) < MIN_CELLS:
+    """A linear relation among the measured variables that holds to within their noise."""
+    terms, columns, noises = [], [], []
+    for name in data.names.measured:
+        if Term.of(name) in goal.candidates:
+            parts = [data.clean(grid, name, repair=True) for grid in data.grids]
+            values = np.concatenate([part.values.ravel() for part in parts])
+            noise = max(part.noise for part in parts)
+            if noise < QUIET * values.std():
+                terms.append(Term.of(name))
+                columns.append(values[:: -(-len(values) // MAX_ROWS) | 1])
+                noises.append(noise)
+    if len(terms) < 2 or len(columns[0]) < MIN_CELLS:
         return []
-    means = np.array([columns[at].mean() for at in varied])
-    scales = np.array([noises[at] for at in varied])
-    scaled = (np.column_stack([columns[at] for at in varied]) - means) / scales
+    means = np.mean(columns, axis=1)
+    scaled = (np.transpose(columns) - means) / noises
     _, sizes, directions = np.linalg.svd(scaled / len(scaled) ** 0.5, full_matrices=False)
     if sizes[-1] > WITHIN_NOISE:
         return []
-    normal = directions[-1] / scales
+    normal = directions[-1] / noises
     shares = np.abs(directions[-1]) * scaled.std(axis=0)
-    *others, last = np.flatnonzero(shares > WITHIN_NOISE).tolist()
-    weights = {Term(): float(normal @ means / normal[last])}
-    return [
-        (
-            terms[varied[last]],
-            weights | {terms[varied[at]]: -normal[at] / normal[last] for at in others},
-        )
-    ]
+    *others, last = np.flatnonzero(shares >= min(WITHIN_NOISE, shares.max())).tolist()
+    weights = {terms[at]: -normal[at] / normal[last] for at in others}
+    return [(terms[last], {Term(): float(normal @ means / normal[last])} | weights)]
 
 
 def dependence_notices(data: Dataset, problem: Problem, goal: Goal) -> list[Notice]:
@@ -91,8 +75,8 @@ def dependence_notices(data: Dataset, problem: Problem, goal: Goal) -> list[Noti
         f"{term} = {sum_text((str(t), w) for t, w in parts.items())}" for term, parts in lowest
     ]
     message = (
-        f"The candidate terms are dependent on this data: {'; '.join(texts)}. Equations that differ "
-        "by such a relation fit equally well, and the simplest is reported. To tell them apart, "
-        "add runs in which the relation differs, or leave one of its terms out of the basis."
+        f"The candidate terms are dependent on this data: {'; '.join(texts)}. Equations that "
+        "differ by such a relation fit equally well, and the simplest is reported. To tell them "
+        "apart, add runs in which the relation differs, or leave one of its terms out of the basis."
     )
     return [Notice("dependent_terms", message)]

@@ -37,7 +37,7 @@ def shown_runs(data: Dataset, gridded: bool, left_out: Bools) -> tuple[RunData, 
         try:
             grids = arrange(table, data.axes, names, 0, Dropped(table))
         except InputError:
-            # With derivatives given, the rows need not form runs or a grid; they show in file order.
+            # With derivatives given, the rows need form no grid; they then show in file order.
             grids = []
     pairs = [(grid, run) for grid in grids for run in np.unique(grid.run).tolist()]
     if pairs:

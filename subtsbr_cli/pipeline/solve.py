@@ -11,14 +11,14 @@ from subtsbr_cli.config.schema import Target
 from subtsbr_cli.config.values import Confidence
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.inference.confidence import subsamples_needed
-from subtsbr_cli.inference.contest import penalties
 from subtsbr_cli.inference.fitting import Model
 from subtsbr_cli.inference.ladder import best_on_all_rows
 from subtsbr_cli.inference.posterior import Posterior
 from subtsbr_cli.inference.refine import refine
-from subtsbr_cli.inference.verdict import Verdict
 from subtsbr_cli.inference.rows import Task
+from subtsbr_cli.inference.scoring import penalties
 from subtsbr_cli.inference.subtsbr import Outcome, Sampling, subtsbr
+from subtsbr_cli.inference.verdict import Verdict
 from subtsbr_cli.inference.workers import Workers
 from subtsbr_cli.limits import MAX_SUBSAMPLES
 from subtsbr_cli.problem.build import Problem

@@ -12,9 +12,9 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError, suggest
-from subtsbr_cli.inference.contest import penalties
 from subtsbr_cli.inference.ladder import best_on_all_rows
 from subtsbr_cli.inference.posterior import Support, adjusted_criterion
+from subtsbr_cli.inference.scoring import penalties
 from subtsbr_cli.inference.subtsbr import Sampling, load_kernel, subtsbr
 from subtsbr_cli.inference.workers import Workers
 from subtsbr_cli.pipeline.discovery import prepare

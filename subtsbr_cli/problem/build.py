@@ -43,7 +43,7 @@ class Problem:
 
 
 def _require_finite(data: Dataset, term: Term, values: Any, rows: Ints) -> None:
-    if -LARGEST_VALUE < np.min(values) and np.max(values) < LARGEST_VALUE:
+    if np.min(values) > -LARGEST_VALUE and np.max(values) < LARGEST_VALUE:
         return
     bad = rows[np.broadcast_to(~(np.abs(values) < LARGEST_VALUE), rows.shape) & (rows >= 0)]
     place = locate(data.table, bad) if len(bad) else "an interpolated point"

@@ -52,7 +52,8 @@ def _goal(settings: Target, config: Config) -> Goal:
 
 def plan_goals(config: Config) -> list[Goal]:
     """Everything that can be checked before the data is read."""
-    variables, goals = config.variables, []
+    variables = config.variables
+    goals: list[Goal] = []
     context = config.origin
     try:
         if any(

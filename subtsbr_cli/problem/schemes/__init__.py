@@ -1,4 +1,4 @@
-"""Pointwise derivative schemes. A new one is a file here, a line in `SCHEMES` and a name in the schema."""
+"""Pointwise derivatives. A new scheme is a file, a line in `SCHEMES` and a name in the schema."""
 
 from collections.abc import Callable, Sequence
 

@@ -1,7 +1,7 @@
 """The measured variables on one grid, and their derivatives, by name."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -84,13 +84,13 @@ class Jets:
             if order:
                 matrix = stable_stencil(axis, order, 0, self._gain)
                 operator = axis.remembered(
-                    ("fastest", order, self._gain), lambda m=matrix: fastest(m, field.ndim)
+                    ("fastest", order, self._gain), partial(fastest, matrix, field.ndim)
                 )
                 field = along(operator, field, position)
         return field
 
     def noise_covariance(self, first: str, second: str) -> Floats | float:
-        """Between the noise left in two smoothed values, taking the smoothing as an ideal filter."""
+        """Between the noise left in two smoothed values, if smoothing is an ideal filter."""
         if first not in self.sources or second not in self.sources:
             return 0.0
         (variable, left), (other, right) = self.sources[first], self.sources[second]

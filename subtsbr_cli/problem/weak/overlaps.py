@@ -74,9 +74,8 @@ class _AxisPairs:
         products = windows.touching[left][:, :, None] * windows.touching[right][:, None, :]
         size = len(windows) * width * len(self.sampled)
         places = pair * len(self.sampled) + self._block[:, None, None]
-        return np.bincount(places.ravel(), products.ravel(), size)[:size].reshape(
-            -1, len(self.sampled)
-        )
+        sums = np.bincount(places.ravel(), products.ravel(), size)[:size]
+        return np.asarray(sums, dtype=np.float64).reshape(-1, len(self.sampled))
 
     def apply(self, left: int, right: int, field: Floats, position: int) -> Floats:
         if self._stored is None:

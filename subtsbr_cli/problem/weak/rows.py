@@ -36,7 +36,7 @@ def weak_patch(
     constants: Mapping[str, float],
     grids: int,
 ) -> Patch:
-    """The windows on one of that many `grids`. `sources` describes each measured name in `terms`."""
+    """The windows on one of that many `grids`. `sources` describes the names in `terms`."""
     states = [
         cleaned[name] for name in sorted({name for name, orders in sources.values() if any(orders)})
     ]

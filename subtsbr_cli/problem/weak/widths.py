@@ -22,7 +22,7 @@ LEAST_SERIES_ROWS = 100
 FIELD_ROWS = {2: 900, 3: 2_000, 4: 2_000}
 # Each axis of a field keeps this many knot intervals, so that several windows fit.
 LEAST_PIECES = 6
-# Stencils may amplify noise by LEAST_GAIN, and by more while it stays under this share of the signal.
+# Stencils may amplify noise this much, and more while it stays under this share of the signal.
 LEAST_GAIN, HARMLESS_NOISE = 3.0, 1e-3
 
 

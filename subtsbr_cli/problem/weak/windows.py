@@ -38,7 +38,7 @@ class Windows:
 
 
 def _difference(axis: Axis, span: int) -> sparse.csr_array:
-    """From B-spline averages of a function over `span` - 1 steps to its derivative's over `span`."""
+    """From a function's B-spline averages over `span` - 1 steps to its slope's over `span`."""
     first = first_nodes(axis, span)
     narrower = first_nodes(axis, span - 1)
     left = np.searchsorted(narrower, first)

@@ -1,0 +1,74 @@
+"""Cheap tests that pick out the cells worth examining as outliers."""
+
+import numpy as np
+from scipy.ndimage import laplace, maximum_filter
+
+from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.grids import lines
+from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.estimates import estimate_cells
+from subtsbr_cli.grids.stencils import misfit_stencil
+
+# Standard deviations at which a cell becomes a suspect.
+SUSPECT = 3.5
+# One outlier hides its neighbours, so screening repeats on the repaired values.
+SERIES_ROUNDS, FIELD_ROUNDS = 2, 8
+
+
+def screen_series(
+    axis: Axis, values: Floats, good: Bools, variance: Floats, least: float
+) -> tuple[Bools, Floats]:
+    """`good` without the suspects, and each cell's distance from a local polynomial."""
+    bar = np.maximum(SUSPECT * np.sqrt(variance), least)
+    filled, good = values.copy(), good.copy()
+    for _ in range(SERIES_ROUNDS):
+        if not good.all():
+            filled[~good] = estimate_cells([axis], values, good, variance).value
+        roughness = np.abs(misfit_stencil(axis, lines.NEIGHBOURS + 1, lines.DEGREE) @ filled)
+        peaks = (
+            good
+            & (roughness > bar)
+            & (roughness == maximum_filter(roughness, lines.NEIGHBOURS + 1))
+        )
+        if not peaks.any():
+            break
+        good &= ~peaks
+    # Screening is weakest at the ends of a run, so they are always examined.
+    good[axis.bounds[:-1]] = good[axis.bounds[1:] - 1] = False
+    return good, roughness
+
+
+def screen_field(filled: Floats, good: Bools, variance: Floats, least: float) -> Bools:
+    """`good` without the cells that stand out most from the mean of their nearest neighbours."""
+    # Odd reflection keeps a slope at the edge from looking like a spike.
+    padded = np.pad(filled, 1, mode="reflect", reflect_type="odd")
+    flat, kept = padded.ravel(), np.pad(good, 1).ravel()
+    strides = np.array(padded.strides) // padded.itemsize
+    offsets = np.concatenate([strides, -strides])
+    bar = np.pad(np.maximum(SUSPECT * np.sqrt(variance), least), 1)
+    for position in range(bar.ndim):
+        # On an edge, one pair of neighbours says nothing.
+        np.moveaxis(bar, position, 0)[[1, -2]] *= 1 - 1 / bar.ndim
+    bar = bar.ravel()
+    distance = np.abs(laplace(padded).ravel()) / len(offsets)
+    # Replacing a cell changes only its neighbours, so later rounds look no further.
+    watched = np.flatnonzero(kept & (distance > bar))
+    replaced = watched[:0]
+    for _ in range(FIELD_ROUNDS):
+        around = watched[:, None] + offsets
+        distance[watched] = np.abs(flat[watched] - flat[around].mean(axis=1))
+        peaks = watched[
+            (distance[watched] > bar[watched])
+            & (distance[watched] >= (distance * kept)[around].max(axis=1))
+        ]
+        if not len(peaks):
+            break
+        kept[peaks] = False
+        replaced = np.concatenate([replaced, peaks])
+        flat[replaced] = np.median(flat[replaced[:, None] + offsets], axis=1)
+        watched = np.union1d(watched, (peaks[:, None] + offsets).ravel())
+        watched = watched[kept[watched]]
+    good = kept.reshape(padded.shape)[(slice(1, -1),) * filled.ndim].copy()
+    # That reflection hides the corners, so they are always examined.
+    good[np.ix_(*[[0, -1]] * good.ndim)] = False
+    return good

@@ -1,0 +1,65 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from subtsbr_cli.inference.dependence import find_relations
+from subtsbr_cli.inference.scoring import Scoring
+from subtsbr_cli.inference.search import Search
+from subtsbr_cli.inference.whitening import Whitener, correlation_length
+
+
+def polynomial_problem(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(1, 3, 80)
+    return np.column_stack(
+        [np.vander(x, 8, increasing=True), 4 * x - 3 - x**2 + 0.02 * rng.normal(size=80)]
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_search_finds_the_best_of_all_subsets(seed):
+    data, scoring = polynomial_problem(seed), Scoring(80, 1e-12, 8.0 + np.arange(8))
+
+    def score(support):
+        columns = data[:, list(support)]
+        residual = columns @ np.linalg.lstsq(columns, data[:, -1])[0] - data[:, -1]
+        return 80 * np.log(residual @ residual) + scoring.penalty(support)
+
+    every = sorted((one for size in range(1, 7) for one in combinations(range(8), size)), key=score)
+    ranked = Search(data, scoring, None).ranked([], 3, np.inf)
+    assert [one.support for one in ranked] == every[:3]
+    assert ranked[0].score == pytest.approx(score(every[0]))
+
+
+def test_search_honours_a_threshold_and_never_keeps_dependent_terms():
+    data = polynomial_problem(0)
+    data[:, 7] = 2 * data[:, 1]
+    for found in Search(data, Scoring(80, 1e-12, np.full(8, 8.0)), 1.5).ranked(
+        [(1, 2, 7)], 5, np.inf
+    ):
+        assert (np.abs(found.weights) >= 1.5).all()
+        assert not {1, 7} <= set(found.support)
+
+
+def test_relations_name_only_the_columns_involved():
+    a, b, c = np.random.default_rng(0).normal(size=(3, 50))
+    matrix = np.column_stack([np.ones(50), a, b, c, 1e6 - 2 * b, a * c])
+    (relation,) = find_relations(matrix, 1e-9, 3)
+    assert (relation.column, relation.weights) == (4, pytest.approx({0: 1e6, 2: -2}))
+
+
+def test_whitening_solves_with_the_cholesky_factor():
+    band = np.array([np.full(6, 2.0), np.full(6, -0.9)])
+    dense = np.diag(band[0]) + np.diag(band[1, :-1], 1) + np.diag(band[1, :-1], -1)
+    values, whitener = np.arange(6.0), Whitener.of(band)
+    assert whitener.whiten(whitener.whiten(values), transposed=True) == pytest.approx(
+        np.linalg.solve(dense, values)
+    )
+    assert whitener.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
+
+
+def test_correlation_length_counts_repeated_values_once():
+    noise = np.random.default_rng(0).normal(size=2000)
+    assert correlation_length(noise) < 1.2
+    assert correlation_length(np.repeat(noise, 5)) == pytest.approx(5, rel=0.15)
