@@ -14,7 +14,9 @@ def robust_scale(values: Floats) -> float:
     """The root mean square of zero-mean `values`, without those far out in the tails."""
     sizes = np.abs(values)
     scale = MEDIAN_TO_STD * float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2])
-    for _ in range(2):
-        kept = sizes[sizes <= CLIP * scale]
-        scale = float(np.sqrt(kept @ kept / len(kept))) / CLIPPED_SHARE
+    for _ in range(2 if scale else 0):
+        kept = sizes[sizes <= CLIP * scale] / scale
+        scale *= float(np.sqrt(kept @ kept / len(kept))) / CLIPPED_SHARE
+        if not scale:
+            break
     return scale

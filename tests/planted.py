@@ -46,4 +46,5 @@ def codes(result):
 
 
 def assert_finds(result, truth, rel=0.05):
-    assert weights(result) == {key: pytest.approx(terms, rel=rel) for key, terms in truth.items()}
+    expected = {key: pytest.approx(terms, rel=rel) for key, terms in truth.items()}
+    assert weights(result) == expected, weights(result)

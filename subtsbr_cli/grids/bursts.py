@@ -2,7 +2,7 @@
 
 Each point is either extrapolated from the last few good points, at a cost of the logarithm of
 the error, or skipped, at a fixed cost. A beam search finds the cheapest choice for the whole
-series. The logarithm needs no scale: a sharp but real feature costs more when points are skipped,
+series. A sharp but real feature costs more when points are skipped,
 while one outlier spoils several extrapolations in a row.
 """
 
@@ -16,9 +16,13 @@ from subtsbr_cli.grids.axis import Axis
 
 # A cubic through this many good points predicts the next.
 MEMORY = 4
+# An error's density falls as its size to the power of -2 TAIL: slowly, for sharp features' sake.
+TAIL = 0.75
 # Minus the log prior odds that an outlier starts a burst, and that it continues one.
 START_COST, CONTINUE_COST = 3.5, 0.7
-# An outlier's spread is at least this many times the noise: a clean extrapolation errs by 8.4.
+# On even steps, a clean extrapolation has this many times the noise's variance.
+EXTRAPOLATION_VARIANCE = 70.0
+# An outlier's spread is at least this many times the noise.
 LEAST_SPREAD = 30.0
 # A longer stretch may be real, unless the reading is stuck.
 MAX_BURST = 12
@@ -43,6 +47,9 @@ def _skip_search(
     alive = 1
     for i in range(len(values)):
         skip_cost = math.log(max(spread, LEAST_SPREAD * math.sqrt(variance[i])))
+        # Within a burst, a reading is often close to the one before.
+        step = (values[i] - values[i - 1]) ** 2 + EXTRAPOLATION_VARIANCE * variance[i]
+        continue_cost = min(skip_cost, 0.5 * math.log(step) + CONTINUE_COST) + CONTINUE_COST
         for b in range(alive):
             history = histories[0, b]
             found = 0
@@ -60,10 +67,12 @@ def _skip_search(
                         weight *= (times[i] - times[k]) / (times[j] - times[k])
                 error -= weight * values[j]
                 error_variance += weight * weight * variance[j]
-            cost = 0.5 * math.log(error * error + error_variance) if found else skip_cost
+            cost = 0.5 * math.log(error_variance) + TAIL * math.log1p(error**2 / error_variance)
+            cost = cost if found else skip_cost
             costs[1, 2 * b] = costs[0, b] + cost
-            costs[1, 2 * b + 1] = costs[0, b] + skip_cost
-            costs[1, 2 * b + 1] += CONTINUE_COST if history & 1 else START_COST
+            costs[1, 2 * b + 1] = costs[0, b] + (
+                continue_cost if history & 1 else skip_cost + START_COST
+            )
             if (history + 1) % (1 << MAX_BURST) == 0:
                 costs[1, 2 * b + 1] = math.inf
             histories[1, 2 * b] = (history << 1) % (2 << LAG)

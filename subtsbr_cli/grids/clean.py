@@ -12,14 +12,16 @@ from subtsbr_cli.grids.estimates import estimate_cells
 from subtsbr_cli.grids.faults import fault_codes, faulty_slices
 from subtsbr_cli.grids.grain import Grain, find_grain
 from subtsbr_cli.grids.noise import Noise, estimate_noise
-from subtsbr_cli.grids.outliers import find_outliers
+from subtsbr_cli.grids.outliers import find_outliers, usual_spread
 from subtsbr_cli.grids.smoothing import Smoothed, smooth
 from subtsbr_cli.grids.stencils import misfit_stencil
 
 # No measurement is more exact than this share of its size; it keeps variances above zero.
 PRECISION = 1e-12
-# Outliers are sought again while leaving them out lowers the noise estimate by this factor.
-DETECTION_ROUNDS, STILL_FALLING = 4, 0.7
+# Outliers are sought again while leaving them out lowers the noise or the spread this much.
+DETECTION_ROUNDS, NOISE_FALLING, SPREAD_FALLING = 4, 0.7, 0.3
+# Even for a column of zeros, variances and their products must not underflow.
+SMALLEST_NOISE = 1e-60
 # The share of measured cells is judged over about this many of them, along each axis.
 DENSITY_WINDOW = 9
 # Past this many cells for each measurement, a variable was logged at a lower rate.
@@ -57,17 +59,25 @@ def _bridge(values: Floats, known: Bools) -> Floats:
     return np.interp(np.flatnonzero(~known), cells, values.ravel()[cells])
 
 
-def _fill(
-    axes: Sequence[Axis], values: Floats, good: Bools, noise: Noise
-) -> tuple[Floats, Floats | float, Bools]:
-    """The filled values, each cell's variance, and the cells that are guesses."""
+@dataclass(frozen=True)
+class _Filled:
+    values: Floats
+    inflation: Floats | float
+    """Each cell's noise variance, as a multiple of a measurement's."""
+    doubt: Floats | float
+    """The variance that interpolating a curved signal adds."""
+    guessed: Bools
+
+
+def _fill(axes: Sequence[Axis], values: Floats, good: Bools, noise: Noise) -> _Filled:
     guessed = np.zeros_like(good)
     if good.all():
-        return values, noise.variance(values), guessed
+        return _Filled(values, 1.0, 0.0, guessed)
     filled = values.copy()
     filled[~good] = _bridge(values, good)
-    variance = np.broadcast_to(noise.variance(filled), values.shape)
-    estimate = estimate_cells(axes, values, good, variance)
+    estimate = estimate_cells(
+        axes, values, good, np.broadcast_to(noise.variance(filled), values.shape)
+    )
     trusted = estimate.leverage < MAX_LEVERAGE
     filled[~good] = np.where(trusted, estimate.value, filled[~good])
     guessed[~good] = ~trusted
@@ -76,11 +86,11 @@ def _fill(
         guessed |= binary_opening(~good, np.ones([HOLE] * len(axes)))
     # Interpolated cells repeat their neighbours' noise, so it averages out more slowly there.
     window = round(DENSITY_WINDOW / good.mean())
-    density = uniform_filter(good.astype(np.float64), window)
-    variance = variance / np.maximum(density, 1 / window)
-    variance[~good] *= np.clip(estimate.leverage, 1, MAX_LEVERAGE)
-    variance[~good] += estimate.doubt
-    return filled, variance, guessed
+    inflation = 1 / np.maximum(uniform_filter(good.astype(np.float64), window), 1 / window)
+    inflation[~good] *= np.clip(estimate.leverage, 1, MAX_LEVERAGE)
+    doubt = np.zeros(values.shape)
+    doubt[~good] = estimate.doubt
+    return _Filled(filled, inflation, doubt, guessed)
 
 
 def _unresolved(axes: Sequence[Axis], values: Floats, variance: Floats | float) -> Floats | float:
@@ -97,51 +107,63 @@ def _unresolved(axes: Sequence[Axis], values: Floats, variance: Floats | float) 
     return DETAIL_WEIGHT * worst
 
 
+def _repair(
+    axes: Sequence[Axis], values: Floats, noise: Noise, floor: float
+) -> tuple[Bools, Noise, _Filled]:
+    """The outliers, and the noise and filled values without them."""
+    measured = np.isfinite(values)
+    bridged = filled = _fill(axes, values, measured, noise)
+    outlying, spread = np.zeros_like(measured), usual_spread(bridged.values)
+    for _ in range(DETECTION_ROUNDS):
+        found = find_outliers(axes, values, bridged.values, noise, spread)
+        if np.array_equal(found, outlying):
+            break
+        # Outliers inflate the noise and the spread, which in turn hide the smaller of them.
+        outlying, old_noise, old_spread = found, noise.scales[-1], spread
+        noise = estimate_noise(axes, values, measured & ~outlying, floor)
+        filled = _fill(axes, values, measured & ~outlying, noise)
+        spread = usual_spread(filled.values)
+        if noise.scales[-1] >= NOISE_FALLING * old_noise and spread >= SPREAD_FALLING * old_spread:
+            break
+    if (
+        len(axes) > 1
+        and (slices := faulty_slices(axes, filled.values, noise.scales[-1] ** 2)).any()
+    ):
+        outlying = outlying | (slices & measured)
+        filled = _fill(axes, values, measured & ~outlying, noise)
+    return outlying, noise, filled
+
+
 def clean(axes: Sequence[Axis], values: Floats, *, repair: bool, is_state: bool = True) -> Cleaned:
     """Fill the missing cells of `values` and, if asked, `repair` its outliers."""
     faults = fault_codes(values, is_state=is_state) if repair else np.zeros(values.shape, np.bool_)
     values = np.where(faults, np.nan, values) if faults.any() else values
-    measured = np.isfinite(values)
-    floor = PRECISION * float(np.abs(values[measured]).mean()) or PRECISION
-    noise = estimate_noise(axes, values, measured, floor)
-    bridged = _fill(axes, values, measured, noise)[0]
-    outlying = np.zeros_like(measured)
+    good = np.isfinite(values)
+    floor = max(PRECISION * float(np.abs(values[good]).mean()), SMALLEST_NOISE)
+    noise = estimate_noise(axes, values, good, floor)
     # An input without noise is a set point, and its pulses are real.
-    for _ in range(DETECTION_ROUNDS if repair and (is_state or noise.scales[-1] > floor) else 0):
-        outlying = find_outliers(axes, values, bridged, noise)
-        if not outlying.any():
-            break
-        # Outliers inflate the noise estimate, which in turn hides the smaller of them.
-        before, noise = noise, estimate_noise(axes, values, measured & ~outlying, floor)
-        if noise.scales[-1] > STILL_FALLING * before.scales[-1]:
-            break
-    filled, variance, guessed = _fill(axes, values, measured & ~outlying, noise)
-    if (
-        repair
-        and len(axes) > 1
-        and (slices := faulty_slices(axes, filled, float(noise.scales[-1]) ** 2)).any()
-    ):
-        outlying |= slices & measured
-        filled, variance, guessed = _fill(axes, values, measured & ~outlying, noise)
+    if repair and (is_state or noise.scales[-1] > floor):
+        outlying, noise, filled = _repair(axes, values, noise, floor)
+        good, faults = good & ~outlying, faults | outlying
+    else:
+        filled = _fill(axes, values, good, noise)
     # A channel logged at a lower rate is, over long stretches, as noisy as a full one with this.
-    sparseness = 1 / float(np.mean(measured & ~outlying))
-    typical = float(np.sqrt(np.mean(noise.variance(filled))))
-    grain = Grain()
-    if len(axes) == 1 and sparseness < SPARSE and not noise.grows:
-        grain = find_grain(axes[0], filled, typical)
-    smoothed = smooth(axes, filled, typical * (sparseness * grain.excess) ** 0.5)
-    measured_variance = noise.variance(smoothed.values) * sparseness * grain.excess
-    variance = variance * grain.excess
-    if noise.grows:
-        variance = variance * noise.variance(smoothed.values) / noise.variance(filled)
-    variance = variance + _unresolved(axes, filled, measured_variance)
+    sparseness = 1 / float(good.mean())
+    typical = float(np.sqrt(np.mean(noise.variance(filled.values))))
+    grain = Grain(sparseness) if sparseness > SPARSE else Grain()
+    if len(axes) == 1 and sparseness <= SPARSE and not noise.grows:
+        grain = find_grain(axes[0], filled.values, typical)
+    smoothed = smooth(axes, filled.values, typical * (sparseness * grain.excess) ** 0.5)
+    own = noise.variance(smoothed.values) * grain.excess
+    variance = own * filled.inflation + filled.doubt
+    variance = variance + _unresolved(axes, filled.values, own * sparseness)
     return Cleaned(
-        filled,
+        filled.values,
         smoothed,
         typical,
-        measured_variance,
+        own * sparseness,
         variance,
-        outlying | faults,
-        guessed,
-        sparseness if sparseness > SPARSE else grain.length,
+        faults,
+        filled.guessed,
+        grain.length,
     )

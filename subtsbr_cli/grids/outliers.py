@@ -7,9 +7,9 @@ axis. A narrow peak fails that test, because no polynomial fits its flanks eithe
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import binary_dilation, median_filter
+from scipy.ndimage import binary_dilation, binary_opening, median_filter
 
-from subtsbr_cli.arrays import Bools, Floats, Ints
+from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.grids.bursts import find_bursts
 from subtsbr_cli.grids.estimates import SHARP, estimate_cells
@@ -25,8 +25,9 @@ LEAST_ODDS = 300
 UNSETTLED = 2.0
 # Anything under this share of the variable's spread is harmless, and on clean data is curvature.
 LEAST_SIZE = 0.01
-# Cells that suffice to measure that spread.
-SPREAD_SAMPLE = 20_000
+# Cells that suffice to measure that spread. It is the range of the middle 90%, and at least this
+# share of the whole range, for a signal that is one narrow peak.
+SPREAD_SAMPLE, PEAK_SHARE = 20_000, 0.2
 # Clearing one suspect gives the next a nearer neighbour.
 CLEARING_ROUNDS = 12
 # Points over which the local noise of a series is judged.
@@ -35,10 +36,11 @@ LOCAL_WINDOW = 41
 CORNER = 0.4
 
 
-def _is_corner(axis: Axis, values: Floats, cells: Ints, errors: Floats) -> Bools:
-    """Whether straight lines from both sides lead to each cell far better than a curve does."""
+def _is_corner(axis: Axis, values: Floats, good: Bools, errors: Floats) -> Bools:
+    """Whether straight lines from both sides lead to each suspect far better than a curve does."""
+    cells = np.flatnonzero(~good)
     around = np.clip(cells[:, None] + np.array([-2, -1, 2, 1]), 0, len(axis) - 1)
-    inside = (axis.segment[around] == axis.segment[cells, None]).all(axis=1)
+    inside = (good[around] & (axis.segment[around] == axis.segment[cells, None])).all(axis=1)
     times, heights = axis.coordinates[around] - axis.coordinates[cells, None], values[around]
     with np.errstate(all="ignore"):
         slopes = (heights[:, 1::2] - heights[:, ::2]) / (times[:, 1::2] - times[:, ::2])
@@ -52,23 +54,33 @@ def _bar(odds: float) -> float:
     return float(np.sqrt(2 * np.log(max(odds, LEAST_ODDS)))) + MARGIN
 
 
-def find_outliers(axes: Sequence[Axis], values: Floats, filled: Floats, noise: Noise) -> Bools:
+def usual_spread(values: Floats) -> float:
+    """The range of `values`, without lone spikes."""
+    flat = values.ravel()
+    sample = flat[:: max(flat.size // SPREAD_SAMPLE, 1) | 1]
+    middle = float(np.ptp(np.quantile(sample, [0.05, 0.95])))
+    low, high = np.minimum(flat[1:], flat[:-1]), np.maximum(flat[1:], flat[:-1])
+    return max(middle, PEAK_SHARE * float(low.max() - high.min())) if len(low) else middle
+
+
+def find_outliers(
+    axes: Sequence[Axis], values: Floats, filled: Floats, noise: Noise, spread: float
+) -> Bools:
     """Mark the outliers of `values`. `filled` is `values` with its missing cells interpolated."""
     measured = np.isfinite(values)
     series = len(axes) == 1
-    level = median_filter(filled, size=5 if series else 3) if series or noise.grows else filled
-    sample = level.ravel()[:: max(level.size // SPREAD_SAMPLE, 1) | 1]
-    spread = float(np.ptp(np.quantile(sample, [0.05, 0.95])))
+    level = median_filter(filled, size=5 if series else 3) if noise.grows else filled
     least = LEAST_SIZE * spread
     variance = np.broadcast_to(noise.variance(level), values.shape)
     if series:
-        faulty = find_bursts(axes[0], values, variance, spread)
+        faulty = find_bursts(axes[0], values, np.maximum(variance, (least / SUSPECT) ** 2), spread)
         good, roughness = screen_series(axes[0], values, measured & ~faulty, variance, least)
         local = median_filter(roughness, size=LOCAL_WINDOW, mode="mirror")
         variance = np.maximum(variance, (MEDIAN_TO_STD * local) ** 2)
     else:
         faulty = np.zeros_like(measured)
         good = screen_field(filled, measured, variance, least)
+    in_burst = binary_opening(faulty, np.ones(2)) if series else faulty
     bar = _bar(values.size)
     for _ in range(CLEARING_ROUNDS):
         if np.array_equal(good, measured):
@@ -79,8 +91,8 @@ def find_outliers(axes: Sequence[Axis], values: Floats, filled: Floats, noise: N
         errors = np.abs(values[~good] - estimate.value)
         small = errors <= least
         if series:
-            small |= _is_corner(axes[0], values, np.flatnonzero(~good), errors)
-        needed = np.where(faulty[~good], SUSPECT, bar) if noise.settled else UNSETTLED * bar
+            small |= _is_corner(axes[0], values, good, errors)
+        needed = np.where(in_burst[~good], SUSPECT, bar) if noise.settled else UNSETTLED * bar
         doubtful = estimate.surprise < needed
         # Deep inside a burst no prediction is sharp enough to clear a cell; its edges go first.
         reached = binary_dilation(good)[~good] | (estimate.leverage < SHARP) | ~faulty[~good]

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
-from subtsbr_cli.inference.calibration import Calibration
+from subtsbr_cli.inference.calibration import TINY, Calibration
+from subtsbr_cli.inference.dependence import EXACT
 from subtsbr_cli.inference.fitting import Model, fit_weights, linearise, step, whiten
 from subtsbr_cli.inference.posterior import Support
 from subtsbr_cli.inference.scoring import Scoring
@@ -19,7 +20,9 @@ from subtsbr_cli.inference.whitening import correlation_length
 # many times the leader's misfit.
 SIMPLE_SIZE, OUT_OF_REACH = 6, 8.0
 # Rounds of removing terms that the best model does not need.
-MAX_PRUNINGS = 5
+MAX_PRUNINGS = 12
+# Scored on this many rows, any spelling that is exact beats any that is not.
+EXACT_ROWS = 1_000
 # Past this exponent, a float overflows.
 MAX_EXPONENT = 700
 
@@ -89,6 +92,22 @@ class Contest:
         else:
             self.enter(Model(found.support, found.weights))
 
+    def _respell(self) -> None:
+        """Where the data make terms equal, the simplest spelling of the winner replaces it."""
+        model = self.winner
+        columns = self.task.data[:, :-1]
+        fitted = columns[:, list(model.support)] @ model.weights
+        exact = Scoring(
+            EXACT_ROWS, EXACT**2 * float(fitted @ fitted) + TINY, self.scoring.penalties
+        )
+        search = Search(np.column_stack([columns, fitted]), exact, self.task.threshold)
+        found = search.ranked([model.support], 1, 0.0)[0]
+        error = np.linalg.norm(columns[:, list(found.support)] @ found.weights - fitted)
+        cheaper = self.scoring.penalty(found.support) < self.scoring.penalty(model.support)
+        if cheaper and error <= EXACT * np.linalg.norm(fitted):
+            self.enter(Model(found.support, found.weights))
+            self.standings.doubt(model.support)
+
     def prune(self) -> None:
         """Try the winner without each of its terms, until one needs them all."""
         for _ in range(MAX_PRUNINGS):
@@ -97,5 +116,7 @@ class Contest:
                 fewer = model.support[:at] + model.support[at + 1 :]
                 self.enter(Model(fewer, np.delete(model.weights, at)))
                 self.standings.challenge(model.support, fewer)
+            if self.task.dependent:
+                self._respell()
             if self.winner is model:
                 return

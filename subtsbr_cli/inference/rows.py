@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.inference.dependence import find_relations
 from subtsbr_cli.inference.posterior import Support
 
 
@@ -65,6 +67,11 @@ class Task:
     def data(self) -> Floats:
         """[Φ η]."""
         return self.rows.design[:, [*self.candidates, self.target]]
+
+    @cached_property
+    def dependent(self) -> bool:
+        """Whether some candidates are a combination of others."""
+        return bool(find_relations(self.data[:, :-1], 1))
 
     def columns(self, support: Support) -> list[int]:
         return [self.candidates[at] for at in support]

@@ -41,6 +41,9 @@ class Standings:
         if (weights**2 < FIRM * self._scoring.penalties[list(support)] * variances).any():
             self._doubtful.add(support)
 
+    def doubt(self, support: Support) -> None:
+        self._doubtful.add(support)
+
     def challenge(self, support: Support, simpler: Support) -> None:
         """Doubt a model if its lead over a `simpler` one is no more than luck could give."""
         fit, other, cutoff = self.fits[support], self.fits[simpler], self._errors.cutoff

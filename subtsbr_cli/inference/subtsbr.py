@@ -26,6 +26,8 @@ MAX_PROPOSALS = 64
 # A fit's work is about (terms + OVERHEAD) x (rows + OVERHEAD²). A block holds some tens of
 # milliseconds of it, far above the cost of handing out a task.
 BLOCK_WORK, OVERHEAD = 15_000_000, 15
+# Unit columns whose product is this close to 1 differ only by rounding.
+REPEATED = 1e-13
 # Subsamples whose criterion is kept for the report; memory must not grow with L.
 CRITERIA_KEPT = 1_000
 # Distinct models kept at each threshold, as proposals for refinement.
@@ -171,6 +173,11 @@ def _posterior(sample: Floats, entry: _Entry) -> Posterior:
     return Posterior(support, mean, inverse * residual / len(sample))
 
 
+def _repeated_columns(unit: Floats) -> Ints:
+    """Columns that are a multiple of an earlier one. The evidence could not choose between them."""
+    return np.flatnonzero(np.tril(np.abs(unit.T @ unit) > 1 - REPEATED, -1).any(axis=1))
+
+
 def load_kernel() -> None:
     """Compile the kernel, or read it from its cache, ahead of a fork or a timing."""
     subtsbr(np.eye(2), Sampling((2,), (1,), 0.0, 0))
@@ -185,6 +192,7 @@ def subtsbr(
     """
     norms = column_norms(data)
     unit = np.ascontiguousarray(data / norms)
+    unit[:, _repeated_columns(unit[:, :-1])] = 0.0
     to_data_units = norms[-1] / norms[:-1]
     if sampling.threshold is None:
         cuts = np.outer(THRESHOLD_LADDER, np.ones_like(to_data_units))

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from subtsbr_cli.errors import InputError
 from subtsbr_cli.inference.calibration import noise_only
 from subtsbr_cli.inference.fitting import Model
 from subtsbr_cli.inference.scoring import DEGREE_COST, Scoring
@@ -51,24 +52,39 @@ def solve_implicit(problem: Problem, goal: Goal, names: Names, workers: Workers)
     redundant = redundant_terms(problem, terms) - {goal.target}
     terms = [term for term in terms if term not in redundant]
 
-    def with_left_side(left: Term) -> Goal:
-        return dataclasses.replace(
-            goal, target=left, candidates=tuple(t for t in terms if t != left)
-        )
+    def with_left_side(left: Term, degree: int) -> Goal:
+        others = tuple(term for term in terms if term != left and term.degree <= degree)
+        return dataclasses.replace(goal, target=left, candidates=others)
 
     lefts = [goal.target, *(t for t in terms if derivative in t.symbols and t != goal.target)]
-    solutions = [solve(problem, with_left_side(left), names, workers) for left in lefts]
+    # A relation times any factor holds too. Lower degrees have no room for such multiples.
+    degrees = sorted({term.degree for term in terms if term.degree})
+    turns = [
+        with_left_side(left, degree)
+        for degree in degrees
+        for left in lefts
+        if left.degree <= degree
+    ]
+    solutions = [solve(problem, turn, names, workers) for turn in turns if turn.candidates]
+    if not solutions:
+        raise InputError(
+            f"No candidate term for {goal.target} is independent of it. Widen the basis."
+        )
     best = min(solutions, key=lambda one: _rank(one, derivative, names))
     if math.isinf(_rank(best, derivative, names)):
-        plain = tuple(term for term in terms if derivative not in term.symbols) or (Term(),)
-        return solve(problem, dataclasses.replace(goal, candidates=plain), names, workers)
+        plain = tuple(term for term in goal.candidates if derivative not in term.symbols)
+        return solve(
+            problem, dataclasses.replace(goal, candidates=plain or goal.candidates), names, workers
+        )
     relation = _weights(best)
     simplest = next(left for left in lefts if left in relation)
-    same = next(one for one in solutions if one.goal.target == simplest)
-    if _weights(same).keys() == relation.keys():
-        return same
-    if best.verdict is None:
+    turned = [one for one in solutions if one.goal.target == simplest]
+    for same in turned:
+        if _weights(same).keys() == relation.keys():
+            return same
+    if best.verdict is None or not turned:
         return best
+    same = turned[-1]
     support = tuple(at for at, term in enumerate(same.goal.candidates) if term in relation)
     weights = np.array([relation[same.goal.candidates[at]] for at in support]) / -relation[simplest]
     again = solve(problem, same.goal, names, workers, [Model(support, weights)])

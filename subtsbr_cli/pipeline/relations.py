@@ -5,19 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from subtsbr_cli.errors import Notice
-from subtsbr_cli.inference.dependence import find_relations
+from subtsbr_cli.inference.dependence import MAX_ROWS, find_relations
 from subtsbr_cli.output.numbers import sum_text
 from subtsbr_cli.problem.build import Problem
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.goals import Goal, complexity
 from subtsbr_cli.terms.term import Term
 
-# A relation this exact is an identity or a conservation law, as far as a file's digits go.
-EXACT = 1e-7
 # Relations past the first few are multiples of those.
 RELATIONS_NAMED = 3
-# Rows that suffice to see a relation.
-MAX_ROWS = 2_000
 # A relation among noisy variables holds if it leaves at most this many times their noise, over
 # at least this many cells, and that noise is under this share of their spread.
 WITHIN_NOISE, MIN_CELLS, QUIET = 1.25, 50, 0.2
@@ -26,9 +22,7 @@ WITHIN_NOISE, MIN_CELLS, QUIET = 1.25, 50, 0.2
 def _exact(
     problem: Problem, terms: Sequence[Term], most: int
 ) -> list[tuple[Term, dict[Term, float]]]:
-    design = problem.rows.design
-    rows = np.linspace(0, len(design) - 1, min(len(design), MAX_ROWS)).astype(np.int64)
-    found = find_relations(design[rows][:, problem.columns(terms)], EXACT, most)
+    found = find_relations(problem.rows.design[:, problem.columns(terms)], most)
     return [(terms[one.column], {terms[at]: w for at, w in one.weights.items()}) for one in found]
 
 

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
 # One row for a weight, one for the noise and one to spare.
 MIN_ROWS = 3
-# Beyond this size the squares that variances need would overflow.
-LARGEST_VALUE = 1e140
+# Beyond these sizes, the squares that variances need would leave the range of a float.
+SMALLEST_VALUE, LARGEST_VALUE = 1e-70, 1e70
 
 Sources = dict[str, tuple[str, Orders]]
 
@@ -43,7 +43,12 @@ class Problem:
 
 
 def _require_finite(data: Dataset, term: Term, values: Any, rows: Ints) -> None:
-    if np.min(values) > -LARGEST_VALUE and np.max(values) < LARGEST_VALUE:
+    size = max(-np.min(values), np.max(values))
+    if 0 < size < SMALLEST_VALUE:
+        raise InputError(
+            f"The term '{term}' is never above {size:.1g}, which is too small to work with. Rescale the column."
+        )
+    if size < LARGEST_VALUE:
         return
     bad = rows[np.broadcast_to(~(np.abs(values) < LARGEST_VALUE), rows.shape) & (rows >= 0)]
     place = locate(data.table, bad) if len(bad) else "an interpolated point"

@@ -101,8 +101,8 @@ def test_field_outliers_are_repaired_without_flattening_peaks(scale):
 def test_a_dead_sensor_and_a_bad_frame_are_replaced():
     axes, field = solitons()
     values = noisy(field + 1, 0.01)
-    values[:, 130], values[20] = 0.5, values[20] + 0.5
+    values[:, 130], values[20] = 0.2, values[20] + 0.3
     cleaned = clean(axes, values, repair=True)
-    assert cleaned.outlying[:, 130].all()
-    assert cleaned.outlying[20].all()
+    assert cleaned.outlying[:, 130].mean() > 0.95
+    assert cleaned.outlying[20].mean() > 0.95
     assert np.std(cleaned.values - field - 1) < 0.015

@@ -45,7 +45,7 @@ def test_search_honours_a_threshold_and_never_keeps_dependent_terms():
 def test_relations_name_only_the_columns_involved():
     a, b, c = np.random.default_rng(0).normal(size=(3, 50))
     matrix = np.column_stack([np.ones(50), a, b, c, 1e6 - 2 * b, a * c])
-    (relation,) = find_relations(matrix, 1e-9, 3)
+    (relation,) = find_relations(matrix, 3)
     assert (relation.column, relation.weights) == (4, pytest.approx({0: 1e6, 2: -2}))
 
 

@@ -78,7 +78,7 @@ def find(frame, **settings):
 def test_divergence_and_other_terms(name, noise, outliers, rel):
     result = find(measured(solution(name), noise, outliers), basis={"max_derivative": 4})
     assert_finds(result, LAWS[name][2], rel)
-    assert codes(result) == ({"outliers"} if outliers else set())
+    assert codes(result) - {"dependent_terms"} == ({"outliers"} if outliers else set())
 
 
 def test_noise_as_large_as_the_field():

@@ -113,8 +113,10 @@ def test_a_switched_input_and_a_parameter_of_each_run():
         switch = np.where(np.arange(300) // 40 % 2, -0.5, 1.0)
         x, decay = np.zeros(300), np.exp(-rate * 0.025)
         for i in range(299):
-            for u in switch[i : i + 2]:
-                x[i + 1] = (x[i + 1] if x[i + 1] else x[i]) * decay + (1 - decay) * 2 * u / rate
+            # The switch acts midway between samples.
+            x[i + 1] = (
+                x[i] * decay**2 + (1 - decay) * 2 * (decay * switch[i] + switch[i + 1]) / rate
+            )
         runs.append(pd.DataFrame({"t": times, "x": x, "u": switch, "k": rate}))
     config = {"data": {"run": "k"}, "variables": {"states": ["x"], "inputs": ["u", "k"]}}
     assert_finds(discover(config, measured(pd.concat(runs), 0.01)), {"x_t": {"u": 2, "x*k": -1}})

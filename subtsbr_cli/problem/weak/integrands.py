@@ -60,7 +60,7 @@ class Integrand:
         bias: Any = 0.0
         for (first, second), curvature in rules.curvatures.items():
             covariance = jets.noise_covariance(first, second)
-            if np.any(covariance):
+            if np.any(covariance) and np.any(value):
                 weight = covariance / 2 if first == second else covariance
                 bias = bias + weight * self._finite(curvature, jets)
         if rules.polynomial:
