@@ -33,6 +33,10 @@ LAG = 60
 # A stuck reading is a dropout while it fills less than this share of its run, and the series
 # jumps into and out of it by this many times its steps nearby.
 MAX_STUCK_SHARE, STUCK_CONTRAST = 0.3, 6.0
+# A burst needs jumps of this many times the steps nearby, of which this many a side count.
+BURST_CONTRAST, NEARBY = 2.5, 6
+# Fewer points than this are spikes, which their neighbours can confirm.
+MIN_STRETCH = 3
 
 
 @compiled
@@ -101,35 +105,58 @@ def _skip_search(
             skipped[i - back] = histories[0, 0] >> back & 1
 
 
+def _set_apart(steps: Floats, start: int, stop: int, least: float, contrast: float) -> bool:
+    """Whether a series jumps into and out of a stretch by `contrast` times its `steps` nearby."""
+    jumps = [steps[at] for at in (start - 1, stop - 1) if 0 <= at < len(steps)]
+    before, after = (
+        steps[max(start - 1 - NEARBY, 0) : max(start - 1, 0)],
+        steps[stop : stop + NEARBY],
+    )
+    usual = float(np.median([*before, *after])) if len(before) + len(after) else 0.0
+    # Beside other flat stretches, this is one level of a staircase.
+    return usual > 0 and bool(min(jumps) > contrast * max(usual, least))
+
+
+def _stretches(marks: Floats | Bools) -> list[tuple[int, int]]:
+    """Where `marks` stays the same for several points."""
+    edges = np.concatenate([[0], np.flatnonzero(marks[1:] != marks[:-1]) + 1, [len(marks)]])
+    long = np.flatnonzero(np.diff(edges) >= MIN_STRETCH)
+    return list(zip(edges[long].tolist(), edges[long + 1].tolist(), strict=True))
+
+
 def _stuck(values: Floats, variance: Floats) -> Bools:
     """Stretches of one repeated reading that the series jumps into and out of."""
-    steps = np.abs(np.diff(values))
-    edges = np.concatenate([[0], np.flatnonzero(steps) + 1, [len(values)]])
-    lengths = np.diff(edges)
+    steps, noise = np.abs(np.diff(values)), float(variance.min()) ** 0.5
     stuck = np.zeros(len(values), dtype=np.bool_)
-    for run in np.flatnonzero((lengths > 2) & (lengths < MAX_STUCK_SHARE * len(values))):
-        start, stop = edges[run : run + 2]
-        jumps = [steps[at] for at in (start - 1, stop - 1) if 0 <= at < len(steps)]
-        nearby = np.concatenate(
-            [steps[max(start - 6, 0) : max(start - 1, 0)], steps[stop : stop + 5]]
-        )
-        usual = float(np.median(nearby)) if len(nearby) else 0.0
-        # Beside other flat stretches, this is one level of a staircase.
-        if usual > 0 and min(jumps) > STUCK_CONTRAST * max(usual, variance.min() ** 0.5):
-            stuck[start:stop] = True
+    for start, stop in _stretches(values):
+        if stop - start < MAX_STUCK_SHARE * len(values):
+            stuck[start:stop] = _set_apart(steps, start, stop, noise, STUCK_CONTRAST)
     return stuck
 
 
-def find_bursts(axis: Axis, values: Floats, variance: Floats, spread: float) -> Bools:
-    """Mark the cells of a series that are best explained as faults. `spread` is its usual range."""
-    faulty = np.zeros(len(values), dtype=np.bool_)
+def _skipped(times: Floats, values: Floats, variance: Floats, spread: float) -> tuple[Bools, Bools]:
+    skipped, bursts = np.zeros((2, len(values)), dtype=np.bool_)
+    _skip_search(times, values, variance, spread, skipped)
+    # A series that is too coarse to extrapolate is cheap to skip anywhere, so a burst needs jumps.
+    steps = np.abs(np.diff(values))
+    for start, stop in _stretches(skipped):
+        bursts[start:stop] = skipped[start] and _set_apart(steps, start, stop, 0.0, BURST_CONTRAST)
+    return skipped, bursts
+
+
+def find_bursts(axis: Axis, values: Floats, variance: Floats, spread: float) -> tuple[Bools, Bools]:
+    """The cells of a series that look like faults, and those of them that are in bursts.
+
+    `spread` is the series's usual range.
+    """
+    faulty, bursts = np.zeros((2, len(values)), dtype=np.bool_)
     for start, stop in zip(axis.bounds[:-1], axis.bounds[1:], strict=True):
         cells = start + np.flatnonzero(np.isfinite(values[start:stop]))
         if len(cells) > MAX_BURST:
-            faulty[cells] = _stuck(values[cells], variance[cells])
+            faulty[cells] = bursts[cells] = _stuck(values[cells], variance[cells])
             cells = cells[~faulty[cells]]
         if len(cells) > MEMORY + 1:
-            skipped = np.zeros(len(cells), dtype=np.bool_)
-            _skip_search(axis.coordinates[cells], values[cells], variance[cells], spread, skipped)
-            faulty[cells] = skipped
-    return faulty
+            faulty[cells], bursts[cells] = _skipped(
+                axis.coordinates[cells], values[cells], variance[cells], spread
+            )
+    return faulty, bursts

@@ -7,7 +7,7 @@ axis. A narrow peak fails that test, because no polynomial fits its flanks eithe
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import binary_dilation, binary_opening, median_filter
+from scipy.ndimage import binary_dilation, median_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import Axis
@@ -15,13 +15,14 @@ from subtsbr_cli.grids.bursts import find_bursts
 from subtsbr_cli.grids.estimates import SHARP, estimate_cells
 from subtsbr_cli.grids.noise import Noise
 from subtsbr_cli.grids.screening import SUSPECT, screen_field, screen_series
-from subtsbr_cli.robust import MEDIAN_TO_STD
+from subtsbr_cli.robust import MEDIAN_TO_STD, robust_scale
 
 # Gaussian noise peaks near sqrt(2 log n) standard deviations; an outlier passes that by this much.
 MARGIN = 0.9
 # However common outliers are, fewer than one good cell in 50,000 is taken for one.
 LEAST_ODDS = 300
 # Where the noise estimate is largely signal, its tails are heavy, and the bar is this much higher.
+# An outlier must then also be this many times the series's usual step.
 UNSETTLED = 2.0
 # Anything under this share of the variable's spread is harmless, and on clean data is curvature.
 LEAST_SIZE = 0.01
@@ -73,14 +74,17 @@ def find_outliers(
     least = LEAST_SIZE * spread
     variance = np.broadcast_to(noise.variance(level), values.shape)
     if series:
-        faulty = find_bursts(axes[0], values, np.maximum(variance, (least / SUSPECT) ** 2), spread)
+        faulty, in_burst = find_bursts(
+            axes[0], values, np.maximum(variance, (least / SUSPECT) ** 2), spread
+        )
         good, roughness = screen_series(axes[0], values, measured & ~faulty, variance, least)
+        if not noise.settled:
+            least = max(least, UNSETTLED * robust_scale(np.diff(filled)))
         local = median_filter(roughness, size=LOCAL_WINDOW, mode="mirror")
         variance = np.maximum(variance, (MEDIAN_TO_STD * local) ** 2)
     else:
-        faulty = np.zeros_like(measured)
+        in_burst = np.zeros_like(measured)
         good = screen_field(filled, measured, variance, least)
-    in_burst = binary_opening(faulty, np.ones(2)) if series else faulty
     bar = _bar(values.size)
     for _ in range(CLEARING_ROUNDS):
         if np.array_equal(good, measured):
@@ -95,7 +99,7 @@ def find_outliers(
         needed = np.where(in_burst[~good], SUSPECT, bar) if noise.settled else UNSETTLED * bar
         doubtful = estimate.surprise < needed
         # Deep inside a burst no prediction is sharp enough to clear a cell; its edges go first.
-        reached = binary_dilation(good)[~good] | (estimate.leverage < SHARP) | ~faulty[~good]
+        reached = binary_dilation(good)[~good] | (estimate.leverage < SHARP) | ~in_burst[~good]
         cleared = (doubtful | small) & reached & measured[~good]
         if not cleared.any():
             break

@@ -46,6 +46,7 @@ class Whitener:
 
 def correlation_length(residuals: Floats) -> float:
     """How many successive `residuals` amount to one independent value: 1 + 2 Σ autocorrelation."""
+    residuals = residuals / (np.abs(residuals).max() or 1.0)
     total, length = float(residuals @ residuals), 1.0
     for lag in range(1, min(MAX_LAG, len(residuals) // 4) if total else 0):
         correlation = float(residuals[lag:] @ residuals[:-lag]) / total

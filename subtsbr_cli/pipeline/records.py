@@ -29,7 +29,11 @@ def trace_of(solution: Solution) -> FitTrace:
     if solution.verdict is not None:
         residuals = -solution.verdict.residuals
     else:
-        residuals = (observed - fitted) / (robust_scale(observed - fitted) or 1.0)
+        scale = (
+            max(robust_scale(observed - fitted), np.finfo(float).eps * np.abs(observed).max())
+            or 1.0
+        )
+        residuals = (observed - fitted) / scale
     return FitTrace(observed, fitted, residuals, solution.outcome.criteria)
 
 

@@ -46,7 +46,8 @@ def _require_finite(data: Dataset, term: Term, values: Any, rows: Ints) -> None:
     size = max(-np.min(values), np.max(values))
     if 0 < size < SMALLEST_VALUE:
         raise InputError(
-            f"The term '{term}' is never above {size:.1g}, which is too small to work with. Rescale the column."
+            f"The term '{term}' is never above {size:.1g}, which is too small to work with. "
+            "Rescale the column."
         )
     if size < LARGEST_VALUE:
         return
