@@ -1,6 +1,6 @@
 """Time to load a large file, as a ratio to plain `pandas.read_csv` on the same file.
 
-    python benchmarks/loading.py [--rows 1000000] [--repeats 5]
+    python -m benchmarks.loading [--rows 1000000] [--repeats 5]
 
 pandas is told the delimiter and decimal mark, and leaves timestamps as text. `load_table` detects
 the dialect, hashes the file and turns timestamps into seconds. Each figure is the least processor

@@ -3,7 +3,7 @@
     python -m benchmarks.predictions [--draws 20]
 
 Each error is given for the shipped data, then as the median and the worst over fresh noise.
-"published" is the shipped config, and "refined" is the same with `refine: true`.
+"refined" is the shipped config, and "published" is the same with `refine: false`.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from subtsbr_cli.simulation.request import Request
 from subtsbr_cli.simulation.run import prepare
 
 CONFIGS = Path(__file__).parents[1] / "configs"
-METHODS = {"published": {}, "refined": {"refine": True}}
+METHODS = {"published": {"refine": False}, "refined": {}}
 
 PREY_TIMES = np.linspace(0, 100, 1001)
 FISH_TIMES, FISH_STARTS = np.linspace(0, 2, 41), np.linspace(0.15, 4.5, 30)

@@ -8,7 +8,7 @@ from scipy.ndimage import binary_opening, maximum_filter1d, uniform_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import Axis, along
-from subtsbr_cli.grids.estimates import estimate_cells
+from subtsbr_cli.grids.estimates import estimate_cells, straight_lines
 from subtsbr_cli.grids.faults import fault_codes, faulty_slices
 from subtsbr_cli.grids.grain import Grain, find_grain
 from subtsbr_cli.grids.noise import Noise, estimate_noise
@@ -53,12 +53,6 @@ class Cleaned:
     """Cells that amount to one independent measurement."""
 
 
-def _bridge(values: Floats, known: Bools) -> Floats:
-    """Straight lines across the unknown cells: crude, but never wild."""
-    cells = np.flatnonzero(known)
-    return np.interp(np.flatnonzero(~known), cells, values.ravel()[cells])
-
-
 @dataclass(frozen=True)
 class _Filled:
     values: Floats
@@ -74,7 +68,7 @@ def _fill(axes: Sequence[Axis], values: Floats, good: Bools, noise: Noise) -> _F
     if good.all():
         return _Filled(values, 1.0, 0.0, guessed)
     filled = values.copy()
-    filled[~good] = _bridge(values, good)
+    filled[~good] = straight_lines(values, good)
     estimate = estimate_cells(
         axes, values, good, np.broadcast_to(noise.variance(filled), values.shape)
     )

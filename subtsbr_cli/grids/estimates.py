@@ -30,6 +30,12 @@ class Estimate:
     """How far the measured value lies from it, in standard deviations."""
 
 
+def straight_lines(values: Floats, good: Bools) -> Floats:
+    """Linear interpolation at the cells that are not `good`: crude, but never wild."""
+    cells = np.flatnonzero(good)
+    return np.interp(np.flatnonzero(~good), cells, values.ravel()[cells])
+
+
 def estimate_cells(axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats) -> Estimate:
     """Predict each cell that is not `good` along every axis, and pool the predictions."""
     index = np.nonzero(~good)

@@ -12,7 +12,7 @@ from scipy.ndimage import binary_dilation, median_filter
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.grids.bursts import find_bursts
-from subtsbr_cli.grids.estimates import SHARP, estimate_cells
+from subtsbr_cli.grids.estimates import SHARP, estimate_cells, straight_lines
 from subtsbr_cli.grids.noise import Noise
 from subtsbr_cli.grids.screening import SUSPECT, screen_field, screen_series
 from subtsbr_cli.robust import MEDIAN_TO_STD, robust_scale
@@ -94,6 +94,9 @@ def find_outliers(
         bar = min(bar, _bar(values.size / (1 + np.sum(estimate.surprise > bar))))
         errors = np.abs(values[~good] - estimate.value)
         small = errors <= least
+        if series and not noise.settled:
+            # Across several cells of such a series, a polynomial can swing wide.
+            small |= np.abs(values[~good] - straight_lines(values, good)) <= least
         if series:
             small |= _is_corner(axes[0], values, good, errors)
         needed = np.where(in_burst[~good], SUSPECT, bar) if noise.settled else UNSETTLED * bar
