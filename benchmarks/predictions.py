@@ -124,7 +124,11 @@ def heat_least_squares(data):
 
 
 EXAMPLES = {
-    "predator_prey": (prey_errors, prey_least_squares, {**METHODS, "TSBR": {"S": "all"}}),
+    "predator_prey": (
+        prey_errors,
+        prey_least_squares,
+        {**METHODS, "TSBR": {"S": "all", "refine": False}},
+    ),
     "fish": (fish_errors, fish_least_squares, METHODS),
     "heat": (heat_errors, heat_least_squares, METHODS),
 }
