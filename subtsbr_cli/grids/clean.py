@@ -7,9 +7,10 @@ import numpy as np
 from scipy.ndimage import binary_opening, maximum_filter1d, uniform_filter
 
 from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.grids import drives
 from subtsbr_cli.grids.axis import Axis, along
 from subtsbr_cli.grids.estimates import estimate_cells, straight_lines
-from subtsbr_cli.grids.faults import fault_codes, faulty_slices
+from subtsbr_cli.grids.faults import fault_codes, faulty_slices, frozen_readings
 from subtsbr_cli.grids.grain import Grain, find_grain
 from subtsbr_cli.grids.noise import Noise, estimate_noise
 from subtsbr_cli.grids.outliers import find_outliers, usual_spread
@@ -28,6 +29,8 @@ DENSITY_WINDOW = 9
 SPARSE = 1.5
 # A patch of a field this wide along every axis is a hole, and windows avoid it.
 HOLE = 4
+# So is a stretch of a series that lacks this many measurements in a row.
+LONG_GAP = 12
 # A filled cell whose noise is amplified more than this is a guess, and is interpolated linearly.
 MAX_LEVERAGE = 30.0
 # Detail is unresolved where it escapes a polynomial as accurate as the stencils, by more than
@@ -77,7 +80,9 @@ def _fill(axes: Sequence[Axis], values: Floats, good: Bools, noise: Noise) -> _F
     guessed[~good] = ~trusted
     if len(axes) > 1:
         # The rim of a hole is extrapolated along every axis.
-        guessed |= binary_opening(~good, np.ones([HOLE] * len(axes)))
+        guessed |= binary_opening(~good, np.ones([HOLE] * len(axes), dtype=np.bool_))
+    else:
+        guessed = binary_opening(~good, np.ones(round(LONG_GAP / good.mean()), dtype=np.bool_))
     # Interpolated cells repeat their neighbours' noise, so it averages out more slowly there.
     window = round(DENSITY_WINDOW / good.mean())
     inflation = 1 / np.maximum(uniform_filter(good.astype(np.float64), window), 1 / window)
@@ -102,14 +107,14 @@ def _unresolved(axes: Sequence[Axis], values: Floats, variance: Floats | float) 
 
 
 def _repair(
-    axes: Sequence[Axis], values: Floats, noise: Noise, floor: float
+    axes: Sequence[Axis], values: Floats, noise: Noise, floor: float, corners: Bools | None
 ) -> tuple[Bools, Noise, _Filled]:
     """The outliers, and the noise and filled values without them."""
     measured = np.isfinite(values)
     bridged = filled = _fill(axes, values, measured, noise)
     outlying, spread = np.zeros_like(measured), usual_spread(bridged.values)
     for _ in range(DETECTION_ROUNDS):
-        found = find_outliers(axes, values, bridged.values, noise, spread)
+        found = find_outliers(axes, values, bridged.values, noise, spread, corners)
         if np.array_equal(found, outlying):
             break
         # Outliers inflate the noise and the spread, which in turn hide the smaller of them.
@@ -128,29 +133,46 @@ def _repair(
     return outlying, noise, filled
 
 
-def clean(axes: Sequence[Axis], values: Floats, *, repair: bool, is_state: bool = True) -> Cleaned:
-    """Fill the missing cells of `values` and, if asked, `repair` its outliers."""
+def clean(
+    axes: Sequence[Axis],
+    values: Floats,
+    *,
+    repair: bool,
+    is_state: bool = True,
+    corners: Bools | None = None,
+) -> Cleaned:
+    """Fill the missing cells of `values` and, if asked, `repair` its outliers.
+
+    `corners` marks where an input explains a sharp bend.
+    """
     faults = fault_codes(values, is_state=is_state) if repair else np.zeros(values.shape, np.bool_)
+    if repair and is_state and len(axes) == 1:
+        faults |= frozen_readings(values)
     values = np.where(faults, np.nan, values) if faults.any() else values
     good = np.isfinite(values)
     floor = max(PRECISION * float(np.abs(values[good]).mean()), SMALLEST_NOISE)
     noise = estimate_noise(axes, values, good, floor)
+    clocked = False
+    if not is_state and len(axes) == 1 and drives.is_set(values, noise.scales[-1]):
+        noise, clocked = Noise.constant(floor), drives.is_clocked(values)
+        values = drives.centred(axes[0], values) if clocked else values
     # An input without noise is a set point, and its pulses are real.
     if repair and (is_state or noise.scales[-1] > floor):
-        outlying, noise, filled = _repair(axes, values, noise, floor)
+        outlying, noise, filled = _repair(axes, values, noise, floor, corners)
         good, faults = good & ~outlying, faults | outlying
     else:
         filled = _fill(axes, values, good, noise)
     # A channel logged at a lower rate is, over long stretches, as noisy as a full one with this.
     sparseness = 1 / float(good.mean())
     typical = float(np.sqrt(np.mean(noise.variance(filled.values))))
-    grain = Grain(sparseness) if sparseness > SPARSE else Grain()
-    if len(axes) == 1 and sparseness <= SPARSE and not noise.grows:
+    grain = Grain(sparseness if sparseness > SPARSE else drives.CLOCKED_GRAIN if clocked else 1.0)
+    if len(axes) == 1 and sparseness <= SPARSE and not noise.grows and noise.scales[0] > floor:
         grain = find_grain(axes[0], filled.values, typical)
     smoothed = smooth(axes, filled.values, typical * (sparseness * grain.excess) ** 0.5)
     own = noise.variance(smoothed.values) * grain.excess
     variance = own * filled.inflation + filled.doubt
-    variance = variance + _unresolved(axes, filled.values, own * sparseness)
+    detail = _unresolved(axes, filled.values, own * sparseness)
+    variance = variance + (detail * drives.CLOCKED_DOUBT if clocked else detail)
     return Cleaned(
         filled.values,
         smoothed,

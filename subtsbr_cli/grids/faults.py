@@ -14,6 +14,8 @@ MIN_REPEATS = 3
 MIN_LEVELS = 10
 # An input may really be off, at 0, so its code must be this many times any other reading.
 INPUT_CONTRAST = 10.0
+# A reading is frozen if it repeats this often, where under this share of the others repeat at all.
+MIN_FROZEN, CHANCE_REPEATS = 12, 0.1
 # A slice of a field is suspect if its squared bend is this many times that of slices nearby, and
 # faulty if this share of its cells miss their neighbours' prediction by this many deviations.
 SLICE_CONTRAST, SLICE_SHARE, SLICE_SURPRISE = 10.0, 0.2, 5.0
@@ -38,6 +40,19 @@ def fault_codes(values: Floats, *, is_state: bool) -> Bools:
         if apart and (is_state or abs(code) > INPUT_CONTRAST * np.abs(others).max()):
             faults |= values == code
     return faults
+
+
+def frozen_readings(values: Floats) -> Bools:
+    """Long stretches of one reading in a series that otherwise jitters: clipping, or a wait."""
+    frozen = np.zeros(len(values), dtype=np.bool_)
+    edges = np.concatenate([[0], np.flatnonzero(np.diff(values) != 0) + 1, [len(values)]])
+    lengths = np.diff(edges)
+    brief = lengths < MIN_FROZEN
+    if brief.all() or brief.sum() < MIN_FROZEN or np.mean(lengths[brief] > 1) > CHANCE_REPEATS:
+        return frozen
+    bends = np.diff(values[edges[:-1][brief]], 3)
+    # Noise makes successive differences alternate; a clean series may really come to rest.
+    return np.repeat(~brief, lengths) if np.mean(bends[1:] * bends[:-1] < 0) > 1 / 2 else frozen
 
 
 def faulty_slices(axes: Sequence[Axis], values: Floats, variance: float) -> Bools:

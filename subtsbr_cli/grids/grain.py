@@ -40,7 +40,7 @@ def _block_variance(axis: Axis, values: Floats, size: int) -> float | None:
         one[whole].reshape(-1, size).mean(axis=1) for one in (axis.coordinates, values)
     )
     blocks = Axis(axis.name, centres, np.append(0, np.cumsum(counts[counts > 0])))
-    scale, order = noise_along(blocks, Lines(blocks, 0, means, np.isfinite(means)))
+    scale, order, _ = noise_along(blocks, Lines(blocks, 0, means, np.isfinite(means)))
     return scale**2 if order else None
 
 

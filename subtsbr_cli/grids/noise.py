@@ -64,18 +64,18 @@ def _differences(axis: Axis, lines: Lines, order: int) -> tuple[Floats, Floats]:
     return ((values - values[:, :1]) * weights).sum(axis=1), np.abs(values.mean(axis=1))
 
 
-def noise_along(axis: Axis, lines: Lines) -> tuple[float, int]:
-    """The estimate, and the order of differences past which it stops falling."""
-    best = (np.inf, 0)
+def noise_along(axis: Axis, lines: Lines) -> tuple[float, int, bool]:
+    """The estimate, the order of differences that gave it, and whether it had stopped falling."""
+    least, best = np.inf, 0
     for order in ORDERS:
         differences, _ = _differences(axis, lines, order)
         if len(differences) < (1 if order <= 2 else MIN_WINDOWS):
             break
         scale = robust_scale(differences)
-        if scale >= SIGNAL_LEFT * best[0]:
-            break
-        best = (scale, order)
-    return best
+        if scale >= SIGNAL_LEFT * least:
+            return least, best, True
+        least, best = scale, order
+    return least, best, False
 
 
 def _by_level(axis: Axis, lines: Lines, order: int) -> Noise | None:
@@ -114,14 +114,16 @@ def _rounding(values: Floats) -> float:
 def estimate_noise(axes: Sequence[Axis], values: Floats, good: Bools, floor: float) -> Noise:
     """The noise of the `good` cells, from the axis along which the signal is smoothest."""
     views = [(axis, Lines(axis, at, values, good)) for at, axis in enumerate(axes)]
-    (scale, order), view = min(((noise_along(*view), view) for view in views), key=lambda x: x[0])
+    (scale, order, settled), view = min(
+        ((noise_along(*view), view) for view in views), key=lambda x: x[0]
+    )
     if not order:
         return Noise.constant(floor)
     # A coarse readout hides the noise where its readings repeat, and adds its own.
     least = max(_rounding(values[good]), floor)
     if scale <= ROUNDING_RULES * least:
         return Noise.constant(max(scale, least))
-    if order == ORDERS[-1]:
+    if not settled:
         return Noise(np.array([scale]), np.zeros(1), settled=False)
     # Large values often change fastest, so the bands use a higher order than the whole does.
     return _by_level(*view, min(order + 4, ORDERS[-1])) or Noise.constant(scale)

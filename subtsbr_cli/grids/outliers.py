@@ -33,6 +33,8 @@ SPREAD_SAMPLE, PEAK_SHARE = 20_000, 0.2
 CLEARING_ROUNDS = 12
 # Points over which the local noise of a series is judged.
 LOCAL_WINDOW = 41
+# Where an input jumps, a cell may stand out by this share of the variable's spread.
+EXPECTED_CORNER = 0.5
 # At a corner, lines from the sides miss by under this share of what a curve does.
 CORNER = 0.4
 
@@ -65,9 +67,17 @@ def usual_spread(values: Floats) -> float:
 
 
 def find_outliers(
-    axes: Sequence[Axis], values: Floats, filled: Floats, noise: Noise, spread: float
+    axes: Sequence[Axis],
+    values: Floats,
+    filled: Floats,
+    noise: Noise,
+    spread: float,
+    corners: Bools | None,
 ) -> Bools:
-    """Mark the outliers of `values`. `filled` is `values` with its missing cells interpolated."""
+    """Mark the outliers of `values`. `filled` is `values` with its missing cells interpolated.
+
+    `corners` marks where an input explains a sharp bend.
+    """
     measured = np.isfinite(values)
     series = len(axes) == 1
     level = median_filter(filled, size=5 if series else 3) if noise.grows else filled
@@ -94,6 +104,8 @@ def find_outliers(
         bar = min(bar, _bar(values.size / (1 + np.sum(estimate.surprise > bar))))
         errors = np.abs(values[~good] - estimate.value)
         small = errors <= least
+        if corners is not None:
+            small |= corners[~good] & (errors < EXPECTED_CORNER * spread)
         if series and not noise.settled:
             # Across several cells of such a series, a polynomial can swing wide.
             small |= np.abs(values[~good] - straight_lines(values, good)) <= least

@@ -15,6 +15,8 @@ DISCRETISATION = 1e-4
 # Residuals with less than this share of the variance that the data's roughness predicts show that
 # the roughness is unresolved signal. What they hold is then discretisation error too.
 ROUGHNESS_SHARE = 0.2
+# Residuals of this many times the floor's variance are more than discretisation.
+PAST_THE_FLOOR = 25.0
 # Sizes of model error to try, as shares of the residual's variance; the best is then refined.
 MODEL_ERROR_SHARES, REFINED_BY = np.geomspace(1, 1e-5, 6), 3.0
 # The noise estimate may be too high, but at least this share of it is real.
@@ -89,6 +91,12 @@ def calibrate(task: Task, model: Model) -> Calibration:
     variance = float(np.mean(plain.at.residuals**2))
     if variance < ROUGHNESS_SHARE:
         return plain
+    if plain.errors.floor > 1 / 2 and variance > PAST_THE_FLOOR:
+        # Without noise, the floor has the very shape of model error, and only its size can tell.
+        extra = (variance - 1) * plain.errors.model_variance
+        at = whiten(task, model, plain.errors.model_variance + extra, plain.at.noise)
+        widening = at.whitener.log_determinant - plain.at.whitener.log_determinant
+        return Calibration(task, _describe(task, at, extra), at, widening, widening)
     noise = NOISE_SHARE * min(variance, 1.0)
     unit = float(np.mean((task.rows.design @ coefficients) ** 2) / np.mean(process[0]))
     without = _deviance(plain.at, noise)

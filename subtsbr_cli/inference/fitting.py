@@ -47,15 +47,18 @@ class Errors:
     cutoff: float
     """A whitened residual past this counts no more than this, and its row is left out."""
 
+    def _bound(self, sizes: Floats) -> float:
+        if np.mean(sizes <= self.cutoff) >= LEAST_KEPT:
+            return self.cutoff
+        return float(np.quantile(sizes, LEAST_KEPT, method="higher"))
+
     def misfit(self, residuals: Floats) -> float:
-        return float(np.minimum(residuals**2, self.cutoff**2).sum())
+        sizes = np.abs(residuals)
+        return float(np.sum(np.minimum(sizes, self._bound(sizes)) ** 2))
 
     def good_rows(self, residuals: Floats) -> Bools:
         sizes = np.abs(residuals)
-        kept = sizes <= self.cutoff
-        if kept.mean() < LEAST_KEPT:
-            kept = sizes <= np.quantile(sizes, LEAST_KEPT, method="higher")
-        return kept
+        return sizes <= self._bound(sizes)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ basis or a conserved quantity, and any other can be solved for such a term.
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,6 +32,14 @@ def _weights(solution: Solution) -> dict[Term, float]:
     return {goal.target: -1.0, **dict(right)}
 
 
+def _reduced(relation: dict[Term, float], terms: Sequence[Term]) -> dict[Term, float]:
+    """The relation without a factor that all its terms share, if the basis holds what is left."""
+    powers = [dict(term.factors) for term in relation]
+    common = [(factor, -min(one.get(factor, 0) for one in powers)) for factor in powers[0]]
+    reduced = {Term.product([*term.factors, *common]): weight for term, weight in relation.items()}
+    return reduced if set(reduced) <= set(terms) else relation
+
+
 def _rank(solution: Solution, derivative: str, names: Names) -> float:
     """Lower is better. The misfit to the measurements does not depend on which side a term is."""
     if all(derivative in term.symbols for term in _weights(solution)):
@@ -49,7 +58,13 @@ def _rank(solution: Solution, derivative: str, names: Names) -> float:
 def solve_implicit(problem: Problem, goal: Goal, names: Names, workers: Workers) -> Solution:
     (derivative,) = goal.target.symbols
     terms = sorted(goal.terms, key=lambda term: complexity(term, names))
-    redundant = redundant_terms(problem, terms) - {goal.target}
+    # A relation between terms with and without the derivative is the law itself.
+    groups = (
+        [term for term in terms if (derivative in term.symbols) == side] for side in (True, False)
+    )
+    redundant = {term for group in groups if group for term in redundant_terms(problem, group)} - {
+        goal.target
+    }
     terms = [term for term in terms if term not in redundant]
 
     def with_left_side(left: Term, degree: int) -> Goal:
@@ -76,7 +91,7 @@ def solve_implicit(problem: Problem, goal: Goal, names: Names, workers: Workers)
         return solve(
             problem, dataclasses.replace(goal, candidates=plain or goal.candidates), names, workers
         )
-    relation = _weights(best)
+    relation = _reduced(_weights(best), terms)
     simplest = next(left for left in lefts if left in relation)
     turned = [one for one in solutions if one.goal.target == simplest]
     for same in turned:

@@ -18,7 +18,7 @@ from subtsbr_cli.terms.names import Names
 # Below this probability for the chosen terms, the data do not settle the matter.
 SETTLED = 0.8
 # Structure in the residuals matters once it is this share of the target's size.
-POOR_SHARE = 0.01
+POOR_SHARE = 0.005
 # On pointwise rows it is real if this many successive residuals act as one. Smoothed derivatives
 # alone reach about half that.
 POOR_CORRELATION = 8.0
@@ -89,9 +89,10 @@ def fit_notices(
     if (share := _unexplained(solution, equation, residuals)) > POOR_SHARE:
         refine = "" if equation.refined else "refine: true, "
         message = (
-            f"{label}: the residuals have structure, at about {share:.0%} of the target's size, so "
+            f"{label}: the residuals have structure, at about {share:.1%} of the target's size, so "
             f"the basis may lack a term, or the noise is correlated. Try {refine}a higher "
-            "basis.degree, a trig basis, basis.include, another input, or implicit: true."
+            "basis.degree, a trig basis, basis.include, another input or implicit: true, or leave "
+            "out with data.where any stretch that follows another law."
         )
         notices.append(Notice("poor_fit", message))
     if equation.rivals and (equation.probability or 0) < SETTLED:

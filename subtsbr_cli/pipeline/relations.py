@@ -59,7 +59,9 @@ def _within_noise(data: Dataset, goal: Goal) -> list[tuple[Term, dict[Term, floa
 
 def dependence_notices(data: Dataset, problem: Problem, goal: Goal) -> list[Notice]:
     terms = sorted(goal.candidates, key=lambda term: complexity(term, data.names))
-    relations = _exact(problem, terms, RELATIONS_NAMED)
+    if goal.settings.implicit:
+        terms = [term for term in terms if goal.target.symbols[0] not in term.symbols]
+    relations = _exact(problem, terms, RELATIONS_NAMED) if terms else []
     if not relations and problem.scheme == "weak":
         relations = _within_noise(data, goal)
     if not relations:
@@ -71,6 +73,7 @@ def dependence_notices(data: Dataset, problem: Problem, goal: Goal) -> list[Noti
     message = (
         f"The candidate terms are dependent on this data: {'; '.join(texts)}. Equations that "
         "differ by such a relation fit equally well, and the simplest is reported. To tell them "
-        "apart, add runs in which the relation differs, or leave one of its terms out of the basis."
+        "apart, add runs in which the relation differs, subtract any large offset from the "
+        "variables, or leave one of its terms out of the basis."
     )
     return [Notice("dependent_terms", message)]

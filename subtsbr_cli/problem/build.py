@@ -74,8 +74,7 @@ def _weak(
     for grid in data.grids:
         cleaned = {name: data.clean(grid, name, repair=True) for name, _ in sources.values()}
         usable = grid.cells_of(_mask(data, goals[0]))
-        if len(grid.axes) > 1:
-            usable &= ~np.any([one.guessed for one in cleaned.values()], axis=0)
+        usable &= ~np.any([one.guessed for one in cleaned.values()], axis=0)
         patches.append(
             weak_patch(grid, cleaned, usable, terms, sources, data.constants, len(data.grids))
         )

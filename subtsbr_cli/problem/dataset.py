@@ -111,11 +111,14 @@ class Dataset:
     def clean(self, grid: Grid, name: str, *, repair: bool) -> "Cleaned":
         # SciPy's splines and filters are slow to import, and given derivatives never need them.
         from subtsbr_cli.grids.clean import clean
+        from subtsbr_cli.grids.drives import near_switches
 
         key = (grid, name, repair)
         if key not in self.cleaned:
             is_state = name not in self.names.inputs
+            inputs = [values for one, values in grid.values.items() if one in self.names.inputs]
+            corners = near_switches(inputs, grid.row.size) if len(grid.axes) == 1 else None
             self.cleaned[key] = clean(
-                grid.axes, grid.values[name], repair=repair, is_state=is_state
+                grid.axes, grid.values[name], repair=repair, is_state=is_state, corners=corners
             )
         return self.cleaned[key]

@@ -18,7 +18,7 @@ from subtsbr_cli.table.read import read_sheet
 from subtsbr_cli.table.sheet import Sheet, counted, line_list
 from subtsbr_cli.table.sources import data_paths, read_contents
 from subtsbr_cli.table.table import Table
-from subtsbr_cli.table.times import holds_stamps, read_seconds, serial_date_notices
+from subtsbr_cli.table.times import compact_dates, holds_stamps, read_seconds, serial_date_notices
 from subtsbr_cli.terms.condition import Condition
 
 __all__ = ["data_paths", "load_table", "read_contents"]
@@ -132,7 +132,8 @@ def _values(name: str, places: Places, config: Config, notices: list[Notice]) ->
         if timed:
             notices += serial_date_notices(sheet, column, numbers.values)
         parts.append(numbers.values)
-    return _joined(parts)
+    values = _joined(parts)
+    return compact_dates(values, places[0][0].headers[places[0][1]]) if timed else values
 
 
 def _refuse_empty(name: str, places: Places, config: Config) -> None:

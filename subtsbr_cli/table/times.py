@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.errors import InputError, Notice
@@ -22,6 +23,9 @@ MAX_BACKWARD_SHARE = 0.2
 DECIMALS = 9
 # A spreadsheet's day numbers for 1982 and 2064.
 SERIAL_DAYS = (30_000, 60_000)
+# Dates written without separators, from 1800 to 2099.
+COMPACT_DATES = (18_000_101, 20_991_231)
+DATE_HEADER = "(?i)date|datum|timestamp"
 
 
 def _probe(cells: Cells) -> list[str]:
@@ -140,9 +144,25 @@ def read_seconds(
     return np.split(seconds, edges[1:-1]), notices
 
 
+def compact_dates(values: Floats, header: str) -> Floats:
+    """Seconds from the earliest, if `values` are dates written as 20240317; else `values`."""
+    known = values[~np.isnan(values)]
+    if not len(known) or known.min() < COMPACT_DATES[0] or known.max() > COMPACT_DATES[1]:
+        return values
+    # Within one month, only the header tells dates from a counter.
+    if (known % 1).any() or not (np.ptp(known // 100) or re.match(DATE_HEADER, header)):
+        return values
+    dates = pd.to_datetime(known.astype(np.int64).astype(str), format="%Y%m%d", errors="coerce")
+    if dates.hasnans:
+        return values
+    seconds = values.copy()
+    seconds[~np.isnan(values)] = (dates - dates.min()).total_seconds()
+    return seconds
+
+
 def serial_date_notices(sheet: Sheet, column: int, values: Floats) -> list[Notice]:
     """A warning if a column called Date holds a spreadsheet's day numbers, which stay days."""
-    if not re.match("date|datum|timestamp", sheet.headers[column], re.IGNORECASE):
+    if not re.match(DATE_HEADER, sheet.headers[column]):
         return []
     rows = np.flatnonzero(~np.isnan(values))
     if not len(rows) or values[rows].min() < SERIAL_DAYS[0] or values[rows].max() > SERIAL_DAYS[1]:

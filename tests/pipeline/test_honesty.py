@@ -153,3 +153,12 @@ def test_any_table_gives_a_result_or_a_clear_refusal(
     else:
         assert all(one.std >= 0 for one in result.equations[0].terms)
         assert "NaN" not in result.to_json()
+
+
+@pytest.mark.parametrize("noise", [0, 1e-6, 1e-3])
+def test_a_missing_term_is_a_poor_fit_however_clean_the_data(noise):
+    frame = solved(lambda _, x: -x * np.log([x]), [0.02], np.linspace(0, 6, 200))
+    frame = corrupt(frame, ["x"], np.random.default_rng(0), noise)
+    config = {"variables": {"states": ["x"]}}
+    assert "poor_fit" in codes(discover(config, frame))
+    assert "poor_fit" not in codes(discover(config | {"basis": {"include": ["x*log(x)"]}}, frame))

@@ -55,3 +55,9 @@ def test_given_derivatives_without_refinement():
         1e-3,
     )
     assert_finds(discover(CONFIG | {"refine": False, "basis": {"degree": 2}}, frame), ENZYME)
+
+
+def test_a_law_that_holds_exactly_is_no_identity():
+    result = discover(CONFIG, runs(lambda x: -x / (0.5 + x), [3.0], noise=0))
+    assert_finds(result, {"x_t": {"x": -2, "x*x_t": -2}}, rel=1e-3)
+    assert not result.warnings

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from benchmarks.systems import CLASSICS
 from sample_data.make import corrupt
@@ -183,3 +184,30 @@ def test_the_terms_do_not_depend_on_units(time, x, v, refine):
                 / np.prod([units[n] ** p for n, p in old.factors.items()])
             )
             assert new.mean / unit == pytest.approx(old.mean, abs=old.std)
+
+
+@pytest.mark.parametrize("rate", [0.3, 0.5, 1, 2])
+def test_a_few_exact_samples_on_a_widening_schedule(rate):
+    times = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24])
+    assert_finds(
+        discover(X, pd.DataFrame({"t": times, "x": np.exp(-rate * times)})), {"x_t": {"x": -rate}}
+    )
+
+
+@pytest.mark.parametrize(("hold", "rel"), [(2, 0.05), (5, 0.03), (15, 0.01)])
+def test_an_input_held_from_sample_to_sample_is_exact(hold, rel):
+    u = np.repeat(np.random.default_rng(0).uniform(0, 5, 300 // hold), hold)
+    decay = np.exp(-0.2)
+    frame = pd.DataFrame(
+        {"t": np.arange(300), "x": lfilter([0, 1 - decay], [1, -decay], u), "u": u}
+    )
+    result = discover({"variables": {"states": ["x"], "inputs": ["u"]}}, frame)
+    assert_finds(result, {"x_t": {"x": -0.2, "u": 0.2}}, rel)
+    assert not result.outliers
+
+
+def test_a_clipped_sensor_does_not_hide_the_law():
+    frame = measured(solved(lambda _, x: [0.2 - 0.01 * x], [75], np.linspace(0, 300, 200)), 0.005)
+    result = discover(X, frame.assign(x=frame.x.clip(upper=60)))
+    assert_finds(result, {"x_t": {"1": 0.2, "x": -0.01}})
+    assert len(result.outliers) >= (frame.x > 60).sum() - 2

@@ -1,5 +1,9 @@
+import numpy as np
+import pandas as pd
 import pytest
 
+from subtsbr_cli.config.load import load_config
+from subtsbr_cli.table.load import load_table
 from tests.table.loading import lists, load, refusal
 
 
@@ -108,3 +112,13 @@ def test_an_impossible_stamp_is_reported(bad):
 )
 def test_refusals(stamps, options, words):
     assert words in refusal(log(stamps), **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "steps"),
+    [("t", 20240227, [1, 1, 72]), ("date", 20240301, [1, 1, 1])],
+)
+def test_dates_without_separators_become_seconds(header, first, steps):
+    frame = pd.DataFrame({header: first + np.cumsum([0, *steps]), "x": 1.0})
+    config = load_config({"variables": {"time": header, "states": ["x"]}}, needs_path=False)
+    assert load_table(config, frame).columns[header].tolist() == [0, 86_400, 172_800, 259_200]

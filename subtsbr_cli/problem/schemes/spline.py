@@ -14,6 +14,6 @@ GAIN = 100.0
 
 
 def spline(axis: Axis, values: Floats, position: int, order: int, points: int | None) -> Floats:
-    noise, _ = noise_along(axis, Lines(axis, position, values, np.isfinite(values)))
+    noise, _, _ = noise_along(axis, Lines(axis, position, values, np.isfinite(values)))
     fitted = smooth_along(axis, values, position, noise)
     return along(stable_stencil(axis, order, 0, GAIN), fitted, position)
