@@ -33,8 +33,8 @@ SPREAD_SAMPLE, PEAK_SHARE = 20_000, 0.2
 CLEARING_ROUNDS = 12
 # Points over which the local noise of a series is judged.
 LOCAL_WINDOW = 41
-# Where an input jumps, a cell may stand out by this share of the variable's spread.
-EXPECTED_CORNER = 0.5
+# Where an input jumps, a cell may stand out by this many times the variable's spread.
+EXPECTED_CORNER = 2.0
 # At a corner, lines from the sides miss by under this share of what a curve does.
 CORNER = 0.4
 

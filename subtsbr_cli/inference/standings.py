@@ -15,8 +15,10 @@ from subtsbr_cli.inference.scoring import Scoring
 
 # Scores within this of each other are worth comparing: odds of 1 in 20,000.
 MARGIN = 20.0
-# Scores within this are close: odds of 1 in 4.5. A doubtful model stands at least so far back.
+# Scores within this are close: odds of 1 in 4.5.
 CLOSE = 3.0
+# A doubtful model stands at least this far back, which is near enough to be warned of.
+DOUBT = 2.0
 # A weight is firm if its squared size, in standard deviations, is this share of its term's cost.
 FIRM = 0.5
 # Standard deviations of luck that a term must beat.
@@ -78,7 +80,7 @@ class Standings:
         best = self.best
         least = self.scores[best.model.support]
         rivals = [
-            (max(self.scores[one] - least, CLOSE * (one in self._doubtful)), self.fits[one])
+            (max(self.scores[one] - least, DOUBT * (one in self._doubtful)), self.fits[one])
             for one in self._in_order()
             if self.scores[one] < math.inf and one != best.model.support and not self._drowned(one)
         ]
