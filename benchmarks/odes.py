@@ -56,7 +56,7 @@ def rows(systems, conditions, options, pool):
             f"{records['exact'].sum() / len(draws):.1f} of {len(systems)}",
             f"{np.mean(records['covered'].sum()):.1%}" if noise else "",
             f"{wrong['doubted'].sum()} of {len(wrong)}",
-            f"{records[records['exact']]['doubted'].mean():.0%}",
+            f"{records[records['exact']]['doubted'].sum()} of {records['exact'].sum()}",
             f"{records['seconds'].median():.3f}",
             f"{records['peer'].median():.3f}" if options.race else "",
             ", ".join(f"{name} ({count})" for name, count in misses.items()),

@@ -2,8 +2,8 @@
 
 Each point is either extrapolated from the last few good points, at a cost of the logarithm of
 the error, or skipped, at a fixed cost. A beam search finds the cheapest choice for the whole
-series. A sharp but real feature costs more when points are skipped,
-while one outlier spoils several extrapolations in a row.
+series. A sharp but real feature costs more when points are skipped, while one outlier spoils
+several extrapolations in a row.
 """
 
 import math
