@@ -1,5 +1,6 @@
 """Speed, as ratios measured in one run. Each time is the least of several repeats."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -142,5 +143,7 @@ def batches():
 
 
 if __name__ == "__main__":
+    # pip compiled the peers' bytecode. A checkout may have none.
+    compileall.compile_dir(ROOT / "subtsbr_cli", quiet=1)
     rows = (row for part in (single_fits, whole_examples, scaling, batches) for row in part())
     print_table(["Measure", "First", "Second", "Second / first", "Target"], rows)

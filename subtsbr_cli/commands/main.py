@@ -24,6 +24,10 @@ from subtsbr_cli.version import __version__
 INTERRUPTED, PIPE_CLOSED = 130, 141
 # More than start-up creates.
 OBJECTS_PER_COLLECTION = 500_000
+# CPython keeps frames in 16 KB chunks, and maps and unmaps one on every call that crosses an edge.
+# A hot loop at an unlucky depth then costs a fifth of a short run. A frame of just over a power of
+# two gets a chunk of twice its size, in whose spare half all the later frames fit.
+FRAME_SLOTS = 2**15 + 1
 
 
 def _abandon_output() -> None:
@@ -88,3 +92,6 @@ def main() -> None:
         cli(prog_name="subtsbr")
     finally:
         gc.freeze()
+
+
+main.__code__ = main.__code__.replace(co_stacksize=FRAME_SLOTS)
