@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from subtsbr_cli.inference.fitting import Errors, Model, Whitened, whiten
+from subtsbr_cli.arrays import Floats
+from subtsbr_cli.inference.fitting import Errors, Model, Whitened, fit_weights, whiten
 from subtsbr_cli.inference.rows import Task
 from subtsbr_cli.robust import robust_scale
 
@@ -81,13 +82,9 @@ def noise_only(task: Task, model: Model) -> Calibration:
     return Calibration(task, _describe(task, at, 0.0), at)
 
 
-def calibrate(task: Task, model: Model) -> Calibration:
-    """The errors that best describe the residuals of `model`."""
-    plain = noise_only(task, model)
-    coefficients, process = task.coefficients(model.support, model.weights), task.rows.process
-    if process is None:
-        rows = task.rows.calibrated(coefficients, plain.errors.good_rows(plain.at.residuals))
-        return noise_only(dataclasses.replace(task, rows=rows), model)
+def _with_model_error(plain: Calibration, process: Floats) -> Calibration:
+    """`plain`, or with as much error in the equation itself as its residuals call for."""
+    task, model = plain.task, plain.at.model
     variance = float(np.mean(plain.at.residuals**2))
     if variance < ROUGHNESS_SHARE:
         return plain
@@ -98,7 +95,8 @@ def calibrate(task: Task, model: Model) -> Calibration:
         widening = at.whitener.log_determinant - plain.at.whitener.log_determinant
         return Calibration(task, _describe(task, at, extra), at, widening, widening)
     noise = NOISE_SHARE * min(variance, 1.0)
-    unit = float(np.mean((task.rows.design @ coefficients) ** 2) / np.mean(process[0]))
+    residuals = task.rows.design @ task.coefficients(model.support, model.weights)
+    unit = float(np.mean(residuals**2) / np.mean(process[0]))
     without = _deviance(plain.at, noise)
     best = (without - MODEL_ERROR_EVIDENCE, 0.0, plain.at)
 
@@ -120,3 +118,23 @@ def calibrate(task: Task, model: Model) -> Calibration:
         without - deviance,
         at.whitener.log_determinant - plain.at.whitener.log_determinant,
     )
+
+
+def _implausibility(calibration: Calibration) -> float:
+    admission = MODEL_ERROR_EVIDENCE if calibration.model_error_evidence else 0.0
+    return _deviance(calibration.at, NOISE_SHARE) + admission
+
+
+def calibrate(task: Task, model: Model) -> Calibration:
+    """The errors that best describe the residuals of `model`, whose weights may be refitted."""
+    plain, process = noise_only(task, model), task.rows.process
+    if process is None:
+        coefficients = task.coefficients(model.support, model.weights)
+        rows = task.rows.calibrated(coefficients, plain.errors.good_rows(plain.at.residuals))
+        return noise_only(dataclasses.replace(task, rows=rows), model)
+    loose = _with_model_error(plain, process)
+    if not (loose.model_error_evidence and model.support):
+        return loose
+    # Weights that were fitted under wide errors have slack, which itself looks like model error.
+    refitted = noise_only(task, fit_weights(task, plain.at, plain.errors).model)
+    return min(loose, _with_model_error(refitted, process), key=_implausibility)

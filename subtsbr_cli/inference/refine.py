@@ -99,7 +99,7 @@ def refine(
     for number in range(MAX_ROUNDS):
         contest = Contest(calibrate(task, model), strict=number > 0)
         task = contest.task
-        for one in (model, *carried, EMPTY):
+        for one in (contest.at.model, *carried, EMPTY):
             contest.enter(one)
         contest.search([] if number else seeds, RIVALS)
         contest.prune()

@@ -162,3 +162,13 @@ def test_a_missing_term_is_a_poor_fit_however_clean_the_data(noise):
     config = {"variables": {"states": ["x"]}}
     assert "poor_fit" in codes(discover(config, frame))
     assert "poor_fit" not in codes(discover(config | {"basis": {"include": ["x*log(x)"]}}, frame))
+
+
+def test_a_second_order_law_with_white_noise_is_no_poor_fit():
+    frame = oscillator(np.linspace(0, 12, 200))
+    config = {"variables": {"states": ["x"]}, "targets": ["x_tt"]}
+    results = [discover(config, measured(frame, 0.01, seed=seed)) for seed in range(12)]
+    assert not any("poor_fit" in codes(result) for result in results)
+    # Fitting the solved oscillator to such data leaves the stiffness a deviation of 0.001.
+    stiffness = [one for result in results for one in result.equations[0].terms if one.term == "x"]
+    assert np.median([one.std for one in stiffness]) < 0.0015
