@@ -1,7 +1,7 @@
 """A measured variable made ready for differentiation: repaired, with its noise known."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import binary_opening, maximum_filter1d, uniform_filter
@@ -153,9 +153,15 @@ def clean(
     floor = max(PRECISION * float(np.abs(values[good]).mean()), SMALLEST_NOISE)
     noise = estimate_noise(axes, values, good, floor)
     clocked = False
-    if not is_state and len(axes) == 1 and drives.is_set(values, noise.scales[-1]):
-        noise, clocked = Noise.constant(floor), drives.is_clocked(values)
-        values = drives.centred(axes[0], values) if clocked else values
+    stairs: Floats | float = 0.0
+    if not is_state and len(axes) == 1:
+        if drives.is_set(values, noise.scales[-1]):
+            noise, clocked = Noise.constant(floor), drives.is_clocked(values)
+            values = drives.centred(axes[0], values) if clocked else values
+        elif np.any(stairs := drives.staircase(values)):
+            # Repairing or smoothing across a jump would invent levels that the input never had.
+            values = values - stairs
+            noise = estimate_noise(axes, values, good, floor)
     # An input without noise is a set point, and its pulses are real.
     if repair and (is_state or noise.scales[-1] > floor):
         outlying, noise, filled = _repair(axes, values, noise, floor, corners)
@@ -171,11 +177,12 @@ def clean(
     smoothed = smooth(axes, filled.values, typical * (sparseness * grain.excess) ** 0.5)
     own = noise.variance(smoothed.values) * grain.excess
     variance = own * filled.inflation + filled.doubt
-    detail = _unresolved(axes, filled.values, own * sparseness)
+    whole = filled.values + stairs
+    detail = _unresolved(axes, whole, own * sparseness)
     variance = variance + (detail * drives.CLOCKED_DOUBT if clocked else detail)
     return Cleaned(
-        filled.values,
-        smoothed,
+        whole,
+        replace(smoothed, values=smoothed.values + stairs),
         typical,
         own * sparseness,
         variance,

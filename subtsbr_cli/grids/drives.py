@@ -1,10 +1,11 @@
-"""Inputs that were set rather than measured, so that their jumps are real and not noise."""
+"""Inputs that are switched or set, so that their jumps are real and not noise."""
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, median_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.bursts import MAX_BURST
 
 # An input that repeats exactly on this share of its steps is held between changes.
 HELD_SHARE = 0.3
@@ -19,6 +20,11 @@ CLOCKED_DOUBT, CLOCKED_GRAIN = 0.1, 2.0
 RANDOM_SHARE = 0.5
 # A state bends sharply within this many points of a jump in its input.
 CORNER_REACH = 2
+# A measured input jumps where it moves by this many times its usual step among this many.
+JUMP_CONTRAST, NEARBY_STEPS = 6.0, 25
+# Jumps that last this many points are real if they leave under this share of the input's variance.
+# Otherwise they must outlast any burst of outliers.
+LEAST_HOLD, UNSWITCHED_SHARE = 3, 0.25
 
 
 def is_held(values: Floats) -> bool:
@@ -46,9 +52,25 @@ def centred(axis: Axis, values: Floats) -> Floats:
     return (earlier + values) / 2
 
 
+def staircase(values: Floats) -> Floats:
+    """The sum so far of an input's lasting jumps. What is left can be repaired and smoothed."""
+    known = np.flatnonzero(np.isfinite(values))
+    readings = values[known]
+    steps = np.diff(readings, prepend=readings[:1])
+    usual = np.maximum(median_filter(np.abs(steps), NEARBY_STEPS), np.median(np.abs(steps)))
+    for hold in (LEAST_HOLD, MAX_BURST + 1):
+        # A running median keeps edges and removes pulses of under half its width.
+        levels = median_filter(readings, 2 * hold - 1, mode="mirror")
+        lasting = np.abs(np.diff(levels, prepend=levels[:1])) > np.abs(steps) / 2
+        stairs = np.cumsum(steps * (lasting & (np.abs(steps) > JUMP_CONTRAST * usual)))
+        if np.var(readings - stairs) < UNSWITCHED_SHARE * np.var(readings):
+            break
+    return np.interp(np.arange(len(values)), known, stairs)
+
+
 def near_switches(inputs: list[Floats], size: int) -> Bools:
-    """The points of a series around which a held input changes."""
+    """The points of a series around which an input jumps."""
     switches = np.zeros(size, dtype=np.bool_)
-    for values in filter(is_held, inputs):
-        switches[1:] |= np.abs(np.diff(values)) > 0
+    for values in inputs:
+        switches[1:] |= np.abs(np.diff(values if is_held(values) else staircase(values))) > 0
     return np.asarray(binary_dilation(switches, iterations=CORNER_REACH))
