@@ -14,14 +14,18 @@ from sample_data.make import corrupt
 from subtsbr_cli import discover
 
 CONDITIONS = ((0, 0), (0.01, 0), (0.01, 0.03), (0.05, 0), (0.05, 0.03))
+RELATIVE = ((0.02, 0), (0.02, 0.03))
 LORENZ_CONDITIONS = ((0.1, 0), (0.2, 0), (0.3, 0))
 
 
 def attempt(case):
     """Whether one draw gives the true terms; its coverage, warnings and seconds."""
-    name, (frame, truth, settings), (noise, outliers), draw, race = case
+    name, (frame, truth, settings), (noise, outliers), relative, draw, race = case
     states = [target.removesuffix("_t") for target in truth]
     rng = np.random.default_rng([draw, *name.encode()])
+    if relative:
+        shares = 1 + noise * rng.normal(size=(len(frame), len(states)))
+        frame, noise = frame.assign(**frame[states] * shares), 0
     noisy = corrupt(frame, states, rng, noise, outliers)
     config = {"data": {"run": "run"}, "variables": {"states": states}, **settings}
     result, seconds = timed(discover, config, noisy, jobs=1)
@@ -39,11 +43,11 @@ def attempt(case):
     return record
 
 
-def rows(systems, conditions, options, pool):
+def rows(systems, conditions, relative, options, pool):
     for noise, outliers in conditions:
         draws = range(options.first, options.first + (options.draws if noise else 1))
         cases = [
-            (*system, (noise, outliers), draw, options.race)
+            (*system, (noise, outliers), relative, draw, options.race)
             for system in systems.items()
             for draw in draws
         ]
@@ -78,10 +82,13 @@ def main():
         systems = {
             name: (pd.read_csv(folder / f"{name}.csv"), truth, {}) for name, truth in truths.items()
         }
-        suites.append(("ODEBench", systems, CONDITIONS))
+        suites.append(("ODEBench", systems, CONDITIONS, False))
+        suites.append(("ODEBench, noise a share of each reading", systems, RELATIVE, True))
     classics = {name: (one.solve(), one.truth, one.settings) for name, one in CLASSICS.items()}
-    suites.append(("Classic systems", classics, (*CONDITIONS[::2], (0.1, 0.03))))
-    suites.append(("Lorenz", {"Lorenz": (LORENZ.solve(), LORENZ.truth, {})}, LORENZ_CONDITIONS))
+    suites.append(("Classic systems", classics, (*CONDITIONS[::2], (0.1, 0.03)), False))
+    suites.append(
+        ("Lorenz", {"Lorenz": (LORENZ.solve(), LORENZ.truth, {})}, LORENZ_CONDITIONS, False)
+    )
     headers = [
         "Noise",
         "Outliers",
@@ -94,9 +101,9 @@ def main():
         "Misses",
     ]
     with ProcessPoolExecutor(options.jobs) as pool:
-        for title, systems, conditions in suites:
+        for title, *suite in suites:
             print(f"\n{title}")
-            print_table(headers, rows(systems, conditions, options, pool))
+            print_table(headers, rows(*suite, options, pool))
 
 
 if __name__ == "__main__":

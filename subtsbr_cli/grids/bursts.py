@@ -117,6 +117,16 @@ def _set_apart(steps: Floats, start: int, stop: int, least: float, contrast: flo
     return usual > 0 and bool(min(jumps) > contrast * max(usual, least))
 
 
+def _is_slope(values: Floats, start: int, stop: int) -> bool:
+    """Whether a stretch runs one way into the points beside it, with no jump at its ends."""
+    steps = np.diff(values[max(start - 1, 0) : stop + 1])
+    sizes = np.abs(steps)
+    joined = (not start or sizes[0] < BURST_CONTRAST * sizes[1]) and (
+        stop == len(values) or sizes[-1] < BURST_CONTRAST * sizes[-2]
+    )
+    return bool(joined and ((steps > 0).all() or (steps < 0).all()))
+
+
 def _stretches(marks: Floats | Bools) -> list[tuple[int, int]]:
     """Where `marks` stays the same for several points."""
     edges = np.concatenate([[0], np.flatnonzero(marks[1:] != marks[:-1]) + 1, [len(marks)]])
@@ -140,6 +150,7 @@ def _skipped(times: Floats, values: Floats, variance: Floats, spread: float) -> 
     # A series that is too coarse to extrapolate is cheap to skip anywhere, so a burst needs jumps.
     steps = np.abs(np.diff(values))
     for start, stop in _stretches(skipped):
+        skipped[start:stop] &= not _is_slope(values, start, stop)
         bursts[start:stop] = skipped[start] and _set_apart(steps, start, stop, 0.0, BURST_CONTRAST)
     return skipped, bursts
 

@@ -9,6 +9,7 @@ from scipy.ndimage import binary_opening, maximum_filter1d, uniform_filter
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids import drives
 from subtsbr_cli.grids.axis import Axis, along
+from subtsbr_cli.grids.censoring import uncensored
 from subtsbr_cli.grids.estimates import estimate_cells, straight_lines
 from subtsbr_cli.grids.faults import fault_codes, faulty_slices, frozen_readings
 from subtsbr_cli.grids.grain import Grain, find_grain
@@ -118,15 +119,19 @@ def _repair(
         if np.array_equal(found, outlying):
             break
         # Outliers inflate the noise and the spread, which in turn hide the smaller of them.
-        outlying, old_noise, old_spread = found, noise.scales[-1], spread
+        outlying, old_noise, old_spread = found, noise.scale, spread
         noise = estimate_noise(axes, values, measured & ~outlying, floor)
         filled = _fill(axes, values, measured & ~outlying, noise)
         spread = usual_spread(filled.values)
-        if noise.scales[-1] >= NOISE_FALLING * old_noise and spread >= SPREAD_FALLING * old_spread:
+        if noise.scale >= NOISE_FALLING * old_noise and spread >= SPREAD_FALLING * old_spread:
             break
     if (
         len(axes) > 1
-        and (slices := faulty_slices(axes, filled.values, noise.scales[-1] ** 2)).any()
+        and (
+            slices := faulty_slices(
+                axes, filled.values, float(np.max(noise.variance(filled.values)))
+            )
+        ).any()
     ):
         outlying = outlying | (slices & measured)
         filled = _fill(axes, values, measured & ~outlying, noise)
@@ -155,24 +160,30 @@ def clean(
     clocked = False
     stairs: Floats | float = 0.0
     if not is_state and len(axes) == 1:
-        if drives.is_set(values, noise.scales[-1]):
-            noise, clocked = Noise.constant(floor), drives.is_clocked(values)
+        if drives.is_set(values, noise.scale):
+            noise, clocked = Noise(floor), drives.is_clocked(values)
             values = drives.centred(axes[0], values) if clocked else values
         elif np.any(stairs := drives.staircase(values)):
             # Repairing or smoothing across a jump would invent levels that the input never had.
             values = values - stairs
             noise = estimate_noise(axes, values, good, floor)
     # An input without noise is a set point, and its pulses are real.
-    if repair and (is_state or noise.scales[-1] > floor):
+    if repair and (is_state or noise.scale > floor):
         outlying, noise, filled = _repair(axes, values, noise, floor, corners)
         good, faults = good & ~outlying, faults | outlying
     else:
         filled = _fill(axes, values, good, noise)
+    if repair and is_state and len(axes) == 1:
+        within = np.clip(filled.values, values[good].min(), values[good].max())
+        expected = uncensored(axes[0], within, noise.scale)
+        if (censored := good & (expected != within)).any():
+            noise, faults = estimate_noise(axes, expected, good, floor), faults | censored
+            filled = replace(filled, values=expected)
     # A channel logged at a lower rate is, over long stretches, as noisy as a full one with this.
     sparseness = 1 / float(good.mean())
     typical = float(np.sqrt(np.mean(noise.variance(filled.values))))
     grain = Grain(sparseness if sparseness > SPARSE else drives.CLOCKED_GRAIN if clocked else 1.0)
-    if len(axes) == 1 and sparseness <= SPARSE and not noise.grows and noise.scales[0] > floor:
+    if len(axes) == 1 and sparseness <= SPARSE and not noise.uneven and noise.scale > floor:
         grain = find_grain(axes[0], filled.values, typical)
     smoothed = smooth(axes, filled.values, typical * (sparseness * grain.excess) ** 0.5)
     own = noise.variance(smoothed.values) * grain.excess

@@ -65,7 +65,7 @@ def staircase(values: Floats) -> Floats:
         stairs = np.cumsum(steps * (lasting & (np.abs(steps) > JUMP_CONTRAST * usual)))
         if np.var(readings - stairs) < UNSWITCHED_SHARE * np.var(readings):
             break
-    return np.interp(np.arange(len(values)), known, stairs)
+    return np.asarray(np.interp(np.arange(len(values)), known, stairs))
 
 
 def near_switches(inputs: list[Floats], size: int) -> Bools:

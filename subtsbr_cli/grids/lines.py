@@ -45,13 +45,13 @@ class Lines:
         bounds = self._axis.bounds
         return cells - point + bounds[segment], cells - point + bounds[segment + 1]
 
-    def windows(self, size: int, most: int) -> tuple[Floats, Floats]:
-        """Coordinates and values, (windows, size), of up to `most` runs of adjacent good cells."""
+    def windows(self, size: int, most: int) -> tuple[Ints, Floats]:
+        """Points and values, (windows, size), of up to `most` runs of adjacent good cells."""
         count = max(len(self._good) - size + 1, 0)
         first = np.arange(min(count, most)) * count // max(min(count, most), 1)
         cells = self._good[first[:, None] + np.arange(size)]
         cells = cells[cells[:, -1] < self._segment_bounds(cells[:, 0])[1]]
-        return self._axis.coordinates[cells % len(self._axis)], self._values[cells]
+        return cells % len(self._axis), self._values[cells]
 
     def predict(self, index: tuple[Ints, ...], variance: Floats) -> Prediction:
         """Fit a polynomial to the good neighbours of each cell in `index`, none of them good.

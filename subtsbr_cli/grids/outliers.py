@@ -80,7 +80,7 @@ def find_outliers(
     """
     measured = np.isfinite(values)
     series = len(axes) == 1
-    level = median_filter(filled, size=5 if series else 3) if noise.grows else filled
+    level = median_filter(filled, size=5 if series else 3) if noise.uneven else filled
     least = LEAST_SIZE * spread
     variance = np.broadcast_to(noise.variance(level), values.shape)
     if series:

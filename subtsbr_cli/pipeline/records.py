@@ -124,8 +124,8 @@ def repaired_cells(data: Dataset) -> tuple[list[Outlier], list[Notice]]:
         return [], []
     places = [f"{len(rows)} in {name} ({locate(data.table, rows)})" for name, rows in cells.items()]
     message = (
-        f"Outlying cells were replaced from their neighbours: {listing(places)}. The JSON result "
-        "lists them. If they are real, sample faster or use derivative: central."
+        f"Outlying or clipped cells were replaced from their neighbours: {listing(places)}. The "
+        "JSON result lists them. If they are real, sample faster or use derivative: central."
     )
     records = [
         one for name, rows in cells.items() for one in outlier_records(data.table, rows, name, None)

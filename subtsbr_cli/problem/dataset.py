@@ -106,7 +106,7 @@ class Dataset:
             name: estimate_noise(grid.axes, values, np.isfinite(values), 0.0)
             for name, values in grid.values.items()
         }
-        return {name: float(noise.scales[0]) ** 2 for name, noise in found.items()}
+        return {name: noise.scale**2 for name, noise in found.items()}
 
     def clean(self, grid: Grid, name: str, *, repair: bool) -> "Cleaned":
         # SciPy's splines and filters are slow to import, and given derivatives never need them.

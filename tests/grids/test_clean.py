@@ -106,3 +106,55 @@ def test_a_dead_sensor_and_a_bad_frame_are_replaced():
     assert cleaned.outlying[:, 130].mean() > 0.95
     assert cleaned.outlying[20].mean() > 0.95
     assert np.std(cleaned.values - field - 1) < 0.015
+
+
+@pytest.mark.parametrize("power", [0.5, 1])
+def test_growing_noise_is_followed_in_a_short_series(power):
+    times = np.arange(60.0)
+    signal = 1e4 * np.exp(-times / 10)
+    scale = signal**power * (1 if power < 1 else 0.05)
+    cleaned = clean([axis(times)], noisy(signal, scale), repair=True)
+    assert np.abs(np.log(np.sqrt(cleaned.variance) / scale)).mean() < 0.5
+    assert not cleaned.outlying.any()
+
+
+def test_each_run_may_have_its_own_noise():
+    scale = np.repeat([0.01, 0.1], 400)
+    cleaned = clean([axis(T, 400)], noisy(WAVE, scale), repair=True)
+    assert np.median(cleaned.variance.reshape(2, -1), axis=1) ** 0.5 == pytest.approx(
+        [0.01, 0.1], rel=0.2
+    )
+    assert not cleaned.outlying.any()
+
+
+@pytest.mark.parametrize(
+    "signal", [5.0 * ((T + 1) % 4 < 2), (T + 1) % 4], ids=["square", "sawtooth"]
+)
+def test_a_noisy_input_keeps_its_jumps_and_loses_its_spikes(signal):
+    values = noisy(signal, 0.03)
+    values[[60, 555]] += 2
+    cleaned = clean([axis(T)], values, repair=True, is_state=False)
+    assert np.flatnonzero(cleaned.outlying).tolist() == [60, 555]
+    assert np.abs(cleaned.smoothed.values - signal).max() < 0.15
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["floor", "ceiling"])
+def test_noise_cut_off_at_a_limit_leaves_no_bias(sign):
+    values = sign * np.maximum(noisy(5 * np.exp(-T), 0.1), 0)
+    cleaned = clean([axis(T)], values, repair=True)
+    assert abs(values[400:].mean()) > 0.03
+    assert abs(cleaned.values[400:].mean()) < 0.012
+    assert cleaned.outlying[values == 0].all()
+
+
+def test_counts_of_zero_are_no_limit():
+    counts = np.random.default_rng(0).poisson(1 + 200 * np.exp(-T / 3)).astype(float)
+    assert len(flagged(counts)) < 5
+
+
+def test_the_steep_start_of_a_widening_schedule_is_no_burst():
+    times = np.tile([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24], 4)
+    signal = np.repeat([50, 100, 200, 400], 13) * np.exp(-1.1 * times)
+    for seed in range(5):
+        values = noisy(signal, 0.02 * signal, seed)
+        assert clean([axis(times, 13, 26, 39)], values, repair=True).outlying.sum() < 2
