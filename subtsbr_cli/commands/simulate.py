@@ -1,6 +1,7 @@
 """`subtsbr simulate`: solve a discovered model."""
 
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,11 @@ def _number(text: str) -> float:
             raise InputError(f"'{text}' is not a number. Write one such as 100 or 2*pi.")
         return Number(math.pi)
 
+    if re.search(r"\d([-/.])\d+\1\d|\d:\d", text):
+        raise click.BadParameter(
+            f"'{text}' looks like a date or a clock time. Give the time since the earliest row of "
+            "the data, as a number."
+        )
     try:
         with np.errstate(all="ignore"):
             value = float(evaluate(Parser(text, resolve).parse(), {}))

@@ -69,12 +69,15 @@ class Files:
             if key.startswith(COLUMNS_KEY)
         }
         read = [*wanted, declared.time] if reading.timed else wanted
-        variables = {
+        variables: dict[str, Any] = {
             "states": list(wanted),
             "constants": declared.constants,
             "columns": {name: columns[name] for name in read if name in columns},
-            **({"time": declared.time} if reading.timed else {}),
         }
+        if reading.timed:
+            # Dates are counted in the unit of time.
+            units = {name: unit for name, unit in declared.units.items() if name == declared.time}
+            variables |= {"time": declared.time, "units": units}
         return load_config(
             {"data": {**reading.data, "run": list(run)}, "variables": variables},
             {key: value for key, value in self.overrides.items() if key.startswith("data.")},

@@ -26,6 +26,7 @@ from subtsbr_cli.simulation.layout import (
 from subtsbr_cli.simulation.observed import Observed
 from subtsbr_cli.simulation.scenario import Scenario, Source, Space
 from subtsbr_cli.simulation.signals import DEGREES, Samples, Signal
+from subtsbr_cli.simulation.start import LEAST_POINTS, denoised, fit_start
 from subtsbr_cli.terms.expression import symbols
 
 
@@ -45,6 +46,10 @@ class Plan:
     data: Observed | None
     notes: tuple[str, ...]
     """What was assumed."""
+    noise: Mapping[str, float]
+    """Of the states whose data have any, if the start came from the data."""
+    given: tuple[str, ...]
+    """The names that the user set."""
 
 
 def _inputs(system: System, given: Given, data: Observed | None) -> dict[str, Signal]:
@@ -59,17 +64,20 @@ def _inputs(system: System, given: Given, data: Observed | None) -> dict[str, Si
 
 def _start_from(
     data: Observed, system: System, layout: Layout, initial: dict[str, Source]
-) -> tuple[float, float]:
-    """Complete `initial` from the first row of `data` that allows it. Gives the time span."""
+) -> tuple[float, float, dict[str, float]]:
+    """Complete `initial` from the first row of `data` that allows it.
+
+    Gives the time span, and the noise of those states that have any.
+    """
     start, until = time_span(layout, [data.times])
     missing = [name for name in system.variables if name not in initial]
     if missing:
         start = data.between(start, until).first_complete(missing)
-    ahead = data.between(start, math.inf)
+    ahead, noise = denoised(data.between(start, math.inf), system.states if missing else ())
     initial |= {name: first for name in missing if (first := ahead.initial(name, system.names))}
     if not len(data.between(start, until).times):
         raise InputError("No data lie between --start and --until. Widen them.")
-    return time_span(replace(layout, start=start, until=until), [])
+    return *time_span(replace(layout, start=start, until=until), []), noise
 
 
 def _with_edges(
@@ -119,12 +127,14 @@ def plan_run(
     names, notes = system.names, list[str]()
     inputs = _inputs(system, given, data)
     initial: dict[str, Source] = {n: s for n, s in given.signals.items() if n in system.variables}
+    noise: dict[str, float] = {}
     if data:
-        start, until = _start_from(data, system, layout, initial)
-        if rates := [name for name in initial if name not in (*given.signals, *data.values)]:
+        start, until, noise = _start_from(data, system, layout, initial)
+        known = {*given.signals, *(data.values.keys() - noise.keys())}
+        if estimated := [name for name in initial if name not in known]:
             notes.append(
-                f"The initial {listing(rates)} is estimated from the first rows, and its error "
-                "counts against the model. --initial sets it."
+                f"The start ({listing(estimated)}) is estimated from the data. Its error counts "
+                "against the model, and grows where the state is unstable. --initial sets it."
             )
     else:
         clocks = [one.t for one in inputs.values() if isinstance(one, Samples)]
@@ -163,4 +173,19 @@ def plan_run(
     scenario = replace(scenario, initial=initial, space=space)
     if any(isinstance(source, Samples) for source in scenario.edge_sources):
         notes.append("Boundary values come from the data. For none, use --boundary periodic.")
-    return Plan(scenario, reported, compared, tuple(notes))
+    return Plan(scenario, reported, compared, tuple(notes), noise, tuple(given.signals))
+
+
+def with_fitted_start(result: Findings, system: System, plan: Plan) -> Scenario:
+    """The plan's scenario, with what an ODE's start owes to noisy data fitted to those data."""
+    scenario, data = plan.scenario, plan.data
+    free = [
+        name
+        for name, source in scenario.initial.items()
+        if name not in plan.given
+        and isinstance(source, Samples)
+        and system.names.split(name)[0] in plan.noise
+    ]
+    if scenario.space or not free or data is None or len(data.times) < LEAST_POINTS:
+        return scenario
+    return fit_start(result, system, scenario, data, plan.noise, free)

@@ -11,7 +11,7 @@ from subtsbr_cli.result.model import Findings
 from subtsbr_cli.result.system import System, first_order_system
 from subtsbr_cli.simulation.layout import Layout
 from subtsbr_cli.simulation.observed import Observed
-from subtsbr_cli.simulation.plan import Given, plan_run
+from subtsbr_cli.simulation.plan import Given, plan_run, with_fitted_start
 from subtsbr_cli.simulation.scenario import Prediction
 from subtsbr_cli.simulation.score import scores
 from subtsbr_cli.simulation.signals import Samples
@@ -40,12 +40,15 @@ def _observed(run: RunData, result: Findings) -> Observed:
     if absent := [axis for axis in names.axes if axis not in run.axes]:
         raise InputError(f"the data have no column for {absent[0]}.")
     t, x = run.axes[names.time], run.axes[names.space[0]] if names.space else None
-    values = {**run.measured, **run.smooth}
+    # An ODE's start is fitted within the noise, which smoothed states would hide.
+    raw = () if names.space else names.states
+    values = {**run.measured, **{n: one for n, one in run.smooth.items() if n not in raw}}
     return Observed(run.label, t, x, {n: v.reshape(len(t), -1) for n, v in values.items()})
 
 
 def _attempt(result: Findings, system: System, data: Observed, layout: Layout) -> Replay:
-    scenario = plan_run(result, system, layout, Given(data.label, {}), ({}, {}), data).scenario
+    plan = plan_run(result, system, layout, Given(data.label, {}), ({}, {}), data)
+    scenario = with_fitted_start(result, system, plan)
     space = scenario.space
     stride = math.ceil(len(scenario.times) / (PDE_TIMES if space else ODE_TIMES))
     scenario = replace(scenario, times=scenario.times[::stride])
@@ -56,13 +59,15 @@ def _attempt(result: Findings, system: System, data: Observed, layout: Layout) -
         draws=0 if space else ODE_DRAWS,
         max_steps=PDE_STEPS if space else ODE_STEPS,
     )
-    remark = "The model starts from the first state in the data"
+    remark = "The model starts from an estimate of the first state in the data"
     if space and space.edges is None:
         remark += ", with periodic boundaries"
     elif any(isinstance(source, Samples) for source in scenario.edge_sources):
         remark += ", with boundary values from the data"
     elif scenario.edge_sources:
         remark += ", with the discovered boundary conditions"
+    if len(prediction.t) < len(scenario.times):
+        remark += ". Noise in that start can make even a correct model blow up"
     fits = scores([(prediction, data.at(scenario.times))], {})
     r2 = min(-math.inf if fit.missed or fit.r2 is None else fit.r2 for fit in fits)
     return Replay(prediction, remark + ".", r2)

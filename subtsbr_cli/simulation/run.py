@@ -9,7 +9,7 @@ from subtsbr_cli.result.model import Findings
 from subtsbr_cli.result.system import System, first_order_system
 from subtsbr_cli.simulation.files import Files
 from subtsbr_cli.simulation.observed import Observed
-from subtsbr_cli.simulation.plan import Plan
+from subtsbr_cli.simulation.plan import Plan, with_fitted_start
 from subtsbr_cli.simulation.request import Request, plan_runs
 from subtsbr_cli.simulation.scenario import Prediction
 from subtsbr_cli.simulation.score import Score, scores
@@ -17,6 +17,8 @@ from subtsbr_cli.simulation.solve import solve
 
 # The warnings of a discovery that make its predictions doubtful.
 DOUBTS = ("poor_fit", "empty_model", "ambiguous")
+# Fitting a start takes a few dozen solves. Past this many runs, each is only smoothed.
+MAX_FITTED_STARTS = 12
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,11 @@ class Prepared:
     ) -> Simulation:
         result, plans = self.result, self.plans
         solved = []
-        for scenario in (plan.scenario for plan in plans):
+        for plan in plans:
+            scenario = plan.scenario
             try:
+                if len(plans) <= MAX_FITTED_STARTS:
+                    scenario = with_fitted_start(result, self.system, plan)
                 solved.append(
                     solve(
                         result, self.system, scenario, draws=draws, seed=seed, max_steps=max_steps

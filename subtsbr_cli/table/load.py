@@ -10,21 +10,29 @@ from numpy.typing import NDArray
 from subtsbr_cli.arrays import Bools, Floats, Ints
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError, Notice
+from subtsbr_cli.table.choosing import Chooser
 from subtsbr_cli.table.frame import frame_sheet
-from subtsbr_cli.table.labels import file_labels, read_labels, split_runs
-from subtsbr_cli.table.matching import claimed_headers, find_column, match_variables, missing_column
+from subtsbr_cli.table.labels import file_labels, split_runs
+from subtsbr_cli.table.matching import (
+    claimed_headers,
+    match_variables,
+    missing_column,
+    other_places,
+)
 from subtsbr_cli.table.numbers import read_numbers, unreadable_notice
 from subtsbr_cli.table.read import read_sheet
-from subtsbr_cli.table.sheet import Sheet, counted, line_list
+from subtsbr_cli.table.sheet import Places, Sheet, counted, line_list
 from subtsbr_cli.table.sources import data_paths, read_contents
 from subtsbr_cli.table.table import Table
-from subtsbr_cli.table.times import compact_dates, holds_stamps, read_seconds, serial_date_notices
-from subtsbr_cli.terms.condition import Condition
+from subtsbr_cli.table.times import (
+    compact_dates,
+    holds_stamps,
+    read_seconds,
+    serial_date_notices,
+    time_unit,
+)
 
 __all__ = ["data_paths", "load_table", "read_contents"]
-
-Places = Sequence[tuple[Sheet, int]]
-"""One column in each sheet."""
 
 
 def load_table(
@@ -43,11 +51,12 @@ def load_table(
             _refuse_empty(name, places[name], config)
             del columns[name]
 
+    meets = Chooser(sheets, places, columns, config).rows
     run, labels = _runs(sheets, config, places)
     keep = run >= 0
     chosen = np.ones(len(run), bool)
     if config.data.where:
-        chosen = _holds(config.data.where, "data.where", sheets, columns, config)
+        chosen = meets(config.data.where, "data.where")
         if not chosen.any():
             raise InputError(
                 f"data.where: none of the {counted(len(run), 'row')} meets '{config.data.where}'. "
@@ -69,7 +78,7 @@ def load_table(
     return Table(
         columns={name: values[rows] for name, values in columns.items()},
         headers={name: places[name][0][0].title(places[name][0][1]) for name in columns},
-        masks={text: _holds(text, "where", sheets, columns, config)[rows] for text in wheres},
+        masks={text: meets(text, "where")[rows] for text in wheres},
         run=run,
         run_labels=tuple(labels),
         source=source[rows],
@@ -115,7 +124,7 @@ def _values(name: str, places: Places, config: Config, notices: list[Notice]) ->
     if timed and any(holds_stamps(sheet.cells[column]) for sheet, column in places):
         parts, raised = read_seconds(places, config.data.date_order)
         notices += raised
-        return _joined(parts)
+        return np.asarray(_joined(parts) / time_unit(config))
     parts = []
     for sheet, column in places:
         numbers = read_numbers(sheet, column)
@@ -133,7 +142,8 @@ def _values(name: str, places: Places, config: Config, notices: list[Notice]) ->
             notices += serial_date_notices(sheet, column, numbers.values)
         parts.append(numbers.values)
     values = _joined(parts)
-    return compact_dates(values, places[0][0].headers[places[0][1]]) if timed else values
+    seconds = compact_dates(values, places[0][0].headers[places[0][1]]) if timed else values
+    return values if seconds is values else seconds / time_unit(config)
 
 
 def _refuse_empty(name: str, places: Places, config: Config) -> None:
@@ -147,23 +157,11 @@ def _refuse_empty(name: str, places: Places, config: Config) -> None:
         )
 
 
-def _other_places(sheets: list[Sheet], header: str | int, key: str, config: Config) -> Places:
-    """A column that is not a variable's."""
-    places = []
-    for sheet in sheets:
-        column = find_column(sheet, header, key, claimed_headers(config.variables))
-        if column is None:
-            quoting = "" if key == "data.run" else " Put text in 'quotes', a header in `backticks`."
-            raise missing_column(sheet, str(header), str(header), f"Correct {key}.{quoting}")
-        places.append((sheet, column))
-    return places
-
-
 def _runs(
     sheets: list[Sheet], config: Config, variables: Mapping[str, Places]
 ) -> tuple[Ints, list[str]]:
     keys = [
-        variables.get(str(key)) or _other_places(sheets, key, "data.run", config)
+        variables.get(str(key)) or other_places(sheets, key, "data.run", config)
         for key in config.data.run
     ]
     runs: list[Ints] = []
@@ -186,27 +184,3 @@ def _unlabelled_notices(sheets: list[Sheet], source: Ints, line: Ints) -> list[N
         for index, sheet in enumerate(sheets)
         if len(lines := line[source == index])
     ]
-
-
-def _holds(
-    text: str, key: str, sheets: list[Sheet], columns: Mapping[str, Floats], config: Config
-) -> Bools:
-    """The rows that meet a condition."""
-    condition, names = Condition.parse(text), config.variables.names
-    values: dict[str, Any] = {"pi": np.pi, **config.variables.constants}
-    for name in condition.names:
-        parts = names.try_split(name)
-        if parts and names.derivative(*parts) in columns:
-            values[name] = columns[names.derivative(*parts)]
-        elif name not in values:
-            values[name] = _numbers_or_text(_other_places(sheets, name, f"{key}: {text}", config))
-    count = sum(len(sheet.line) for sheet in sheets)
-    return np.broadcast_to(condition.holds(values), count).copy()
-
-
-def _numbers_or_text(places: Places) -> NDArray[Any]:
-    numbers = [read_numbers(sheet, column) for sheet, column in places]
-    if not any(one.mostly_text for one in numbers):
-        return _joined([one.values for one in numbers])
-    labels = [read_labels(sheet.cells[column]) for sheet, column in places]
-    return _joined([np.array([*texts, ""], dtype=object)[codes] for codes, texts in labels])

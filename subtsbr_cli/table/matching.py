@@ -6,7 +6,7 @@ import pandas as pd
 from subtsbr_cli.config.schema import Config, Variables
 from subtsbr_cli.errors import InputError, listing, suggest
 from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER
-from subtsbr_cli.table.sheet import Sheet, counted
+from subtsbr_cli.table.sheet import Places, Sheet, counted
 from subtsbr_cli.table.wording import folded, is_time_header, tidied
 
 
@@ -119,3 +119,15 @@ def _derivative_spelt(header: str, variables: Variables, headers: tuple[str, ...
         if parts and 0 < max(parts[1]) <= MAX_DERIVATIVE_ORDER:
             return name
     return None
+
+
+def other_places(sheets: list[Sheet], header: str | int, key: str, config: Config) -> Places:
+    """A column that is not a variable's."""
+    places = []
+    for sheet in sheets:
+        column = find_column(sheet, header, key, claimed_headers(config.variables))
+        if column is None:
+            quoting = "" if key == "data.run" else " Put text in 'quotes', a header in `backticks`."
+            raise missing_column(sheet, str(header), str(header), f"Correct {key}.{quoting}")
+        places.append((sheet, column))
+    return places

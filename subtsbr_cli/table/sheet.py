@@ -1,6 +1,6 @@
 """One file or DataFrame as named columns of cells, before any is given a meaning."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -86,3 +86,7 @@ def text_rows(cells: Cells) -> Ints:
     if cells.dtype != object:
         return np.empty(0, np.int64)
     return np.flatnonzero(np.fromiter(map(str.__instancecheck__, cells), bool, len(cells)))
+
+
+Places = Sequence[tuple[Sheet, int]]
+"""One column in each sheet."""

@@ -1,18 +1,19 @@
 """Columns of dates and clock times to seconds from the earliest."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError, Notice
 from subtsbr_cli.table.cells import Kind, is_missing, kind
 from subtsbr_cli.table.numbers import unreadable_notice
-from subtsbr_cli.table.sheet import Cells, Sheet
+from subtsbr_cli.table.sheet import Cells, Places, Sheet
 from subtsbr_cli.table.stamps import Fields, match_stamp, split_stamps
+from subtsbr_cli.terms.units import seconds_in
 
 DAY, HOUR = 86_400.0, 3_600.0
 # Cells examined to tell what a column holds.
@@ -72,9 +73,10 @@ def _fields(sheet: Sheet, column: int) -> Fields:
     cells = sheet.cells[column]
     if cells.dtype.kind in "Mm":
         nothing = np.full(len(cells), np.nan)
-        known = cells[~np.isnat(cells)]
-        clock = (cells - known.min()) / np.timedelta64(1, "s") if len(known) else nothing
-        return Fields(dict.fromkeys(("dmy", "mdy", "ymd"), clock * 0), clock, nothing, nothing)
+        days = cells.astype(f"{cells.dtype.kind}8[D]")
+        clock = (cells - days) / np.timedelta64(1, "s")
+        numbers = days.astype(np.int64) + clock * 0
+        return Fields(dict.fromkeys(("dmy", "mdy", "ymd"), numbers), clock, nothing, nothing)
     parts = [sheet.cells[at] for at in stamp_columns(sheet, column)]
     if len(parts) > 1 and _part(parts[-1]) == "half":
         halves = [f"{clock} {str(half).strip()}" for clock, half in zip(*parts[-2:], strict=True)]
@@ -83,9 +85,7 @@ def _fields(sheet: Sheet, column: int) -> Fields:
     return replace(fields[-1], days=fields[0].days)
 
 
-def read_seconds(
-    places: Sequence[tuple[Sheet, int]], date_order: str | None
-) -> tuple[list[Floats], list[Notice]]:
+def read_seconds(places: Places, date_order: str | None) -> tuple[list[Floats], list[Notice]]:
     """The time column of each sheet, in seconds from the earliest stamp of all."""
     fields = [_fields(sheet, column) for sheet, column in places]
     edges = np.cumsum([0, *(len(one.clock) for one in fields)])
@@ -142,6 +142,20 @@ def read_seconds(
         if rows:
             notices.append(unreadable_notice(sheet, column, np.array(rows), "a date or time"))
     return np.split(seconds, edges[1:-1]), notices
+
+
+def time_unit(config: Config) -> float:
+    """The seconds in the unit in which dates and clock times are counted."""
+    time = config.variables.time
+    unit = config.variables.units.get(time, "s")
+    # Pint is slow to load.
+    seconds = 1.0 if unit == "s" else seconds_in(unit)
+    if seconds is None:
+        raise InputError(
+            f"variables.units.{time}: the column holds dates or clock times, and '{unit}' is not "
+            "a unit of time. Use one such as s, min, h or day."
+        )
+    return seconds
 
 
 def compact_dates(values: Floats, header: str) -> Floats:

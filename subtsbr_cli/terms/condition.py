@@ -1,6 +1,6 @@
 """`where` conditions, which choose rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,14 +27,21 @@ def _equal(left: Any, right: Any) -> Any:
     return left == right
 
 
+def _less(left: Any, right: Any) -> Any:
+    """Text has no order: as text, 15/03 would come after 01/04, and 9 after 10."""
+    if any(np.asarray(side).dtype.kind not in "fiu" for side in (left, right)):
+        raise TypeError
+    return np.less(left, right) & ~_equal(left, right)
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **OPERATIONS,
     "==": _equal,
     "!=": lambda left, right: ~_equal(left, right),
-    "<": lambda left, right: np.less(left, right) & ~_equal(left, right),
-    ">": lambda left, right: np.greater(left, right) & ~_equal(left, right),
-    "<=": lambda left, right: np.less(left, right) | _equal(left, right),
-    ">=": lambda left, right: np.greater(left, right) | _equal(left, right),
+    "<": _less,
+    ">": lambda left, right: _less(right, left),
+    "<=": lambda left, right: _less(left, right) | _equal(left, right),
+    ">=": lambda left, right: _less(right, left) | _equal(left, right),
     "and": np.logical_and,
     "or": np.logical_or,
     "not": np.logical_not,
@@ -47,6 +54,14 @@ def _is_test(expression: Expression) -> bool:
     if expression.operation in LOGIC:
         return all(map(_is_test, expression.arguments))
     return expression.operation in RELATIONS
+
+
+def _comparisons(test: Expression) -> Iterator[Apply]:
+    if isinstance(test, Apply) and test.operation in LOGIC:
+        for part in test.arguments:
+            yield from _comparisons(part)
+    elif isinstance(test, Apply):
+        yield test
 
 
 @dataclass(frozen=True)
@@ -66,14 +81,33 @@ class Condition:
         """The variables, constants or headers that the condition reads."""
         return tuple(name for name in symbols(self.expression) if not name.startswith(TEXT_MARK))
 
-    def holds(self, values: Mapping[str, Any]) -> Bools:
-        """Test every row. `values` gives an array of numbers or of text for each name."""
-        texts = {name: name[1:] for name in symbols(self.expression) if name.startswith(TEXT_MARK)}
+    def texts_beside(self, name: str) -> tuple[list[str], bool]:
+        """The quoted texts that `name` is compared with, and whether any is for their order."""
+        found = [
+            (other[1:], test.operation not in ("==", "!="))
+            for test in _comparisons(self.expression)
+            if name in symbols(test)
+            for other in symbols(test)
+            if other.startswith(TEXT_MARK)
+        ]
+        return [text for text, _ in found], any(ordered for _, ordered in found)
+
+    def holds(self, values: Mapping[str, Any], dates: Mapping[str, float] | None = None) -> Bools:
+        """Test every row. `values` gives an array of numbers or of text for each name.
+
+        `dates` gives the number that some quoted texts stand for.
+        """
+        texts = {
+            name: (dates or {}).get(name[1:], name[1:])
+            for name in symbols(self.expression)
+            if name.startswith(TEXT_MARK)
+        }
         try:
             with np.errstate(all="ignore"):
                 return np.asarray(evaluate(self.expression, {**values, **texts}, _OPERATIONS))
         except TypeError:
             raise InputError(
-                f"The condition '{self.text}' mixes text with numbers. Compare a text column "
-                "with 'quoted text' and a numeric column with a number."
+                f"The condition '{self.text}' mixes text with numbers, or orders text. Compare a "
+                "numeric column with a number, a column of dates with a 'quoted date', and other "
+                "text with 'quoted text' by == or !=."
             ) from None

@@ -45,6 +45,13 @@ def parse_unit(text: str) -> Dimension | None:
         return None
 
 
+def seconds_in(unit: str) -> float | None:
+    """The length of a unit of time, or None if it is not one."""
+    if parse_unit(unit) != parse_unit("s"):
+        return None
+    return float(_registry().Quantity(1, unit).to("s").magnitude)
+
+
 def combine(*parts: tuple[Dimension, Fraction | int]) -> Dimension:
     """The product of dimensions, each raised to a power."""
     total: dict[str, Fraction] = {}

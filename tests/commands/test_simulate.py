@@ -74,6 +74,7 @@ def test_blow_up_gives_the_path_so_far_and_fails_only_under_strict():
         (f"absent.json {START}", "cannot read the result"),
         ("ode.json --initial x=1,y=1", "--until"),
         ("ode.json --initial x=1,y=1 --until nan", "not a number"),
+        ("ode.json --initial x=1,y=1 --until 2024-03-17", "looks like a date"),
         (f"ode.json {START} --step 0", "greater than 0"),
         (f"ode.json {START} --step 1 --points 3", "Keep one"),
         (f"ode.json {START} --draws 5", "40 or more"),

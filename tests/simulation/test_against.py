@@ -14,7 +14,7 @@ def test_scores_match_their_definitions(tmp_path):
     measured = np.exp(-T) + 0.05 * np.sin(37 * T)
     result = planted(DECAY, data={"noise": {"x": 0.02}})
     data = written(tmp_path / "d.csv", {"t": T, "x": measured})
-    simulation = simulated(result, against=data, draws=200)
+    simulation = simulated(result, "x=1", against=data, draws=200)
     (score,), error = simulation.scores, measured - np.exp(-T)
     room = np.abs(np.exp((-1 + 0.0196 * np.sign(error)) * T) - np.exp(-T))
     assert score.rmse == pytest.approx(np.sqrt(np.mean(error**2)))
@@ -52,6 +52,29 @@ def test_initial_rate_is_estimated(noise, bound, tmp_path):
     x = np.sin(t + 1) + np.random.default_rng(0).normal(0, noise, len(t))
     data = written(tmp_path / "d.csv", {"t": t, "x": x})
     assert simulated(planted(equation("x_tt", {"x": -1.0})), against=data).scores[0].rmse < bound
+
+
+def test_an_outlier_in_the_first_row_does_not_spoil_the_prediction(tmp_path):
+    t = np.linspace(0, 12, 200)
+    x = np.sin(t + 1) + np.random.default_rng(0).normal(0, 0.05, len(t))
+    x[0] += 2
+    data = written(tmp_path / "d.csv", {"t": t, "x": x})
+    simulation = simulated(planted(equation("x_tt", {"x": -1.0})), against=data)
+    np.testing.assert_allclose(simulation.predictions[0].path[:, 0, 0], np.sin(t + 1), atol=0.02)
+    assert "estimated from the data" in simulation.notes[0]
+
+
+def test_a_fitted_start_does_not_rescue_a_wrong_model(tmp_path):
+    x = np.exp(-T) + np.random.default_rng(0).normal(0, 0.01, len(T))
+    data = written(tmp_path / "d.csv", {"t": T, "x": x})
+    (prediction,) = simulated(planted(equation("x_t", {"x": -3.0})), against=data).predictions
+    assert prediction.path[0, 0, 0] == pytest.approx(1, abs=0.06)
+
+
+def test_dates_are_counted_in_the_results_unit_of_time(tmp_path):
+    days = [f"2024-03-{day}" for day in range(10, 15)]
+    data = written(tmp_path / "d.csv", {"t": days, "x": np.exp(-np.arange(5))})
+    assert simulated(planted(DECAY, units={"t": "day"}), against=data).scores[0].rmse < 1e-7
 
 
 def test_initial_rate_is_steady_over_draws_of_the_noise():

@@ -147,6 +147,7 @@ def test_where_reads_variables_constants_and_other_columns():
         ({"where": "x > 9"}, "none of the 5 rows"),
         ({"where": "bal == 'golf'"}, "Did you mean 'ball'"),
         ({"where": "ball > 1"}, "mixes text with numbers"),
+        ({"where": "ball > 'golf'"}, "orders text"),
         ({"run": "trial"}, "data.run"),
     ],
 )

@@ -122,3 +122,40 @@ def test_dates_without_separators_become_seconds(header, first, steps):
     frame = pd.DataFrame({header: first + np.cumsum([0, *steps]), "x": 1.0})
     config = load_config({"variables": {"time": header, "states": ["x"]}}, needs_path=False)
     assert load_table(config, frame).columns[header].tolist() == [0, 86_400, 172_800, 259_200]
+
+
+DAYS = ["30/03/2024", "31/03/2024", "01/04/2024", "02/04/2024"]
+
+
+@pytest.mark.parametrize(("unit", "step"), [("day", 1), ("h", 24), ("ms", 86_400_000)])
+def test_dates_are_counted_in_the_unit_of_time(unit, step):
+    table = load(log(DAYS), {"units": {"t": unit}})
+    assert lists(table)["t"] == pytest.approx([0, step, 2 * step, 3 * step])
+
+
+def test_dates_need_a_unit_that_is_one_of_time():
+    assert "not a unit of time" in refusal(log(DAYS), {"units": {"t": "m"}})
+
+
+@pytest.mark.parametrize(
+    ("where", "lines"),
+    [
+        ("t >= '2024-04-01'", [4, 5]),
+        ("'31/03/2024' <= t < '02/04/2024'", [3, 4]),
+        ("t != '2024-03-31'", [2, 4, 5]),
+        ("t > 86400", [4, 5]),
+    ],
+)
+def test_dates_choose_rows(where, lines):
+    assert load(log(DAYS), where=where).line.tolist() == lines
+
+
+def test_dates_in_a_frame_choose_rows():
+    frame = pd.DataFrame({"t": range(4), "x": 0.5, "day": pd.date_range("2024-03-30", periods=4)})
+    data = {"path": "unused", "where": "day > '2024-03-31'"}
+    config = load_config({"data": data, "variables": {"states": ["x"]}})
+    assert lists(load_table(config, frame))["t"] == [2, 3]
+
+
+def test_a_date_that_cannot_be_read_is_refused():
+    assert "cannot be read like the dates" in refusal(log(DAYS), where="t > 'Easter'")
