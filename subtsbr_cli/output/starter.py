@@ -19,6 +19,7 @@ _COMMENTS = {
     "states": "each gets an equation",
     "inputs": "drivers and parameters; they get no equation",
     "columns": "name: header, or position from 1",
+    "units": "labels; a column of dates is counted in its unit",
     "targets": "x_tt asks for a second-order equation",
     "basis": "the candidate terms are products of up to this many factors",
 }

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from subtsbr_cli.config.load import load_config
 from subtsbr_cli.config.schema import Basis, Data
-from subtsbr_cli.errors import InputError
+from subtsbr_cli.errors import InputError, Notice
 from subtsbr_cli.pipeline.starter_axes import (
     MIN_GROUP_ROWS,
     Column,
@@ -36,7 +36,12 @@ MAX_VARIABLES = 20
 MAX_STARTER_TERMS = 150
 # A column with this few levels is a switch, not a state.
 MAX_SWITCH_LEVELS = 3
+# A column that ends within this share of the rows is a block of settings beside the data.
+SIDE_BLOCK = 0.25
+# This many headers that are rising numbers, as in 0.5 or x=0.5 mm, suggest a field as a matrix.
+MIN_MATRIX_COLUMNS = 8
 
+_POSITION = re.compile(r"(?:[xyzr] ?[=_] ?)?(-?\d+(?:\.\d*)?) ?[a-zµ]{0,2}", re.I)
 _INPUT = re.compile(r"(?:\w+[ _])?(?:input|forc(?:e|ing)|set[ _]?point|control|drive)\d*", re.I)
 
 
@@ -99,7 +104,26 @@ def guess_config(path: str, raw: bytes, options: Mapping[str, Any]) -> Starter:
     # Reading the file as the config says proves the guess, and finds what the user should hear.
     table = load_table(load_config(config), contents={path: raw})
     dialect = table.sources[0].dialect
-    return Starter(config, len(table), len(table.run_labels), dialect, left_out, table.notices)
+    notices = (*table.notices, *_doubts(columns, time, algebraic=targets == [names[states[-1]]]))
+    return Starter(config, len(table), len(table.run_labels), dialect, left_out, notices)
+
+
+def _doubts(columns: list[Column], time: Column | None, *, algebraic: bool) -> Iterator[Notice]:
+    """Layouts for which the config runs, but is seldom what was meant."""
+    if algebraic:
+        yield Notice(
+            "ambiguous",
+            "No column looks like time, so the target is an algebraic law. For a differential "
+            "equation, name the time in variables.time, or add a column for it.",
+        )
+    matches = (_POSITION.fullmatch(one.header) for one in columns if one is not time)
+    places = [float(match[1]) for match in matches if match]
+    if len(places) >= MIN_MATRIX_COLUMNS and (np.diff(places) > 0).all():
+        yield Notice(
+            "ambiguous",
+            "The headers look like positions, yet each column became a state of its own. For a "
+            "PDE, reshape the file to one row for each time and position, as pandas.melt does.",
+        )
 
 
 def _columns(sheet: Sheet, data: Data) -> list[Column]:
@@ -177,7 +201,7 @@ def _roles(
         drives = column.stem == "u" and "v" not in stems and time is not None and not placing.space
         role = _role(column, placing, drives or _INPUT.fullmatch(column.stem) is not None)
         roles[column] = "state" if column in rated else role
-    for fallback in ("input", "row numbers", "constant"):
+    for fallback in ("input", "mostly empty", "row numbers", "constant"):
         if "state" not in roles.values():
             roles = {key: "state" if role == fallback else role for key, role in roles.items()}
     for column in [key for key, role in roles.items() if role in ("state", "input")][
@@ -203,6 +227,8 @@ def _role(column: Column, placing: Placing, driver: bool) -> str:
         return "text"
     if len(column.known) < min(MIN_GROUP_ROWS, rows):
         return "empty"
+    if np.ptp(np.flatnonzero(column.labels >= 0)) < SIDE_BLOCK * (rows - 1):
+        return "mostly empty"
     if column.names_time:
         return "another time"
     if column.distinct == 1:

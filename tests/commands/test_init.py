@@ -140,6 +140,26 @@ def test_names_and_units(header, name, units):
     assert (variables["states"], variables.get("units")) == ([name], units)
 
 
+def test_settings_beside_the_data_are_left_out():
+    result = init(table("t,x,setting", lambda i: (i, ..., ... if i < 8 else ""), 90), "-")
+    assert parse_yaml(result.stdout)["variables"]["states"] == ["x"]
+    assert "(mostly empty): 'setting'" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [
+        ("p,q,r", "No column looks like time"),
+        ("t," + ",".join(f"x={n / 2}" for n in range(9)), "look like positions"),
+    ],
+)
+def test_a_layout_that_is_seldom_meant_gets_a_warning(header, words):
+    first = [lambda i: ..., lambda i: i][header.startswith("t")]
+    text = table(header, lambda i: (first(i), *[...] * header.count(",")), 30)
+    assert words in " ".join(init(text, "-").stderr.split())
+    assert not init(PLAIN, "-").stderr
+
+
 def test_repeated_and_absent_headers_become_positions():
     assert guess(table("t,V,V", lambda i: (i, ..., ...), 9))["variables"]["columns"] == {
         "V": 2,
