@@ -15,6 +15,7 @@ from subtsbr_cli.pipeline.judge import fit_notices, outlying_rows
 from subtsbr_cli.pipeline.relations import dependence_notices
 from subtsbr_cli.pipeline.shown import shown_runs
 from subtsbr_cli.pipeline.solve import sampling_for, solve
+from subtsbr_cli.pipeline.symmetry import symmetry_notices
 from subtsbr_cli.pipeline.threads import single_threaded_blas
 from subtsbr_cli.problem.build import Problem, build_problems
 from subtsbr_cli.problem.dataset import Dataset
@@ -71,6 +72,8 @@ def run_discovery(
         if equation.terms and (goal.candidates, goal.settings.where) not in checked:
             checked.add((goal.candidates, goal.settings.where))
             notices += dependence_notices(data, problem, goal)
+        if not implicit:
+            notices += symmetry_notices(problem, solution, data.names, workers)
         notices += fit_notices(solution, equation, trace.residuals, data.names)
         if problem.table_rows is not None and len(
             rows := problem.table_rows[outlying_rows(solution)]

@@ -122,6 +122,25 @@ def test_a_wave_equation_and_a_steady_state():
     assert_finds(find(measured(steady, 0.005, 0), targets=["u_xx"]), {"u_xx": {"u_yy": -1}})
 
 
+@pytest.mark.parametrize(
+    ("field", "law", "warned"),
+    [
+        (lambda t, x: np.exp(-0.4 * t) * np.sin(2 * x), {"u": -0.4}, True),
+        (
+            lambda t, x: np.sin(x - t) + np.cos(3 * (x - t) + 1) + np.sin(4 * (x - t)),
+            {"u_x": -1},
+            False,
+        ),
+    ],
+    ids=["one mode of the heat equation", "advection"],
+)
+def test_a_field_that_keeps_its_shape_is_warned_of_if_another_law_fits(field, law, warned):
+    t, x = (one.ravel() for one in np.meshgrid(np.linspace(0, 4, 60), X))
+    result = find(measured(pd.DataFrame({"t": t, "x": x, "u": field(t, x)}), 0.02, 0))
+    assert_finds(result, {"u_t": law})
+    assert any("keeps its shape" in one.message for one in result.warnings) == warned
+
+
 def test_raw_shallow_water_with_the_dimensional_basis():
     result = discover(fields.SHALLOW_WATER_CONFIG, measured(fields.shallow_water(40, 30), 0.02))
     assert_finds(result, fields.SHALLOW_WATER)
