@@ -13,6 +13,7 @@ from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.grids.bursts import find_bursts
 from subtsbr_cli.grids.estimates import SHARP, estimate_cells, straight_lines
+from subtsbr_cli.grids.features import recurring_features
 from subtsbr_cli.grids.noise import Noise
 from subtsbr_cli.grids.screening import SUSPECT, screen_field, screen_series
 from subtsbr_cli.robust import MEDIAN_TO_STD, robust_scale
@@ -82,7 +83,7 @@ def find_outliers(
     series = len(axes) == 1
     level = median_filter(filled, size=5 if series else 3) if noise.uneven else filled
     least = LEAST_SIZE * spread
-    variance = np.broadcast_to(noise.variance(level), values.shape)
+    variance = own_variance = np.broadcast_to(noise.variance(level), values.shape)
     if series:
         faulty, in_burst = find_bursts(
             axes[0], values, np.maximum(variance, (least / SUSPECT) ** 2), spread
@@ -120,4 +121,6 @@ def find_outliers(
             break
         good[~good] = cleared
     outlying: Bools = measured & ~good
+    if series:
+        outlying &= ~recurring_features(axes[0], filled, outlying, own_variance)
     return outlying

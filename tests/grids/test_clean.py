@@ -60,6 +60,16 @@ def test_real_sharp_features_are_left_alone(signal, scale):
     assert flagged(noisy(signal, scale)) == []
 
 
+@pytest.mark.parametrize("period", [19.3, 24.7, 31.1])
+def test_a_cusp_that_recurs_is_real_and_spikes_beside_it_are_not(period):
+    cusps = np.exp(-np.abs(np.arange(800) % period - period / 2) / 1.2)
+    cusps[round(25 * period) :] = 0
+    values = noisy(cusps, 0.003)
+    spikes = [round(period * cycle) for cycle in (5, 11, 20)]
+    values[spikes] += 0.8
+    assert flagged(values) == spikes
+
+
 def test_pulses_of_an_exact_input_are_real():
     assert flagged(1.0 * (np.arange(800) % 100 == 7), is_state=False) == []
 
