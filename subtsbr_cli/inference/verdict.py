@@ -25,6 +25,8 @@ class Verdict:
     model_error: float
     """The error in the equation itself, as a share of the target's size."""
     model_error_evidence: float
+    excess: float
+    """The variance of the whitened residuals; about 1 if the measured noise explains them."""
 
 
 def _distinct(contest: Contest) -> list[tuple[float, Fit]]:
@@ -62,4 +64,5 @@ def verdict_of(contest: Contest) -> Verdict:
         kept,
         (errors.model_variance * variance * process / size) ** 0.5,
         contest.calibration.model_error_evidence,
+        errors.scale**2 - errors.floor,
     )

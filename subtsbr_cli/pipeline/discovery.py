@@ -10,6 +10,7 @@ from subtsbr_cli.errors import Notice
 from subtsbr_cli.grids.dropped import locate
 from subtsbr_cli.inference.workers import Workers
 from subtsbr_cli.pipeline import records
+from subtsbr_cli.pipeline.coarseness import coarseness_notices
 from subtsbr_cli.pipeline.implicit import solve_implicit
 from subtsbr_cli.pipeline.judge import fit_notices, outlying_rows
 from subtsbr_cli.pipeline.relations import dependence_notices
@@ -75,6 +76,7 @@ def run_discovery(
         if not implicit:
             notices += symmetry_notices(problem, solution, data.names, workers)
         notices += fit_notices(solution, equation, trace.residuals, data.names)
+        notices += coarseness_notices(data, goal, equation)
         if problem.table_rows is not None and len(
             rows := problem.table_rows[outlying_rows(solution)]
         ):

@@ -24,6 +24,9 @@ POOR_SHARE = 0.005
 POOR_CORRELATION = 8.0
 # Weak rows that stand out this often show a flaw in the equation, not in single cells.
 POOR_ROWS = 0.05
+# Residuals of this many times the noise's variance are not that noise, however rough they look. A
+# missing term's are rough when it has only a few samples to a cycle.
+POOR_EXCESS = 10.0
 # A winner is far from the best fit if it leaves this many times as much. Judging that takes some
 # rows to spare, and no more than a few thousand.
 FAR, MIN_SPARE_ROWS, MAX_ROWS_COMPARED = 2.0, 20, 5_000
@@ -67,7 +70,7 @@ def _unexplained(solution: Solution, equation: Equation, residuals: Floats) -> f
         return share
     if verdict is None or solution.task.rows.process is None:
         return share if correlation_length(residuals) > POOR_CORRELATION else 0.0
-    if 1 - verdict.kept.mean() > POOR_ROWS:
+    if 1 - verdict.kept.mean() > POOR_ROWS or verdict.excess > POOR_EXCESS:
         return share
     return min(verdict.model_error, share) if verdict.model_error_evidence > IMPERFECT else 0.0
 

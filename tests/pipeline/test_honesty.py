@@ -172,3 +172,26 @@ def test_a_second_order_law_with_white_noise_is_no_poor_fit():
     # Fitting the solved oscillator to such data leaves the stiffness a deviation of 0.001.
     stiffness = [one for result in results for one in result.equations[0].terms if one.term == "x"]
     assert np.median([one.std for one in stiffness]) < 0.0015
+
+
+def duffing(rows):
+    return solved(lambda _, x, v: (v, -x - x**3), (2, 0), np.linspace(0, 20, rows))
+
+
+@pytest.mark.parametrize("rows", [80, 120])
+def test_a_missing_term_is_a_poor_fit_even_if_it_changes_from_sample_to_sample(rows):
+    assert "poor_fit" in codes(discover(XV | {"basis": {"degree": 2}}, duffing(rows)))
+    assert not codes(discover(XV, duffing(rows)))
+
+
+def test_too_few_samples_to_a_cycle_are_named_as_the_cause():
+    assert any("six samples" in one.message for one in discover(XV, duffing(30)).warnings)
+    noisy = discover(XV, measured(oscillator(np.linspace(0, 15, 3000)), 1.2))
+    assert not any("six samples" in one.message for one in noisy.warnings)
+
+
+def test_peaks_of_a_few_samples_are_not_repaired():
+    frame = solved(lambda _, x, v: (v, 2 * v * (1 - x**2) - x), (2, 0), np.linspace(0, 40, 120))
+    result = discover(XV, frame)
+    assert_finds(result, {"x_t": {"v": 1}, "v_t": {"x": -1, "v": 2, "x^2*v": -2}})
+    assert not result.outliers
