@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
+from subtsbr_cli.inference.broad import broad_models
 from subtsbr_cli.inference.calibration import Calibration, calibrate, noise_only
 from subtsbr_cli.inference.contest import Contest
 from subtsbr_cli.inference.fitting import EMPTY, Model, fit_weights
@@ -23,6 +24,8 @@ ESCAPES_TRIED = 3
 LINEAR = 1.9
 # The largest dense model to look from holds this many of the simplest terms.
 DENSE_TERMS = 40
+# On a field, a winner with this many terms may be mimicking a shorter law.
+LONG = 4
 # Terms of a dense model that are this close to dependent share their weight.
 DEPENDENT = 1e-8
 
@@ -95,6 +98,7 @@ def refine(
         carried += [Model(proposal.support, proposal.mean) for proposal in proposals]
     elif task.rows.narrow:
         carried += _seen_from_dense_model(opening, unseen.pop(0))
+    overlap = None if task.rows.narrow else task.rows.process
     settled: set[Support] = set()
     for number in range(MAX_ROUNDS):
         contest = Contest(calibrate(task, model), strict=number > 0)
@@ -110,6 +114,13 @@ def refine(
         carried = [contest.standings.fits[one.support].model for one in carried if not pointwise]
         if model.support not in settled:
             continue
+        if overlap is not None and len(model.support) >= LONG:
+            for one in broad_models(task, overlap, model):
+                contest.enter(one)
+            overlap = None
+            if contest.winner is not model:
+                model = contest.winner
+                continue
         if not contest.calibration.model_error_evidence:
             break
         # The model leaves structure, so look further before settling for it.

@@ -25,6 +25,8 @@ FIRM = 0.5
 LUCK = 1.5
 # Far less noise is this much less log variance on the average row.
 DROWNING = 1.5
+# A quieter model counts against another only if it is this short, or about as short as the other.
+SHORT = 4
 
 
 class Standings:
@@ -62,7 +64,9 @@ class Standings:
         near = self.scores[support] + MARGIN + LUCK * 2 * self._scoring.rows / count**0.5
         tighter = self.fits[support].log_determinant - DROWNING * count
         return any(
-            fit.log_determinant < tighter and self.scores[other] < near
+            fit.log_determinant < tighter
+            and self.scores[other] < near
+            and len(other) <= max(len(support) + 1, SHORT)
             for other, fit in self.fits.items()
         )
 

@@ -91,11 +91,15 @@ def fit_notices(
         notices.append(Notice("empty_model", message))
     if (share := _unexplained(solution, equation, residuals)) > POOR_SHARE:
         refine = "" if equation.refined else "refine: true, "
+        example = ""
+        if names.space:
+            slope = names.canonical(f"{names.states[0]}_{names.space[0]}")
+            example = f" (such as {slope}^2, or terms in {names.space[0]})"
         message = (
             f"{label}: the residuals have structure, at about {share:.1%} of the target's size, so "
             f"the basis may lack a term, or the noise is correlated. Try {refine}a higher "
-            "basis.degree, a trig basis, basis.include, another input or implicit: true, or leave "
-            "out with data.where any stretch that follows another law."
+            f"basis.degree, a trig basis, basis.include{example}, another input or implicit: true, "
+            "or leave out with data.where any stretch that follows another law."
         )
         notices.append(Notice("poor_fit", message))
     if equation.rivals and (equation.probability or 0) < SETTLED:

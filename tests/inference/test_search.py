@@ -1,9 +1,13 @@
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from subtsbr_cli.inference.broad import broad_models
 from subtsbr_cli.inference.dependence import find_relations
+from subtsbr_cli.inference.fitting import Model
+from subtsbr_cli.inference.rows import Task
 from subtsbr_cli.inference.scoring import Scoring
 from subtsbr_cli.inference.search import Search
 from subtsbr_cli.inference.whitening import Whitener, correlation_length
@@ -63,3 +67,18 @@ def test_correlation_length_counts_repeated_values_once():
     noise = np.random.default_rng(0).normal(size=2000)
     assert correlation_length(noise) < 1.2
     assert correlation_length(np.repeat(noise, 5)) == pytest.approx(5, rel=0.15)
+
+
+def test_the_broad_search_finds_terms_that_only_help_together():
+    rng = np.random.default_rng(0)
+    columns = rng.normal(size=(200, 30))
+    columns[:, 3] = 0
+    # Each planted term is mostly a large part that the others cancel.
+    shared = 100 * rng.normal(size=(200, 2))
+    columns[:, [5, 9, 17]] += shared @ [[1, 0, -0.5], [0, 1, -0.5]]
+    target = columns[:, [5, 9, 17]] @ [1, 1, 2]
+    rows = SimpleNamespace(design=np.column_stack([columns, target]), points=200)
+    task = Task(rows, 30, tuple(range(30)), np.ones(30), None)
+    found = broad_models(task, np.ones((1, 200)), Model((0, 1, 2, 4), np.ones(4)))
+    (planted,) = [one for one in found if one.support == (5, 9, 17)]
+    assert planted.weights == pytest.approx([1, 1, 2], rel=1e-6)

@@ -31,11 +31,20 @@ LAWS = {
     ),
 }
 BURGERS = LAWS["burgers"][2]
+BUMP = np.exp(-(((X - np.pi) / 0.3) ** 2))
+GRAY_SCOTT = (
+    lambda d, u, v: [
+        0.12 * d(u, 2) - 150 * u * v**2 + 6 * (1 - u),
+        0.06 * d(v, 2) + 150 * u * v**2 - 15 * v,
+    ],
+    [1 - 0.5 * BUMP, 0.3 * BUMP],
+    {"u_t": {"1": 6, "u": -6, "u_xx": 0.12, "u*v^2": -150}},
+)
 
 
 @cache
 def solution(name):
-    law, start, _ = LAWS[name]
+    law, start, _ = (LAWS | {"Gray-Scott": GRAY_SCOTT})[name]
 
     def derivative(u, order):
         return np.fft.irfft((1j * np.arange(65)) ** order * np.fft.rfft(u))
@@ -85,6 +94,11 @@ def test_noise_as_large_as_the_field():
     assert_finds(
         find(measured(solution("burgers"), 1.0, 0), basis={"max_derivative": 4}), BURGERS, 0.2
     )
+
+
+def test_a_law_of_large_terms_that_cancel_is_not_lost_among_noisy_ones():
+    result = find(measured(solution("Gray-Scott"), 0.1, 0), targets=["u_t"])
+    assert_finds(result, GRAY_SCOTT[2], 0.15)
 
 
 FLAWS = {
