@@ -73,6 +73,9 @@ def faulty_slices(axes: Sequence[Axis], values: Floats, variance: float) -> Bool
                 cells, np.full(len(cells[0]), variance)
             )
             scale = np.sqrt(np.maximum(guess.misfit, variance) * (1 + guess.leverage))
-            if np.mean(np.abs(values[cells] - guess.value) > SLICE_SURPRISE * scale) > SLICE_SHARE:
+            surprising = np.abs(values[cells] - guess.value) > SLICE_SURPRISE * scale
+            # A fast transient bends as sharply, but passes from one neighbour to the other.
+            before, own, after = slices[index - 1 : index + 2].reshape(3, -1)
+            if np.mean(surprising & ((own - before) * (after - own) <= 0)) > SLICE_SHARE:
                 faults |= suspect
     return faults

@@ -6,6 +6,7 @@ a new, luckier draw. Such a model may be a rival, but it may not win.
 """
 
 import math
+from itertools import chain
 
 import numpy as np
 
@@ -19,6 +20,8 @@ MARGIN = 20.0
 CLOSE = 3.0
 # A doubtful model stands at least this far back, which is near enough to be warned of.
 DOUBT = 2.0
+# It wins all the same if every sound model has this much more log misfit, and is far behind.
+OUTCLASSED = 1.0
 # A weight is firm if its squared size, in standard deviations, is this share of its term's cost.
 FIRM = 0.5
 # Standard deviations of luck that a term must beat.
@@ -76,8 +79,13 @@ class Standings:
     @property
     def best(self) -> Fit:
         order = self._in_order()
-        sound = (one for one in order if one not in self._doubtful and not self._drowned(one))
-        return self.fits[next((one for one in sound if self.scores[one] < math.inf), order[0])]
+        afloat = (one for one in order if self.scores[one] < math.inf and not self._drowned(one))
+        first = next(afloat, order[0])
+        sound = next((one for one in chain([first], afloat) if one not in self._doubtful), first)
+        far = self.scores[sound] - self.scores[first] > max(
+            OUTCLASSED * self._scoring.rows, 5 * MARGIN
+        )
+        return self.fits[first if far else sound]
 
     def ranking(self) -> list[tuple[float, Fit]]:
         """The best fit and its rivals in order, each with its score above the best's."""

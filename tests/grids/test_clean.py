@@ -168,3 +168,10 @@ def test_the_steep_start_of_a_widening_schedule_is_no_burst():
     for seed in range(5):
         values = noisy(signal, 0.02 * signal, seed)
         assert clean([axis(times, 13, 26, 39)], values, repair=True).outlying.sum() < 2
+
+
+def test_a_fast_start_is_no_bad_frame():
+    t, x = np.linspace(0, 4, 34), np.linspace(0, 10, 64)
+    width = 0.3 + 1.2 * t[:, None]
+    field = np.exp(-((x - 5) ** 2) / width) / np.sqrt(width) + np.exp(-25 * t[:, None])
+    assert not clean([axis(t), axis(x, name="x")], field, repair=True).outlying.all(axis=1).any()

@@ -101,6 +101,12 @@ def test_a_law_of_large_terms_that_cancel_is_not_lost_among_noisy_ones():
     assert_finds(result, GRAY_SCOTT[2], 0.15)
 
 
+def test_frames_too_far_apart_for_the_first_transient():
+    frame = solution("Gray-Scott")
+    result = find(frame[frame.t.isin(np.unique(frame.t)[::3])], targets=["u_t"])
+    assert_finds(result, GRAY_SCOTT[2])
+
+
 FLAWS = {
     "shuffled, with missing cells": lambda d: d.sample(frac=0.85, random_state=0),
     "a hole": lambda d: d.query("not (1 < t < 2 and 2 < x < 3)"),
