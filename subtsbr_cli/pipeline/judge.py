@@ -17,6 +17,8 @@ from subtsbr_cli.terms.names import Names
 
 # Below this probability for the chosen terms, the data do not settle the matter.
 SETTLED = 0.8
+# From raw measurements, an equation this long is seldom the law, however well it fits.
+MANY_TERMS = 9
 # Structure in the residuals matters once it is this share of the target's size.
 POOR_SHARE = 0.005
 # On pointwise rows it is real if this many successive residuals act as one. Smoothed derivatives
@@ -102,6 +104,12 @@ def fit_notices(
             "or leave out with data.where any stretch that follows another law."
         )
         notices.append(Notice("poor_fit", message))
+    if equation.derivative == "weak" and equation.refined and len(equation.terms) >= MANY_TERMS:
+        message = (
+            f"{label}: {len(equation.terms)} terms were kept, and so many usually mimic a shorter "
+            "law. Narrow the basis to the terms that theory allows, or add those that it lacks."
+        )
+        notices.append(Notice("ambiguous", message))
     if equation.rivals and (equation.probability or 0) < SETTLED:
         rival = equation.rivals[0]
         message = (

@@ -195,3 +195,15 @@ def test_peaks_of_a_few_samples_are_not_repaired():
     result = discover(XV, frame)
     assert_finds(result, {"x_t": {"v": 1}, "v_t": {"x": -1, "v": 2, "x^2*v": -2}})
     assert not result.outliers
+
+
+def test_a_very_long_equation_is_doubted():
+    t = np.linspace(0, 15, 600)
+    inputs = {f"f{k}": np.sin(k * t / 2) for k in range(1, 10)}
+    frame = pd.DataFrame({"t": t, **inputs})
+    config = {"variables": {"states": ["x"], "inputs": list(inputs)}, "basis": {"degree": 1}}
+    for count in (8, 9):
+        x = -sum(2 / k * np.cos(k * t / 2) for k in range(1, count + 1))
+        result = discover(config, frame.assign(x=x))
+        assert len(result.equations[0].terms) == count
+        assert ("ambiguous" in codes(result)) == (count == 9)
