@@ -47,8 +47,12 @@ class Axis:
     @cached_property
     def steps(self) -> Floats:
         """The steps within segments."""
-        steps: Floats = np.diff(self.coordinates)[np.diff(self.segment) == 0]
-        return steps
+        return self.changes(self.coordinates)
+
+    def changes(self, values: Floats) -> Floats:
+        """From each point of a series to the next, within segments."""
+        changes: Floats = np.diff(values)[np.diff(self.segment) == 0]
+        return changes
 
     @cached_property
     def even(self) -> bool:

@@ -10,9 +10,8 @@ from scipy.ndimage import binary_closing
 from scipy.spatial import KDTree
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
-from subtsbr_cli.grids import lines
 from subtsbr_cli.grids.axis import Axis
-from subtsbr_cli.grids.stencils import misfit_stencil
+from subtsbr_cli.grids.screening import roughness_of
 
 # A passage is known by this many cells on each side of it, and compared with this many others.
 FLANK, ANALOGUES = 2, 3
@@ -48,7 +47,7 @@ def recurring_features(axis: Axis, values: Floats, outlying: Bools, variance: Fl
     inside = (first >= FLANK) & (stop + FLANK <= len(values)) & (stop - first <= MAX_LENGTH)
     if not inside.any():
         return features
-    roughness = np.abs(misfit_stencil(axis, lines.NEIGHBOURS + 1, lines.DEGREE) @ values)
+    roughness = roughness_of(axis, values)
     sizes = np.maximum.reduceat(roughness * joined, first)[inside]
     first, stop, sides = first[inside], stop[inside], np.arange(FLANK)
     beside = np.hstack([first[:, None] - 1 - sides, stop[:, None] + sides])

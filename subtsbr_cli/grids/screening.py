@@ -15,6 +15,11 @@ SUSPECT = 3.5
 SERIES_ROUNDS, FIELD_ROUNDS = 2, 8
 
 
+def roughness_of(axis: Axis, values: Floats) -> Floats:
+    """Each cell's distance from a polynomial through its neighbourhood."""
+    return np.asarray(np.abs(misfit_stencil(axis, lines.NEIGHBOURS + 1, lines.DEGREE) @ values))
+
+
 def screen_series(
     axis: Axis, values: Floats, good: Bools, variance: Floats, least: float
 ) -> tuple[Bools, Floats]:
@@ -24,7 +29,7 @@ def screen_series(
     for _ in range(SERIES_ROUNDS):
         if not good.all():
             filled[~good] = estimate_cells([axis], values, good, variance).value
-        roughness = np.abs(misfit_stencil(axis, lines.NEIGHBOURS + 1, lines.DEGREE) @ filled)
+        roughness = roughness_of(axis, filled)
         peaks = (
             good
             & (roughness > bar)

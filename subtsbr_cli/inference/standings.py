@@ -2,7 +2,7 @@
 
 The misfit divides the residual by the model's own noise. A term can therefore lower it without
 explaining anything: by adding noise in which the residual drowns, or by turning the residual into
-a new, luckier draw. Such a model may be a rival, but it may not win.
+a new, luckier draw. Such a model may be a rival, but it may not win while a sound one is in reach.
 """
 
 import math
@@ -20,8 +20,8 @@ MARGIN = 20.0
 CLOSE = 3.0
 # A doubtful model stands at least this far back, which is near enough to be warned of.
 DOUBT = 2.0
-# It wins all the same if every sound model has this much more log misfit, and is far behind.
-OUTCLASSED = 1.0
+# It wins all the same if every sound model is behind by this much for each row, and in all.
+OUTCLASSED, FAR = 1.0, 100.0
 # A weight is firm if its squared size, in standard deviations, is this share of its term's cost.
 FIRM = 0.5
 # Standard deviations of luck that a term must beat.
@@ -82,10 +82,8 @@ class Standings:
         afloat = (one for one in order if self.scores[one] < math.inf and not self._drowned(one))
         first = next(afloat, order[0])
         sound = next((one for one in chain([first], afloat) if one not in self._doubtful), first)
-        far = self.scores[sound] - self.scores[first] > max(
-            OUTCLASSED * self._scoring.rows, 5 * MARGIN
-        )
-        return self.fits[first if far else sound]
+        lead = self.scores[sound] - self.scores[first]
+        return self.fits[first if lead > max(OUTCLASSED * self._scoring.rows, FAR) else sound]
 
     def ranking(self) -> list[tuple[float, Fit]]:
         """The best fit and its rivals in order, each with its score above the best's."""

@@ -22,7 +22,7 @@ def coarseness_notices(data: Dataset, goal: Goal, equation: Equation) -> list[No
     read = {variable for variable, _ in data.sources(goal).values()}
     for name in (one for one in data.names.states if one in read):
         cleaned = data.clean(grid, name, repair=True)
-        steps = np.diff(cleaned.values)[np.diff(grid.axes[0].segment) == 0]
+        steps = grid.axes[0].changes(cleaned.values)
         rough = np.mean(steps**2) > COARSE_STEP**2 * cleaned.values.var()
         if rough and cleaned.smoothed.spacing[0] < SLOW:
             coarse.append(name)

@@ -38,7 +38,7 @@ def denoised(data: Observed, states: Sequence[str]) -> tuple[Observed, dict[str,
     # Cleaning needs SciPy's filters and a compiled kernel, which other simulations do without.
     from subtsbr_cli.grids.clean import clean
 
-    axes = [Axis("", line, np.array([0, len(line)])) for line in lines]
+    axes = [Axis.whole("", line) for line in lines]
     values, noise = dict(opening.values), {}
     for name in states:
         field = values.get(name)

@@ -37,7 +37,7 @@ def stencil_gain(states: Sequence[Cleaned]) -> float:
 def _time_scale(axis: Axis, state: Cleaned) -> float:
     """The points that the signal takes to change by its own standard deviation."""
     values = state.smoothed.values
-    change = float(np.sqrt(np.mean(np.diff(values)[np.diff(axis.segment) == 0] ** 2)))
+    change = float(np.sqrt(np.mean(axis.changes(values) ** 2)))
     return float(values.std()) / change if change else math.inf
 
 
