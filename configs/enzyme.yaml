@@ -3,4 +3,3 @@ data: {path: ../sample_data/enzyme.csv, run: run}
 variables:
   time: t
   states: [x]
-implicit: true

@@ -193,7 +193,39 @@ def burgers(rng):
     return corrupt(_long({"t": t, "x": x}, u=u), ["u"], rng, 0.1, 0.02, (3, 8))
 
 
-SAMPLES = (predator_prey, shallow_water, heat, fish, yeast, oscillator, enzyme, burgers)
+def kinetics(rng):
+    """2 A -> B, which decays, assayed at doubling times in two runs."""
+    t = np.append(0, 0.25 * 2.0 ** np.arange(8))
+
+    def slope(_, state):
+        return -0.6 * state[0] ** 2, 0.3 * state[0] ** 2 - 0.1 * state[1]
+
+    paths = (_solve(slope, start, t) for start in ([2, 0], [1, 0.5]))
+    runs = [_long({"t": t}, A=a, B=b).assign(run=run) for run, (a, b) in enumerate(paths)]
+    return corrupt(pd.concat(runs, ignore_index=True), ["A", "B"], rng, 0.02)
+
+
+def outbreak(rng):
+    """Daily counts of the sick among 1,000 people: SIR with b = 0.0012 and g = 0.3."""
+    t = np.arange(25.0)
+    _, sick = _solve(
+        lambda _, s: (-0.0012 * s[0] * s[1], (0.0012 * s[0] - 0.3) * s[1]), [997, 3], t
+    )
+    return _long({"t": t}, I=rng.poisson(sick))
+
+
+SAMPLES = (
+    predator_prey,
+    shallow_water,
+    heat,
+    fish,
+    yeast,
+    oscillator,
+    enzyme,
+    burgers,
+    kinetics,
+    outbreak,
+)
 
 if __name__ == "__main__":
     for make in SAMPLES:

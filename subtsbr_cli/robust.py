@@ -10,10 +10,15 @@ MEDIAN_TO_STD = 1.4826
 CLIP, CLIPPED_SHARE = 3.0, 0.9866
 
 
+def median(values: Floats) -> float:
+    """The upper one, at a fifth of the cost of `np.median` on a short array."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
 def robust_scale(values: Floats) -> float:
     """The root mean square of zero-mean `values`, without those far out in the tails."""
     sizes = np.abs(values)
-    scale = MEDIAN_TO_STD * float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2])
+    scale = MEDIAN_TO_STD * median(sizes)
     for _ in range(2 if scale else 0):
         kept = sizes[sizes <= CLIP * scale] / scale
         scale *= float(np.sqrt(kept @ kept / len(kept))) / CLIPPED_SHARE

@@ -7,8 +7,10 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "subtsbr_cli"
 STAGES = [
-    *("terms", "config", "table", "grids", "problem", "inference"),
-    *("result", "simulation", "output", "pipeline", "commands"),
+    *("terms", "config", "table", "grids", "cleaning", "problem", "inference", "selection"),
+    *("forms", "trajectory"),
+    *("result", "simulation", "output", "diagnosis", "execution", "starter"),
+    *("pipeline", "commands"),
 ]
 
 
@@ -49,3 +51,9 @@ def test_inference_sees_only_arrays():
     others = set(STAGES) - {"inference"}
     libraries = ("yaml", "pandas", "click", "rich", "pydantic")
     assert importers((PACKAGE / "inference").rglob("*.py"), others, libraries) == []
+
+
+def test_only_the_outer_stages_see_the_whole_config():
+    inner = STAGES[STAGES.index("table") : STAGES.index("execution")]
+    paths = [path for stage in inner for path in (PACKAGE / stage).rglob("*.py")]
+    assert [path.name for path in paths for name in imports(path) if name[-1] == "Config"] == []

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from subtsbr_cli.errors import SubtsbrError
 from subtsbr_cli.output.escape import printable
 from subtsbr_cli.output.files import write_atomically
 
@@ -19,9 +20,11 @@ set_option = click.option(
 )
 
 
-def emit(text: str, output: Path | None = None) -> None:
+def emit(text: str | bytes, output: Path | None = None) -> None:
     """Write a result, which ends in a newline, to `output` or else to standard output."""
     if output is None or str(output) == "-":
+        if sys.stdout is None:
+            raise SubtsbrError("Standard output is closed. Name a file with --output.")
         click.echo(text, nl=False)
     else:
         write_atomically(output, text)

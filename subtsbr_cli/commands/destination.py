@@ -6,9 +6,9 @@ from pathlib import Path
 
 from subtsbr_cli.commands.common import emit
 from subtsbr_cli.errors import InputError
+from subtsbr_cli.execution.resume import result_path
 from subtsbr_cli.output.files import check_output, write_atomically
 from subtsbr_cli.output.formats import FORMATS, Entries
-from subtsbr_cli.pipeline.store import result_path
 from subtsbr_cli.result.result import Result
 
 

@@ -1,4 +1,4 @@
-"""`subtsbr init`: a starter config for a data file."""
+"""`subtsbr init`: a starter config for data files."""
 
 import os
 import re
@@ -9,15 +9,23 @@ import click
 
 from subtsbr_cli.commands.common import FILE, emit, say
 from subtsbr_cli.errors import InputError
+from subtsbr_cli.limits import MAX_POINTS, MAX_STEP, MIN_POINTS
 from subtsbr_cli.output.files import check_output
 
 _DIALECT_KEY = re.compile(
-    r"\bdata\.(delimiter|decimal|thousands|encoding|skip_rows|header|date_order)\b(: false|:)?"
+    r"\bdata\.(delimiter|decimal|thousands|encoding|skip_rows|header|date_order|sheet|step|axes)"
+    r"\b(: false|: true|:)?"
 )
 
 
 @click.command()
-@click.argument("data", type=click.Path(readable=False, allow_dash=True), metavar="DATA.csv")
+@click.argument(
+    "files",
+    type=click.Path(readable=False, allow_dash=True),
+    metavar="FILE...",
+    nargs=-1,
+    required=True,
+)
 @click.option("--output", "-o", type=FILE, metavar="PATH", help="Write the config to this file.")
 @click.option("--delimiter", metavar="MARK", help="Between cells: a mark, tab or spaces.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
@@ -30,33 +38,50 @@ _DIALECT_KEY = re.compile(
 @click.option(
     "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read 01/02/03."
 )
-def init(data: str, output: Path | None, **dialect: Any) -> None:
-    """Print a commented config for a data file.
+@click.option("--sheet", multiple=True, metavar="NAME", help="A name or position. Repeatable.")
+@click.option(
+    "--step",
+    type=click.FloatRange(0, MAX_STEP, min_open=True),
+    metavar="TIME",
+    help="Between rows, if no column holds the time.",
+)
+@click.option("--axes", metavar="LIST", help="An array's coordinates in order, as in x,t.")
+@click.option(
+    "--max-points",
+    type=click.IntRange(min=MIN_POINTS),
+    metavar="N",
+    help="A larger field is read in chunks.",
+)
+def init(files: tuple[str, ...], output: Path | None, **dialect: Any) -> None:
+    """Print a commented config for data files. Several files are runs of one config.
 
-    DATA.csv may be compressed, or - for standard input. How it is written is detected; the
-    options settle what the file leaves open, and are copied into the config.
+    A FILE is text, a workbook or arrays, or - for standard input. How it is written is detected;
+    the options settle what the file leaves open, and are copied into the config.
     """
-    from subtsbr_cli.output.starter import starter_text
-    from subtsbr_cli.pipeline.starter import guess_config
-    from subtsbr_cli.table.sources import STANDARD_INPUT, STANDARD_INPUT_FILE, read_bytes
+    from subtsbr_cli.starter.guess import guess_config
+    from subtsbr_cli.starter.yaml_text import starter_text
+    from subtsbr_cli.table.sources import STANDARD_INPUT, STANDARD_INPUT_FILE, read_source
 
-    source = None if data == STANDARD_INPUT else Path(data)
+    sources = {name: None if name == STANDARD_INPUT else Path(name) for name in files}
     output = None if str(output) == "-" else output
     if output:
-        check_output(output, [source or STANDARD_INPUT_FILE], "--output")
+        check_output(output, [one or STANDARD_INPUT_FILE for one in sources.values()], "--output")
+    sheets = [int(one) if re.fullmatch(r"[1-9]\d?", one) else one for one in dialect["sheet"]]
+    dialect["sheet"] = sheets[0] if len(sheets) == 1 else sheets or None
+    dialect["axes"] = dialect["axes"] and re.split(r"\s*,\s*", dialect["axes"])
     options = {key: value for key, value in dialect.items() if value is not None}
+    most = options.get("max_points", MAX_POINTS)
     try:
-        starter = guess_config(data, read_bytes(source), options)
+        contents = {name: read_source(one, most) for name, one in sources.items()}
+        starter = guess_config(contents, options)
     except InputError as error:
         raise InputError(_DIALECT_KEY.sub(_as_option, str(error))) from None
-    for notice in starter.notices:
+    for notice in (*starter.read_notices, *starter.notices):
         say(f"Warning: {notice.message}")
-    text = starter_text(starter, _path_in_config(source, output) if source else data)
-    if output:
-        emit(text, output)
-    else:
-        # A config is UTF-8, whatever the encoding of the terminal.
-        click.echo(text.encode(), nl=False)
+    paths = [_path_in_config(one, output) if one else name for name, one in sources.items()]
+    text = starter_text(starter, paths if len(paths) > 1 else paths[0])
+    # A config is UTF-8, whatever the encoding of the terminal.
+    emit(text.encode(), output)
 
 
 def _as_option(key: re.Match[str]) -> str:

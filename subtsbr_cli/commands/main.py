@@ -5,8 +5,9 @@ import io
 import os
 import signal
 import sys
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn, TextIO, cast
 
 import click
 
@@ -17,48 +18,74 @@ from subtsbr_cli.commands.init import init
 from subtsbr_cli.commands.outliers import outliers
 from subtsbr_cli.commands.simulate import simulate
 from subtsbr_cli.commands.sweep import sweep
-from subtsbr_cli.errors import OUT_OF_MEMORY, SubtsbrError
+from subtsbr_cli.errors import SubtsbrError, abridged, unexpected
 from subtsbr_cli.version import __version__
 
 # What shells report for a process ended by SIGINT and by SIGPIPE.
 INTERRUPTED, PIPE_CLOSED = 130, 141
 # More than start-up creates.
 OBJECTS_PER_COLLECTION = 500_000
-# CPython keeps frames in 16 KB chunks, and maps and unmaps one on every call that crosses an edge.
-# A hot loop at an unlucky depth then costs a fifth of a short run. A frame of just over a power of
-# two gets a chunk of twice its size, in whose spare half all the later frames fit.
-FRAME_SLOTS = 2**15 + 1
 
 
-def _abandon_output() -> None:
-    """Python flushes standard output once more at exit, and would complain again."""
-    with suppress(io.UnsupportedOperation):
-        descriptor = sys.stdout.fileno()
-        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+def _abandon(stream: TextIO | None) -> None:
+    """Python flushes its streams once more at exit, and would complain again."""
+    with suppress(io.UnsupportedOperation, AttributeError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), cast(TextIO, stream).fileno())
+
+
+def _leave(message: str | None, status: int) -> NoReturn:
+    try:
+        if message:
+            say(message)
+    except OSError:
+        _abandon(sys.stderr)
+    raise click.exceptions.Exit(status)
+
+
+@contextmanager
+def _reported() -> Iterator[None]:
+    """Turns every failure into a message and an exit status."""
+    try:
+        yield
+    except click.UsageError as error:
+        if not isinstance(error, click.exceptions.NoArgsIsHelpError):
+            error.message = abridged(error.message)  # type: ignore[misc]
+        raise
+    except (click.ClickException, click.exceptions.Exit):
+        raise
+    except SubtsbrError as error:
+        _leave(f"Error: {error}", error.exit_status)
+    except KeyboardInterrupt:
+        _leave("Interrupted.", INTERRUPTED)
+    except BrokenPipeError:
+        _abandon(sys.stdout)
+        _abandon(sys.stderr)
+        _leave(None, PIPE_CLOSED)
+    except Exception as error:
+        _abandon(sys.stdout)
+        _leave(f"Error: {unexpected(error)}", 1)
 
 
 class _Commands(click.Group):
-    """Turns every expected failure into a message and an exit status."""
+    def make_context(self, *arguments: Any, **options: Any) -> click.Context:
+        with _reported():
+            return super().make_context(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
-        try:
+        with _reported():
             return super().invoke(ctx)
-        except SubtsbrError as error:
-            say(f"Error: {error}")
-            ctx.exit(error.exit_status)
-        except KeyboardInterrupt:
-            say("Interrupted.")
-            ctx.exit(INTERRUPTED)
-        except BrokenPipeError:
-            _abandon_output()
-            ctx.exit(PIPE_CLOSED)
-        except MemoryError:
-            say(f"Error: {OUT_OF_MEMORY}")
-            ctx.exit(1)
-        except OSError as error:
-            say(f"Error: {error}. Check the disk and its permissions.")
-            _abandon_output()
-            ctx.exit(1)
+
+
+def _checked(stream: TextIO | Any) -> TextIO | Any:
+    """`stream`, made to write any character, and to fail if it cannot write them all."""
+    if not isinstance(stream, io.TextIOWrapper):
+        return stream
+    if isinstance(stream.buffer, io.RawIOBase):
+        # Under PYTHONUNBUFFERED, text goes to a raw file, whose short writes nobody looks at.
+        raw = io.FileIO(stream.fileno(), "w", closefd=False)
+        stream = io.TextIOWrapper(io.BufferedWriter(raw), stream.encoding, line_buffering=True)
+    stream.reconfigure(errors="backslashreplace")
+    return stream
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -68,6 +95,10 @@ def cli() -> None:
 
     \b
     To start:
+      subtsbr discover data.csv
+
+    \b
+    To choose the variables and terms yourself:
       subtsbr init data.csv > config.yaml
       subtsbr discover config.yaml
     """
@@ -80,9 +111,7 @@ for _command in (discover, outliers, init, check, simulate, sweep):
 def main() -> None:
     # BLAS is held to one thread anyway; this saves starting the others.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    sys.stdout, sys.stderr = _checked(sys.stdout), _checked(sys.stderr)
     # A batch scheduler's SIGTERM unwinds like Ctrl-C, so that scratch files are removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # Importing the numerical stack makes a great many objects that live to the end. Collecting
@@ -92,6 +121,3 @@ def main() -> None:
         cli(prog_name="subtsbr")
     finally:
         gc.freeze()
-
-
-main.__code__ = main.__code__.replace(co_stacksize=FRAME_SLOTS)

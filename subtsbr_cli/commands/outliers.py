@@ -8,7 +8,7 @@ import click
 
 from subtsbr_cli.commands.common import emit
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.inference.confidence import subsamples_needed
+from subtsbr_cli.inference.subsample_count import subsamples_needed
 
 # The range of S in the paper's examples, and a little beyond.
 SIZES_SHOWN = (10, 20, 30, 50, 75, 100, 150, 200, 300, 500)

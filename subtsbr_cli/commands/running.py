@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -10,9 +10,17 @@ from typing import Any, TypeVar
 import click
 
 from subtsbr_cli.commands.common import say, set_option
-from subtsbr_cli.inference.workers import Item, Shared, Value, Workers
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.workers import Item, Shared, Value, Workers
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+
+# Each flag is named as Dask's commands name it, and each key as `distributed.Security` does.
+_TLS_OPTIONS = (
+    ("--tls-ca-file", "tls_ca_file", "the authority's certificate"),
+    ("--tls-cert", "tls_client_cert", "this client's certificate"),
+    ("--tls-key", "tls_client_key", "its private key"),
+)
 
 
 def running_options(command: Command) -> Command:
@@ -25,6 +33,10 @@ def running_options(command: Command) -> Command:
             help="Cores to use. Default: all that this process may.",
         ),
         click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
+        *(
+            click.option(flag, key, metavar="FILE", help=f"For a tls:// scheduler: {what}.")
+            for flag, key, what in _TLS_OPTIONS
+        ),
         click.option("--quiet", is_flag=True, help="Write only errors to standard error."),
     ]
     for option in reversed(options):
@@ -38,12 +50,17 @@ def overrides_from(assignments: Sequence[str], seed: int | None) -> dict[str, An
     return parse_overrides(assignments) | ({} if seed is None else {"seed": seed})
 
 
-def cluster_at(address: str | None) -> AbstractContextManager[Workers | None]:
+def cluster_at(
+    address: str | None, tls: Mapping[str, str | None]
+) -> AbstractContextManager[Workers | None]:
+    given = {key: path for key, path in tls.items() if path}
     if address is None:
+        if given:
+            raise InputError("The --tls options need --scheduler tls://HOST:PORT.")
         return nullcontext()
-    from subtsbr_cli.pipeline.cluster import connect
+    from subtsbr_cli.execution.cluster import connect
 
-    return connect(address)
+    return connect(address, given)
 
 
 class _Say(logging.Handler):

@@ -10,12 +10,11 @@ import click
 from subtsbr_cli.commands.common import FILE, emit, say
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.output.files import check_output, image_format, write_atomically
+from subtsbr_cli.simulation import BOUNDARIES, MAX_DRAWS, MIN_DRAWS
 
 if TYPE_CHECKING:
     from subtsbr_cli.simulation.run import Simulation
 
-# A 95% band needs one draw for each 2.5%; past the upper bound the draws only cost memory.
-MIN_DRAWS, MAX_DRAWS = 40, 10_000
 # Thirty runs that blow up need not give thirty lines.
 MAX_WARNINGS = 10
 WARNINGS_UNDER_STRICT = 3
@@ -55,9 +54,14 @@ def _time(_context: click.Context, option: click.Parameter, text: str | None) ->
 
 
 def _domain(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
-    if text is not None and text.count(",") != 1:
-        raise click.BadParameter("write the two ends, as in 0,5.")
+    if text is not None and text.count(",") not in (1, 3):
+        raise click.BadParameter("write the two ends, as in 0,5, or those of each axis: 0,5,0,2.")
     return None if text is None else tuple(map(_number, text.split(",")))
+
+
+def _grid(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    counts: Any = click.IntRange(4, 100_000)
+    return text and tuple(counts.convert(one, option, context) for one in text.split(","))
 
 
 def _check_options(options: dict[str, Any]) -> None:
@@ -110,17 +114,24 @@ def _tell(simulation: "Simulation") -> None:
 @click.option("--output", "-o", type=FILE, help="Write the CSV here, not to standard output.")
 @click.option(
     "--boundary",
-    type=click.Choice(["periodic", "data"]),
-    help="PDE: periodic, or edge values from --against.",
+    type=click.Choice(BOUNDARIES),
+    help="PDE: for edges with no condition. fixed keeps the initial values; data reads --against.",
 )
+@click.option("--periodic", multiple=True, metavar="AXIS", help="PDE: this axis is periodic.")
 @click.option("--left", multiple=True, metavar="VALUES", help="PDE: the left edge, as in u=sin(t).")
-@click.option("--right", multiple=True, metavar="VALUES", help="PDE: the right edge, as in u_x=0.")
 @click.option(
-    "--domain", callback=_domain, metavar="A,B", help="PDE: the ends. Default: the data's."
+    "--right", multiple=True, metavar="VALUES", help="PDE: the right edge, as in u_x=-2*(u-1)."
 )
+@click.option("--bottom", multiple=True, metavar="VALUES", help="PDE: the second axis's low edge.")
+@click.option("--top", multiple=True, metavar="VALUES", help="PDE: its high edge, as in u_y=0.")
+@click.option("--edges", multiple=True, metavar="VALUES", help="PDE: all other edges, as in u=0.")
 @click.option(
-    "--grid", type=click.IntRange(4, 100_000), metavar="N", help="PDE: the number of positions."
+    "--domain",
+    callback=_domain,
+    metavar="A,B[,C,D]",
+    help="PDE: the ends of each axis. Default: the data's.",
 )
+@click.option("--grid", callback=_grid, metavar="N[,M]", help="PDE: the number of positions.")
 @click.option(
     "--interpolation",
     type=click.Choice(["cubic", "linear", "hold"]),
@@ -142,6 +153,9 @@ def _tell(simulation: "Simulation") -> None:
     metavar="NAME",
     help="Use only the equations with these names or targets. Repeatable.",
 )
+@click.option(
+    "--run", metavar="LABEL", help="The run whose start and parameters to use. Default: the first."
+)
 @click.option("--select", metavar="N|CONFIG", help="One of several results in the file.")
 @click.option(
     "--set",
@@ -158,12 +172,14 @@ def simulate(source: str, **options: Any) -> None:
     Examples:
       subtsbr simulate result.json --initial x=0.6,y=0.2 --until 100
       subtsbr simulate result.json --against new.csv --plot check.png
+      subtsbr simulate plate.json --initial "u=sin(x)*sin(y)" --edges u=0 --until 1
     """
     from dataclasses import fields
 
     from subtsbr_cli.config.load import parse_overrides
     from subtsbr_cli.output.prediction_text import prediction_csv
     from subtsbr_cli.result.result import load_result
+    from subtsbr_cli.simulation.boundaries import SIDES
     from subtsbr_cli.simulation.layout import Layout
     from subtsbr_cli.simulation.request import Request
     from subtsbr_cli.simulation.run import prepare
@@ -171,7 +187,8 @@ def simulate(source: str, **options: Any) -> None:
     _check_options(options)
     result = load_result(source, select=options["select"])
     request = Request(
-        **{key: options[key] for key in ("initial", "inputs", "left", "right", "against")},
+        **{key: options[key] for key in ("initial", "inputs", "against", "edges")},
+        **{side: options[side] for pair in SIDES for side in pair},
         overrides=parse_overrides(options["assignments"]),
         layout=Layout(**{field.name: options[field.name] for field in fields(Layout)}),
     )

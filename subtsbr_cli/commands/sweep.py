@@ -88,6 +88,7 @@ def sweep(
     jobs: int | None,
     scheduler: str | None,
     quiet: bool,
+    **tls: str | None,
 ) -> None:
     """Run the published algorithm over a grid of S, L and threshold."""
     from subtsbr_cli.config import values
@@ -110,12 +111,12 @@ def sweep(
         image_format(plot)
         check_output(plot, [*inputs, *filter(None, [output])], "--plot")
 
+    from subtsbr_cli.execution.cores import usable_cores
+    from subtsbr_cli.execution.processes import Processes
     from subtsbr_cli.output.sweep import SWEEP_FORMATS, sweep_plot
-    from subtsbr_cli.pipeline.processes import Processes
     from subtsbr_cli.pipeline.sweep import Study, run_sweep
-    from subtsbr_cli.pipeline.threads import usable_cores
 
-    with cluster_at(scheduler) as cluster, blamed_on(config):
+    with cluster_at(scheduler, tls) as cluster, blamed_on(config):
         workers = watch(cluster or Processes(jobs or usable_cores()), "settings")
         rows = run_sweep(loaded, Study(*grid, repeats, true_terms), workers)
     implied = output.suffix.lower().lstrip(".") if output else ""

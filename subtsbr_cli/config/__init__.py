@@ -1,1 +1,1 @@
-"""Stage 1: YAML text to a validated config."""
+"""YAML text to validated settings."""

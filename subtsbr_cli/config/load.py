@@ -12,7 +12,9 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from subtsbr_cli.config import schema
+from subtsbr_cli.config.data import Data
 from subtsbr_cli.config.schema import Config
+from subtsbr_cli.config.section import Section
 from subtsbr_cli.config.values import one_or_many
 from subtsbr_cli.config.yaml_text import parse_yaml
 from subtsbr_cli.errors import InputError, suggest
@@ -20,8 +22,8 @@ from subtsbr_cli.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH
 
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
-_SECTIONS: dict[str, type[schema.Section]] = {
-    "data": schema.Data,
+_SECTIONS: dict[str, type[Section]] = {
+    "data": Data,
     "variables": schema.Variables,
     "basis": schema.Basis,
     "derivative": schema.Derivative,
@@ -145,7 +147,7 @@ def _override(raw: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         _assign(raw, key.split("."), copy.deepcopy(value))
 
 
-def _assign(node: Any, keys: list[str], value: Any, section: str = "") -> Any:
+def _assign(node: Any, keys: list[str], value: Any, section: str = "", parent: str = "") -> Any:
     """Set `keys` below `node` and return it. A key that meets a list applies to every entry."""
     if not keys:
         return value
@@ -159,10 +161,12 @@ def _assign(node: Any, keys: list[str], value: Any, section: str = "") -> Any:
         return node
     if key == "0" and section in ("basis", "targets") and node is not None:
         return _assign(node, rest, value, section)
+    if parent == "parameters" and isinstance(node, int | float):
+        node = {"guess": node}
     if not isinstance(node, dict):
         short = node is not None and section in _SHORT_FORMS
         node = {_SHORT_FORMS[section]: node} if short else {}
-    node[key] = _assign(copy.deepcopy(node.get(key)), rest, value, key)
+    node[key] = _assign(copy.deepcopy(node.get(key)), rest, value, key, section)
     return node
 
 
@@ -178,13 +182,15 @@ def _validate(raw: dict[str, Any]) -> Config:
         raise InputError(_explain(first)) from None
 
 
-def _keys(section: type[schema.Section]) -> list[str]:
+def _keys(section: type[Section]) -> list[str]:
     return [key for key in section.model_fields if key not in _INTERNAL_KEYS]
 
 
 def _unknown_key(path: list[str]) -> str:
     key = path[-1]
     section = _SECTIONS.get(path[-2], Config) if len(path) > 1 else Config
+    if path[0] == "parameters":
+        return f"unknown key '{'.'.join(path)}'. {suggest(key, _keys(schema.Parameter))}"
     homes = [name for name, other in _SECTIONS.items() if key in other.model_fields]
     if key in _keys(Config):
         fix = "It belongs at the top level."

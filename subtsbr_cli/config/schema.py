@@ -3,71 +3,53 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     PlainValidator,
+    PrivateAttr,
     model_validator,
 )
 
 from subtsbr_cli.config import values
+from subtsbr_cli.config.data import Columns, Data
+from subtsbr_cli.config.section import Many, Name, Real, Section, Text, Where, Whole
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER
-from subtsbr_cli.terms.names import Names
+from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER, MAX_SPACE_AXES
+from subtsbr_cli.terms.names import NEXT, Names
 
-T = TypeVar("T")
-Many = Annotated[tuple[T, ...], BeforeValidator(values.one_or_many)]
-Text = Annotated[str, BeforeValidator(values.number_as_text)]
-Name = Annotated[str, AfterValidator(values.identifier)]
-Whole = Annotated[int, BeforeValidator(values.not_boolean)]
-Real = Annotated[float, BeforeValidator(values.not_boolean), Field(allow_inf_nan=False)]
-Where = Annotated[str, AfterValidator(values.condition)]
-Column = Annotated[str | int, PlainValidator(values.column)]
 Threshold = Annotated[float | Literal["auto"], PlainValidator(values.threshold)]
 Size = Annotated[values.Size, PlainValidator(values.subsample_size)]
 Count = Annotated[values.Count, PlainValidator(values.subsample_count)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 def _shorthand(key: str, value: Any) -> Any:
     return value if isinstance(value, dict | Section) else {key: value}
 
 
-class Data(Section):
-    path: Many[Text] = ()
-    run: Many[Column] = ()
-    split_restarts: bool = False
-    where: Where | None = None
-    delimiter: str | None = None
-    decimal: Literal[".", ","] | None = None
-    thousands: str | None = None
-    encoding: Text | None = None
-    skip_rows: Annotated[Whole, Field(ge=0)] | None = None
-    header: Annotated[bool, BeforeValidator(values.header_flag)] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-
-
 class Variables(Section):
     time: Name = "t"
-    space: Annotated[Many[Name], Field(max_length=3)] = ()
+    space: Annotated[Many[Name], Field(max_length=MAX_SPACE_AXES)] = ()
     states: Annotated[Many[Name], Field(min_length=1)]
+    hidden: Many[Name] = ()
     inputs: Many[Name] = ()
-    constants: dict[Name, Real] = {}
-    columns: dict[Name, Column] = {}
-    units: dict[Name, Text] = {}
+    constants: dict[Name, Real] = Field(default_factory=dict)
+    columns: Columns = Field(default_factory=dict)
+    units: dict[Name, Text] = Field(default_factory=dict)
+
+    _parameters: tuple[str, ...] = PrivateAttr(default=())
+    _discrete: bool = PrivateAttr(default=False)
 
     @property
     def names(self) -> Names:
-        return Names(self.time, self.space, self.states, self.inputs, tuple(self.constants))
+        """With those that the rest of the config declares."""
+        groups = (self.space, self.states, self.inputs, tuple(self.constants), self.hidden)
+        return Names(self.time, *groups, self._parameters, self._discrete)
 
     @model_validator(mode="after")
     def _check_names(self) -> Variables:
@@ -79,14 +61,35 @@ class Variables(Section):
         for key, mapping in (("columns", self.columns), ("units", self.units)):
             try:
                 for name in mapping:
-                    names.split(name)
+                    names.split(name.removesuffix(NEXT) if name not in names.declared else name)
             except InputError as error:
                 raise ValueError(f"under '{key}', {error}") from None
+        if both := set(self.hidden) & set(self.columns):
+            raise ValueError(
+                f"'{both.pop()}' has a column, so it is not hidden. Move it to 'states'."
+            )
+        return self
+
+
+class Parameter(Section):
+    guess: Real | None = None
+    min: Real | None = None
+    max: Real | None = None
+    per_run: bool = False
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Parameter:
+        given = [value for value in (self.min, self.guess, self.max) if value is not None]
+        if given != sorted(given) or (self.min == self.max and self.min is not None):
+            raise ValueError(
+                "min must be below max, and guess between them. A known value goes in "
+                "variables.constants."
+            )
         return self
 
 
 class Basis(Section):
-    type: Literal["monomials", "trig", "dimensional"] = "monomials"
+    type: Literal["monomials", "trig", "dimensional", "auto", "none"] = "monomials"
     degree: Annotated[Whole, Field(ge=0)] = 3
     of: Many[Text] | None = None
     max_derivative: Annotated[Whole, Field(ge=0, le=MAX_DERIVATIVE_ORDER)] = 2
@@ -120,7 +123,7 @@ Scheme = Annotated[Derivative, BeforeValidator(lambda value: _shorthand("scheme"
 class Settings(Section):
     """What may be set for the whole config, and again for one target."""
 
-    basis: Bases = (Basis(),)
+    basis: Bases = (Basis(type="auto"),)
     derivative: Scheme = Derivative()
     threshold: Threshold = "auto"
     S: Size = "auto"
@@ -140,6 +143,29 @@ class Target(Settings):
         return self.name or self.target
 
 
+@dataclass(frozen=True)
+class TableSettings:
+    """All that reading the data needs of a config."""
+
+    data: Data
+    variables: Variables
+    folder: Path
+    """Data paths are relative to this."""
+    conditions: tuple[str, ...]
+    """The `where` of each target that has one."""
+    algebraic: bool
+    """Whether no target is a derivative."""
+
+
+@dataclass(frozen=True)
+class GivenSettings:
+    """What the user knows of the model."""
+
+    parameters: Mapping[str, Parameter]
+    known: Mapping[str, str]
+    initial: Mapping[str, str]
+
+
 class Config(Settings):
     data: Annotated[Data, BeforeValidator(lambda value: _shorthand("path", value))]
     variables: Variables
@@ -147,16 +173,50 @@ class Config(Settings):
         Annotated[Target, BeforeValidator(lambda value: _shorthand("target", value))]
     ] = ()
 
+    parameters: dict[
+        Name, Annotated[Parameter, BeforeValidator(lambda value: _shorthand("guess", value))]
+    ] = Field(default_factory=dict)
+    known: dict[Text, Text] = Field(default_factory=dict)
+    initial: dict[Text, Text] = Field(default_factory=dict)
     origin: str = Field(default="<config>", exclude=True)
     """The config's path as the user gave it."""
     folder: Path = Field(default=Path(), exclude=True)
     """Data paths are relative to this."""
 
+    @model_validator(mode="after")
+    def _share_names(self) -> Config:
+        names = self.variables.names
+        if twice := set(self.parameters) & (set(names.declared) - set(names.parameters)):
+            raise ValueError(f"'{twice.pop()}' is both a parameter and a variable. Rename one.")
+        asked = {*(target.target for target in self.targets), *self.known} - set(names.declared)
+        self.variables._parameters = tuple(self.parameters)
+        self.variables._discrete = not names.space and any(
+            state + NEXT in asked for state in names.evolving
+        )
+        return self
+
+    @property
+    def given(self) -> GivenSettings:
+        return GivenSettings(self.parameters, self.known, self.initial)
+
+    @property
+    def table(self) -> TableSettings:
+        targets = self.resolved_targets()
+        return TableSettings(
+            self.data,
+            self.variables,
+            self.folder,
+            tuple(dict.fromkeys(target.where for target in targets if target.where)),
+            all(target.target in self.variables.names.declared for target in targets),
+        )
+
     def resolved_targets(self) -> tuple[Target, ...]:
         """Each target, with the top-level settings filled in where it has none of its own."""
         names = self.variables.names
+        known = {parts[0]: name for name in self.known if (parts := names.try_split(name))}
         targets = self.targets or [
-            Target(target=names.time_derivative(state, 1)) for state in names.states
+            Target(target=known.get(state, names.time_derivative(state, 1)))
+            for state in names.evolving
         ]
         return tuple(
             target.model_copy(

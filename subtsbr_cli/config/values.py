@@ -71,6 +71,12 @@ def column(value: Any) -> str | int:
     raise ValueError(f"expected a header or a position counted from 1, not {value!r}.")
 
 
+def columns(value: Any) -> str | int | tuple[str | int, ...]:
+    if isinstance(value, list | tuple) and value:
+        return tuple(map(column, value))
+    return column(value)
+
+
 def _number(value: Any) -> float:
     """A finite number, or else NaN, which fails every range check."""
     try:

@@ -1,1 +1,1 @@
-"""Stage 3: columns to runs and grids, with their noise and outlying cells."""
+"""Rows to runs and grids, and the operators that act along an axis."""

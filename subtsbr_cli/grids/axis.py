@@ -15,6 +15,8 @@ T = TypeVar("T")
 
 # Steps that differ by less than this share are even: stencils then repeat along the axis.
 EVEN_TOLERANCE = 1e-9
+# An operator takes hundreds of bytes a point to build, so a long axis is taken in such pieces.
+PIECE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +63,23 @@ class Axis:
         rounding = 4 * np.spacing(np.abs(self.coordinates).max())
         return bool(np.ptp(self.steps) <= EVEN_TOLERANCE * self.steps[0] + rounding)
 
-    def remembered(self, key: Hashable, build: Callable[[], T]) -> T:
+    def pieces(self) -> list[slice]:
+        return [slice(start, min(start + PIECE, len(self))) for start in range(0, len(self), PIECE)]
+
+    def part(self, points: slice) -> Axis:
+        bounds = np.unique(np.clip(self.bounds, points.start, points.stop)) - points.start
+        return Axis(self.name, self.coordinates[points], bounds)
+
+    @property
+    def remembered_points(self) -> int:
+        """A measure of the memory that its operators take."""
+        return len(self._memo) * len(self)
+
+    def remembered(self, key: Hashable, build: Callable[[], T], *, keep: bool = True) -> T:
         """An operator on this axis, built once for all the variables that need it."""
         if key not in self._memo:
+            if not keep:
+                return build()
             self._memo[key] = build()
         return cast(T, self._memo[key])
 

@@ -1,6 +1,7 @@
 """Coordinates as files hold them: rounded, jittered, with gaps."""
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
@@ -54,20 +55,18 @@ def undo_rounding(coordinates: Floats) -> Floats:
 
 def grid_lines(values: Floats) -> tuple[Floats, Ints]:
     """The distinct coordinates among `values`, and the line that each value lies on."""
-    distinct = np.unique(values)
-    line = np.searchsorted(distinct, values)
+    line, distinct = pd.factorize(values, sort=True)
     steps = np.diff(distinct)
     if len(steps) > 1:
         # Noise and true steps form two groups, far apart in size.
         ordered = np.sort(steps)
         split = int(np.argmin(ordered[:-1] / ordered[1:]))
         merged = np.concatenate([[0], np.cumsum(steps > ordered[split])])
-        counts = np.bincount(merged, np.bincount(line))
         # Merging is right only if it leaves lines of like size; a wide gap is no such split.
         narrow = np.bincount(merged[1:], steps * (steps <= ordered[split])).max()
-        if narrow < SAME_LINE * ordered[split + 1] and len(counts) > 2:
+        if narrow < SAME_LINE * ordered[split + 1] and merged[-1] > 1:
             line = merged[line]
-            distinct = np.bincount(line, values) / counts
+            distinct = np.bincount(line, values) / np.bincount(line)
     return undo_rounding(distinct), line
 
 

@@ -11,11 +11,12 @@ from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.grids.coordinates import gaps, grid_lines
 from subtsbr_cli.grids.dropped import Dropped
 from subtsbr_cli.grids.grid import Grid
-from subtsbr_cli.grids.repeats import merge_repeats
+from subtsbr_cli.grids.replicates import merge_repeats
 from subtsbr_cli.table.table import Table
 
-# Points that fill less of the grid that their coordinates span are scattered, not gridded.
-MIN_FILLED = 0.4
+# Points must fill this share of the grid that their coordinates span. Under that share they are
+# scattered; in between, they are more likely runs on different grids.
+MIN_FILLED, SCATTERED = 0.4, 0.05
 # A gap splits an axis only if each side keeps this many lines.
 MIN_SEGMENT = 5
 
@@ -27,6 +28,22 @@ def _axis(name: str, coordinates: Floats) -> Axis:
     return Axis(name, coordinates, bounds)
 
 
+def _scattered(
+    table: Table, rows: Ints, index: int, names: Sequence[str], needed: list[str]
+) -> Grid | None:
+    # SciPy's splines are slow to import.
+    from subtsbr_cli.grids.scattered import Cells
+
+    cells = Cells.holding([table.columns[name][rows] for name in names])
+    if cells is None or not all(np.isfinite(table.columns[name][rows]).any() for name in needed):
+        return None
+    first = np.full(math.prod(cells.shape), -1)
+    first[cells.cell] = rows
+    values = {name: cells.means(table.columns[name][rows]) for name in needed}
+    axes = tuple(map(Axis.whole, names, cells.centres))
+    return Grid(axes, values, first.reshape(cells.shape), np.full(cells.shape[0], index))
+
+
 def _run(
     table: Table, rows: Ints, index: int, names: Sequence[str], needed: list[str], dropped: Dropped
 ) -> Grid:
@@ -35,11 +52,14 @@ def _run(
     )
     shape = tuple(map(len, coordinates))
     size = math.prod(shape)
+    if len(rows) < SCATTERED * size and (grid := _scattered(table, rows, index, names, needed)):
+        return grid
     if len(rows) < MIN_FILLED * size:
         counts = ", ".join(f"{count} of {name}" for name, count in zip(names, shape, strict=True))
         raise InputError(
             f"The points form no grid: {len(rows)} rows hold these distinct values: {counts}. "
-            "Interpolate the data onto a grid, or supply the derivatives as columns. If runs "
+            "Scattered points must number some hundreds and fill a box, or come with their "
+            "derivatives as columns. If runs "
             "differ in their grids, name the column that tells them apart in data.run."
         )
     cell = np.ravel_multi_index(lines, shape)

@@ -10,7 +10,7 @@ from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.grids.coordinates import gaps, undo_rounding
 from subtsbr_cli.grids.dropped import Dropped, locate
 from subtsbr_cli.grids.grid import Grid
-from subtsbr_cli.grids.repeats import NAME_THE_RUNS, merge_repeats
+from subtsbr_cli.grids.replicates import NAME_THE_RUNS, merge_repeats
 from subtsbr_cli.table.table import Table
 
 # Shuffled rows turn back every other row; runs that restart are at least this long on average.
@@ -51,7 +51,7 @@ def _refuse_restarts(table: Table, rows: Ints, name: str, state: str) -> None:
         )
 
 
-def _bridged(times: Floats, known: Bools) -> Bools:
+def bridged(times: Floats, known: Bools) -> Bools:
     """The points that are measured, or lie between measurements with no gap between those."""
     if known.all() or known.sum() < 2:
         return known
@@ -73,7 +73,7 @@ def _run(
         )
     columns, first = merge_repeats(table, rows, cell, len(times), needed, dropped)
     known = np.array([np.isfinite(column) for column in columns.values()])
-    usable = np.all([_bridged(times, one) for one in known], axis=0)
+    usable = np.all([bridged(times, one) for one in known], axis=0)
     dropped.add(first[~usable], "were dropped: a value is missing and cannot be interpolated")
     dropped.add(first[usable & ~known.all(axis=0)], "lack a value, which was interpolated")
     kept = np.flatnonzero(usable)

@@ -1,15 +1,23 @@
 """Local polynomial stencils on even or uneven steps, as sparse matrices."""
 
+from __future__ import annotations
+
 import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.grids.axis import Axis
 
+if TYPE_CHECKING:
+    from scipy import sparse
+
 # Windows solved at once, which bounds the memory for a long uneven axis.
-CHUNK = 50_000
+CHUNK = 10_000
+# On an axis of more pieces than this, a misfit's matrix is too large to keep.
+KEPT_PIECES = 4
 # The most accurate stencil reaches this many points beyond the least that it needs.
 MAX_EXTRA_POINTS = 6
 # The precision of a least-squares stencil's weights.
@@ -88,10 +96,17 @@ def _weights(axis: Axis, order: int, span: int, points: int, degree: int) -> tup
 
 
 def _matrix(axis: Axis, start: Ints, weights: Floats) -> sparse.csr_array:
+    # Measuring noise, which is all that init needs of this file, takes no SciPy.
+    from scipy import sparse
+
     used = weights != 0
     columns = (start[:, None] + np.arange(weights.shape[1]))[used]
     pointers = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
     return sparse.csr_array((weights[used], columns, pointers), shape=(len(start), len(axis)))
+
+
+def _identity(axis: Axis) -> sparse.csr_array:
+    return _matrix(axis, np.arange(len(axis)), np.ones((len(axis), 1)))
 
 
 def stencil(axis: Axis, order: int, points: int, degree: int | None = None) -> sparse.csr_array:
@@ -106,17 +121,42 @@ def stencil(axis: Axis, order: int, points: int, degree: int | None = None) -> s
     )
 
 
-def misfit_stencil(axis: Axis, points: int, degree: int) -> sparse.csr_array:
+def _misfit(axis: Axis, points: int, degree: int) -> sparse.csr_array:
+    fit = _matrix(axis, *_weights(axis, 0, 0, points, degree))
+    spare = 1 - fit.diagonal()
+    # In a run too short to overdetermine the polynomial, nothing is left but rounding.
+    scale = (spare > ROUNDING) / np.sqrt(np.maximum(spare, ROUNDING))
+    misfit: sparse.csr_array = ((_identity(axis) - fit) * scale[:, None]).tocsr()
+    return misfit
+
+
+@dataclass(frozen=True)
+class _LongMisfit:
+    """Acts as the matrix would, while only one piece of that is ever in memory."""
+
+    axis: Axis
+    points: int
+    degree: int
+
+    def __matmul__(self, values: Floats) -> Floats:
+        result = np.empty(values.shape)
+        last: tuple[Axis, sparse.csr_array] | None = None
+        for piece in self.axis.pieces():
+            start = max(piece.start - self.points, 0)
+            wide = slice(start, min(piece.stop + self.points, len(self.axis)))
+            part = self.axis.part(wide)
+            # On even steps, pieces with the same segments have the same matrix.
+            if not (last and self.axis.even and np.array_equal(part.bounds, last[0].bounds)):
+                last = part, _misfit(part, self.points, self.degree)
+            result[piece] = (last[1] @ values[wide])[piece.start - start : piece.stop - start]
+        return result
+
+
+def misfit_stencil(axis: Axis, points: int, degree: int) -> sparse.csr_array | _LongMisfit:
     """Each point's distance from the local polynomial, scaled so that noise keeps its size."""
-
-    def build() -> sparse.csr_array:
-        fit = stencil(axis, 0, points, degree)
-        spare = 1 - fit.diagonal()
-        # In a run too short to overdetermine the polynomial, nothing is left but rounding.
-        scale = (spare > ROUNDING) / np.sqrt(np.maximum(spare, ROUNDING))
-        return sparse.csr_array((sparse.eye_array(len(axis)) - fit) * scale[:, None])
-
-    return axis.remembered(("misfit", points, degree), build)
+    if len(axis.pieces()) > KEPT_PIECES:
+        return _LongMisfit(axis, points, degree)
+    return axis.remembered(("misfit", points, degree), lambda: _misfit(axis, points, degree))
 
 
 def stable_stencil(axis: Axis, order: int, span: int, gain: float) -> sparse.csr_array:
@@ -139,5 +179,5 @@ def stable_stencil(axis: Axis, order: int, span: int, gain: float) -> sparse.csr
         return _matrix(axis, start, weights)
 
     if order == span == 0:
-        return sparse.eye_array(len(axis), format="csr")
+        return _identity(axis)
     return axis.remembered(("stable", order, span, gain), build)

@@ -1,1 +1,1 @@
-"""Stage 5: regression rows to a posterior. This stage sees arrays only."""
+"""The algorithms of Zhang and Lin (2021), on arrays."""

@@ -7,18 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from subtsbr_cli.arrays import Floats, Ints
-from subtsbr_cli.inference import kernel
-from subtsbr_cli.inference.posterior import (
-    Posterior,
-    Support,
-    adjusted_criterion,
-    column_norms,
-    least_squares,
-)
-from subtsbr_cli.inference.workers import Threads, Workers
+from subtsbr_cli.inference import tsbr
+from subtsbr_cli.inference.posterior import Posterior, Support, adjusted_criterion
+from subtsbr_cli.linear_algebra import column_norms, least_squares
+from subtsbr_cli.workers import Serial, Workers
 
 # The automatic thresholds: a term's least share of the target's norm, which has no units.
-THRESHOLD_LADDER = (0.003, 0.03, 0.15)
+AUTO_THRESHOLDS = (0.003, 0.03, 0.15)
 # Adaptive L starts here and doubles while the criterion falls by this factor, up to the cap.
 FIRST_ROUND, STILL_FALLING, MAX_ADAPTIVE = 32, 0.9, 4_096
 # Proposals need only come near the truth, since a search follows.
@@ -43,7 +38,7 @@ class Sampling:
     counts: tuple[int | None, ...]
     """L for each size. None is adaptive."""
     threshold: float | None
-    """On the weights, in the data's units. None runs the ladder."""
+    """On the weights, in the data's units. None tries each of `AUTO_THRESHOLDS`."""
     seed: int
 
     def with_seed(self, seed: int) -> "Sampling":
@@ -108,9 +103,9 @@ def _run_block(job: _Job, block: range) -> _Tally:
         np.zeros(width, dtype=np.int64),
         np.zeros((width, width)),
         np.zeros((width, width)),
-        np.zeros((kernel.VECTORS, width)),
+        np.zeros((tsbr.VECTORS, width)),
     )
-    kernel.fit_subsamples(job.data, job.cuts, job.key, block.start, *scratch, criteria, ridges)
+    tsbr.tsbr_on_subsamples(job.data, job.cuts, job.key, block.start, *scratch, criteria, ridges)
     leaders = []
     for level in range(len(job.cuts)):
         order = np.argsort(criteria[:, level], kind="stable")
@@ -155,7 +150,7 @@ def _run(job: _Job, count: int | None, workers: Workers) -> tuple[_Tally, int]:
 def subsample_rows(total: int, size: int, seed: int, index: int) -> Ints:
     """The rows of subsample `index`."""
     rows = np.zeros(size, dtype=np.int64)
-    kernel.draw_rows(_key(seed, size), index, np.zeros(total, dtype=np.bool_), rows)
+    tsbr.draw_rows(_key(seed, size), index, np.zeros(total, dtype=np.bool_), rows)
     return rows
 
 
@@ -169,7 +164,7 @@ def _posterior(sample: Floats, entry: _Entry) -> Posterior:
     prior = np.zeros((len(support), len(support) + 1))
     np.fill_diagonal(prior, np.sqrt(entry.ridges[list(support)]))
     mean, inverse, residual = least_squares(np.vstack([sample[:, [*support, -1]], prior]))
-    residual += kernel.RESIDUAL_FLOOR * float(sample[:, -1] @ sample[:, -1])
+    residual += tsbr.RESIDUAL_FLOOR * float(sample[:, -1] @ sample[:, -1])
     return Posterior(support, mean, inverse * residual / len(sample))
 
 
@@ -195,13 +190,13 @@ def subtsbr(
     unit[:, _repeated_columns(unit[:, :-1])] = 0.0
     to_data_units = norms[-1] / norms[:-1]
     if sampling.threshold is None:
-        cuts = np.outer(THRESHOLD_LADDER, np.ones_like(to_data_units))
+        cuts = np.outer(AUTO_THRESHOLDS, np.ones_like(to_data_units))
     else:
         cuts = (sampling.threshold / to_data_units)[None, :]
     runs = []
     for size, count in zip(sampling.sizes, sampling.counts, strict=True):
         job = _Job(unit, cuts, size, _key(sampling.seed, size), MODELS_KEPT if runners_up else 1)
-        runs.append((size, *_run(job, count, workers or Threads())))
+        runs.append((size, *_run(job, count, workers or Serial())))
     outcomes = []
     for level in range(len(cuts)):
         scores = [adjusted_criterion(run[1].leaders[level][0].criterion, run[0]) for run in runs]

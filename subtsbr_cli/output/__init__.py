@@ -1,1 +1,1 @@
-"""Stage 8: results to text, JSON, CSV, LaTeX, plots and reports."""
+"""Results to text, JSON, CSV, LaTeX, plots and reports."""

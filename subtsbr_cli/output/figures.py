@@ -26,6 +26,8 @@ MAX_MARKS, MAX_CELLS = 2_000, 400
 DPI = 160
 # A path may leave the range of its data by this many ranges before the view stops following it.
 VIEW_MARGIN = 1.0
+# A heat map's colours leave out this share at each end, so that outliers do not wash it out.
+COLOUR_TAIL = 0.005
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -97,13 +99,16 @@ def hold_view(axes: Axes, reference: Floats) -> None:
         axes.set_ylim(bottom - padding, top + padding)
 
 
-def heat_map(axes: Axes, across: Floats, up: Floats, values: Floats, **style: Any) -> None:
+def heat_map(
+    axes: Axes, across: Floats, up: Floats, values: Floats, *, bar: bool = True, **style: Any
+) -> None:
     """`values` has shape (across, up)."""
     i, j = thinned(len(across), MAX_CELLS), thinned(len(up), MAX_CELLS)
     mesh = axes.pcolormesh(
         across[i], up[j], values[i, j].T, shading="nearest", rasterized=True, **style
     )
-    axes.figure.colorbar(mesh, ax=axes, pad=0.02)
+    if bar:
+        axes.figure.colorbar(mesh, ax=axes, pad=0.02)
 
 
 def plain_log_ticks(axes: Axes) -> None:

@@ -2,7 +2,13 @@
 
 from collections.abc import Sequence
 
-from subtsbr_cli.output.latex_math import escaped, right_side, solved_latex, term_latex
+from subtsbr_cli.output.latex_math import (
+    escaped,
+    parameter_latex,
+    right_side,
+    solved_latex,
+    term_latex,
+)
 from subtsbr_cli.result.model import Equation
 from subtsbr_cli.result.result import Result
 from subtsbr_cli.terms.names import Names
@@ -39,6 +45,7 @@ def _rows(equation: Equation, names: Names) -> list[str]:
 def _section(result: Result) -> str:
     names = result.variables.names
     rows = [row for equation in result.equations for row in _rows(equation, names)]
+    rows += [parameter_latex(one).replace(" = ", " &= ", 1) for one in result.parameters]
     lines = [rf"\section*{{{escaped(result.config)}}}"]
     if rows:
         lines += [r"\begin{align*}", " \\\\\n".join(f"  {row}" for row in rows), r"\end{align*}"]

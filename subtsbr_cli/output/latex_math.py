@@ -4,8 +4,8 @@ import re
 import unicodedata
 
 from subtsbr_cli.output.numbers import significant, weight_text
-from subtsbr_cli.result.model import Equation
-from subtsbr_cli.result.solved import WeightedTerms, solved_form
+from subtsbr_cli.result.model import Equation, ParameterEstimate
+from subtsbr_cli.result.solved import WeightedTerms, known_term, solved_form
 from subtsbr_cli.terms.expression import Apply, Expression, Number, Symbol
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term
@@ -72,6 +72,9 @@ def _symbol(name: str, names: Names) -> tuple[str, int]:
     if not any(orders):
         return name_latex(name), _ATOM
 
+    if names.discrete:
+        return rf"{{{name_latex(variable)}}}_{{\mathrm{{next}}}}", _ATOM
+
     def raised(base: str, order: int) -> str:
         return base if order == 1 else f"{base}^{{{order}}}"
 
@@ -113,7 +116,10 @@ def _operation(node: Apply, names: Names) -> tuple[str, int]:
         case "*":
             right = last(_PRODUCT)
             joint = r" \cdot " if right[0].isdigit() else r"\,"
-            return f"{first(_PRODUCT)}{joint}{right}", _PRODUCT
+            left, (text, binding) = node.arguments[0], _node(node.arguments[0], names)
+            signed = isinstance(left, Apply) and left.operation in ("neg", "*") and text[0] == "-"
+            text = text if signed or binding >= _PRODUCT else rf"\left({text}\right)"
+            return f"{text}{joint}{right}", _SUM if signed else _PRODUCT
         case "/":
             return rf"\frac{{{first()}}}{{{last()}}}", _PRODUCT
         case "^":
@@ -122,6 +128,8 @@ def _operation(node: Apply, names: Names) -> tuple[str, int]:
             return rf"\sqrt{{{first()}}}", _POWER
         case "abs":
             return rf"\left|{first()}\right|", _ATOM
+        case "delay":
+            return rf"{first()}\left({name_latex(names.time)} - {last(_PRODUCT)}\right)", _ATOM
         case "sign":
             return rf"\mathrm{{sign}}\left({first()}\right)", _POWER
         case function:
@@ -140,6 +148,8 @@ def _summands(parts: list[tuple[Term, float, str]], names: Names) -> list[str]:
         text = term_latex(term, names)
         joint = r" \cdot " if text[0].isdigit() else r"\,"
         body = size if not term.factors else text if size == "1" else f"{size}{joint}{text}"
+        if text.startswith(r"\frac{1}"):
+            body = text.replace("1", size, 1)
         pieces.append(f"{sign} {body}".strip())
     return pieces or ["0"]
 
@@ -152,7 +162,19 @@ def right_side(equation: Equation, names: Names, *, with_std: bool) -> list[str]
         if with_std:
             size = rf"({size} \pm {number_latex(significant(weight.std, 2))})"
         parts.append((Term.parse(weight.term, names), weight.mean, size))
-    return _summands(parts, names)
+    pieces = _summands(parts, names)
+    if (known := known_term(equation, names)) is None:
+        return pieces
+    signed = [
+        piece if piece.startswith(("+", "-")) else f"+ {piece}" for piece in pieces[: len(parts)]
+    ]
+    return [_bound(known.expression, names, _SUM), *signed]
+
+
+def parameter_latex(one: ParameterEstimate) -> str:
+    mean, std = number_latex(weight_text(one.mean, one.std)), number_latex(significant(one.std, 2))
+    run = "" if one.run is None else rf"\quad \text{{({escaped(one.run)})}}"
+    return rf"{name_latex(one.name)} = {mean} \pm {std}{run}"
 
 
 def solved_latex(equation: Equation, names: Names) -> str | None:

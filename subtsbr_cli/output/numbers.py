@@ -22,11 +22,13 @@ def weight_text(mean: float, std: float) -> str:
 
 
 def _product(weight: str, term: str) -> str:
-    """A term such as `x + y` or `1/x` is bracketed, and a weight of plain 1 is left out."""
+    """A term such as `x + y` or `2^x` is bracketed, and a weight of plain 1 is left out."""
     if term == "1":
         return weight
     depths = accumulate((mark == "(") - (mark == ")") for mark in term)
     is_sum = any(mark in "+-" and not depth for mark, depth in zip(term, depths, strict=True))
+    if term.startswith("1/") and not is_sum:
+        return weight + term[1:]
     factor = f"({term})" if is_sum or term[0] in "0123456789." else term
     return f"{weight[:-1]}{factor}" if weight in ("1", "-1") else f"{weight} {factor}"
 
@@ -41,3 +43,10 @@ def signed_sum(parts: Iterable[tuple[str, str]]) -> str:
 def sum_text(parts: Iterable[tuple[str, float]]) -> str:
     """(term, weight) pairs as a sum, in few digits."""
     return signed_sum((term, f"{weight:.{MIN_DIGITS + 1}g}") for term, weight in parts)
+
+
+def after_known(known: str | None, found: str) -> str:
+    """A whole right side: the given part, and then the sum that was found."""
+    if known is None or found == "0":
+        return known or found
+    return f"{known} - {found[1:]}" if found.startswith("-") else f"{known} + {found}"

@@ -74,18 +74,23 @@ def _series(pairs: Sequence[Pair], declared: Declared) -> Figure:
 
 
 def _profiles(axes: Axes, pair: Pair, state: str, time: str) -> None:
+    """Along the first space axis, through the middle of any second."""
     prediction, data = pair
-    place, x = prediction.states.index(state), np.asarray(prediction.x)
+    place, x = prediction.states.index(state), prediction.x[0]
+    across = prediction.path.shape[-1] // len(x)
+    line = slice(across // 2, None, across)
     shown = prediction.at(data.times) if data else prediction
     rows = np.unique(np.linspace(0, len(shown.t) - 1, PROFILES).round().astype(int))
     for number, row in enumerate(rows if len(shown.t) else ()):
         colour = shade(number / (PROFILES - 1))
-        axes.plot(x, shown.path[row, place], color=colour, label=f"{time} = {shown.t[row]:.4g}")
+        axes.plot(
+            x, shown.path[row, place, line], color=colour, label=f"{time} = {shown.t[row]:.4g}"
+        )
         if shown.band:
-            lower, upper = (limit[row, place] for limit in shown.band)
+            lower, upper = (limit[row, place, line] for limit in shown.band)
             axes.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
         if data and state in data.values:
-            axes.plot(x, data.values[state][row], ".", color=colour, markersize=3)
+            axes.plot(x, data.values[state][row, line], ".", color=colour, markersize=3)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     axes.set_title("Shaded: 95% band. " * bool(shown.band) + "Dots: data." * bool(data), loc="left")
 
@@ -99,7 +104,7 @@ def _fields(pairs: Sequence[Pair], declared: Declared) -> Figure:
     for (pair, state), (field, profiles) in zip(rows, grid, strict=False):
         prediction, label = pair[0], axis_label(state, declared)
         values = prediction.path[:, prediction.states.index(state)]
-        heat_map(field, prediction.t, np.asarray(prediction.x), values)
+        heat_map(field, prediction.t, prediction.x[0], values)
         run = f", run {printable(prediction.label)}" if len(pairs) > 1 else ""
         field.set(xlabel=time, ylabel=space, title=label + run)
         _profiles(profiles, pair, state, declared.time)
@@ -107,7 +112,58 @@ def _fields(pairs: Sequence[Pair], declared: Declared) -> Figure:
     return figure
 
 
+def _snapshots(row: Sequence[Axes], pair: Pair, state: str, kind: str, declared: Declared) -> None:
+    """The model, the data or their difference at a few times, on one colour scale."""
+    prediction, data = pair
+    shown = prediction.at(data.times) if data else prediction
+    frames = np.unique(np.linspace(0, len(shown.t) - 1, PROFILES).round().astype(int))
+    frames = frames[: len(shown.t)]
+    fields = shown.path[frames, shown.states.index(state)]
+    # A field that blows up must not wash out its earlier frames.
+    low, high = figures.extent(fields[:-1] if prediction.warnings and len(frames) > 1 else fields)
+    style: dict[str, Any] = {"vmin": low, "vmax": high}
+    if data and kind == "data":
+        fields = data.values[state][frames]
+    elif data and kind != "model":
+        fields = data.values[state][frames] - fields
+        reach = max(map(abs, figures.extent(fields, figures.COLOUR_TAIL))) or 1.0
+        style = {"vmin": -reach, "vmax": reach, "cmap": "RdBu_r"}
+    (x, y), (across, up) = shown.x, (axis_label(axis, declared) for axis in declared.space)
+    for axes, frame, field in zip(row, frames, fields, strict=False):
+        heat_map(axes, x, y, field.reshape(len(x), -1), bar=frame == frames[-1], **style)
+        axes.set(xlabel=across, title=f"{declared.time} = {shown.t[frame]:.4g}")
+    row[0].set_ylabel(f"{axis_label(state, declared)}: {kind}\n{up}")
+    for axes in row[len(frames) :]:
+        axes.set_axis_off()
+
+
+def _planes(pairs: Sequence[Pair], declared: Declared) -> Figure:
+    rows = [
+        (pair, state, kind)
+        for pair in pairs
+        for state in pair[0].states
+        for kind in ("model", "data", "data minus model")
+        if kind == "model" or (pair[1] and state in pair[1].values)
+    ]
+    figure, grid = figures.panels(min(len(rows), MAX_FIELD_ROWS), PROFILES + 1, 2.8, 2.4)
+    if len(rows) > MAX_FIELD_ROWS:
+        figure.suptitle(f"The first {MAX_FIELD_ROWS} of {len(rows)} rows")
+    for (pair, state, kind), (*maps, profiles) in zip(rows, grid, strict=False):
+        _snapshots(maps, pair, state, kind, declared)
+        if len(pairs) > 1:
+            maps[0].set_ylabel(f"run {printable(pair[0].label)}, {maps[0].get_ylabel()}")
+        if kind != "model":
+            profiles.set_axis_off()
+            continue
+        _profiles(profiles, pair, state, declared.time)
+        y, (across, up) = pair[0].x[1], declared.space
+        profiles.set_xlabel(f"{axis_label(across, declared)}, at {up} = {y[len(y) // 2]:.4g}")
+    return figure
+
+
 def prediction_plot(pairs: Sequence[Pair], declared: Declared, kind: str) -> bytes:
     """An image file of the type `kind`. Each prediction comes with its data, if it has any."""
     with figures.styled():
-        return figures.encoded((_fields if declared.space else _series)(pairs, declared), kind)
+        return figures.encoded(
+            (_series, _fields, _planes)[len(declared.space)](pairs, declared), kind
+        )

@@ -17,7 +17,7 @@ VALUE_DIGITS = 10
 
 
 def _lines(prediction: Prediction, prefix: str) -> Iterator[str]:
-    axes = [axis for axis in (prediction.t, prediction.x) if axis is not None]
+    axes = [prediction.t, *prediction.x]
     columns = [grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")]
     for place in range(len(prediction.states)):
         columns += [part[:, place].ravel() for part in (prediction.path, *(prediction.band or ()))]

@@ -10,7 +10,9 @@ import numpy as np
 import yaml
 from markupsafe import Markup
 
+from subtsbr_cli.errors import listing
 from subtsbr_cli.output import figures
+from subtsbr_cli.output.agreement import agreement_sentence
 from subtsbr_cli.output.escape import printable
 from subtsbr_cli.output.latex_math import right_side, solved_latex, term_latex
 from subtsbr_cli.output.numbers import significant, weight_text
@@ -49,6 +51,7 @@ class _EquationView:
 def _equation_view(equation: Equation, trace: FitTrace | None, names: Names) -> _EquationView:
     target = term_latex(Term.parse(equation.target, names), names)
     plain = [f"{significant(weight.mean)} {weight.term}" for weight in equation.terms]
+    plain[:0] = [equation.known] if equation.known else []
     plain = [text if text[0] == "-" or not n else f"+{text}" for n, text in enumerate(plain)]
     pieces = [typeset(rf"{target}\, =", f"{equation.target} =")]
     first, *rest = right_side(equation, names, with_std=False)
@@ -86,10 +89,15 @@ def _galleries(discovery: Discovery) -> Iterator[_Gallery]:
         key = "Dots are measurements."
         if any(one.prediction for one in replays):
             key += " Lines are the solved model, shaded with its 95% band."
+        if declared.hidden:
+            key += f" Hidden, and so only fitted: {listing(declared.hidden)}."
         if total > 1:
             key += f" Each colour is a run; {len(series)} of {total} are shown."
         yield _Gallery(
-            [series_image(state, solved, declared) for state in declared.states],
+            [
+                series_image(state, solved, declared)
+                for state in (*declared.states, *declared.hidden)
+            ],
             [key, *_remarks(series, replays)],
         )
     for run in [run for run in discovery.runs if len(run.axes) >= 2][:MAX_FIELD_RUNS]:
@@ -106,6 +114,8 @@ def _section(discovery: Discovery) -> dict[str, object]:
     traces = [*discovery.traces, *[None] * len(result.equations)]
     return {
         "result": result,
+        "title": f"Equations for {listing(result.variables.states)}",
+        "agreement": agreement_sentence(result),
         "equations": [
             _equation_view(equation, trace, result.variables.names)
             for equation, trace in zip(result.equations, traces, strict=False)

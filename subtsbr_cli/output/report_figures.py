@@ -12,7 +12,16 @@ from matplotlib.figure import Figure
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.output import figures
 from subtsbr_cli.output.escape import printable
-from subtsbr_cli.output.figures import BLUE, GREY, RED, axis_label, extent, heat_map, thinned
+from subtsbr_cli.output.figures import (
+    BLUE,
+    COLOUR_TAIL,
+    GREY,
+    RED,
+    axis_label,
+    extent,
+    heat_map,
+    thinned,
+)
 from subtsbr_cli.output.prediction_plot import draw_path, shade
 from subtsbr_cli.result.diagnostics import FitTrace, RunData
 from subtsbr_cli.result.model import Declared
@@ -20,8 +29,6 @@ from subtsbr_cli.simulation.scenario import Prediction
 
 # Inches. Text stays readable when a panel is as wide as a phone.
 PANEL, WIDE_PANEL = (3.6, 2.7), (4.8, 2.8)
-# A heat map's colours leave out this share at each end, so that outliers do not wash it out.
-COLOUR_TAIL = 0.005
 
 _DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3, "alpha": 0.6}
 _CROSSES: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 4, "color": RED}
@@ -57,6 +64,11 @@ def series_image(
     shown = []
     for number, (run, prediction) in enumerate(solved):
         colour = shade(number / (len(solved) - 1)) if len(solved) > 1 else None
+        if state not in run.measured:
+            if prediction and state in prediction.states:
+                draw_path(axes, prediction, state, colour or BLUE, "")
+                shown.append(prediction.path[:, prediction.states.index(state), 0])
+            continue
         values = run.measured[state]
         along = next(iter(run.axes.values()), np.arange(1.0, len(values) + 1))
         keep = thinned(len(values))
@@ -67,17 +79,29 @@ def series_image(
         marked = marked[thinned(len(marked))]
         axes.plot(along[marked], values[marked], **_CROSSES)
         shown += [values[keep], values[marked]]
-    figures.hold_view(axes, np.concatenate(shown))
+    if shown:
+        figures.hold_view(axes, np.concatenate(shown))
+    if state in declared.hidden:
+        return _image(figure, f"The fitted path of the hidden state {state}")
     return _image(figure, f"Measured {state}, with the solved model where there is one")
 
 
 def field_images(
     state: str, run: RunData, prediction: Prediction | None, declared: Declared
 ) -> Iterator[Image]:
-    """Heat maps of the data, the model and their difference. Extra axes are cut in the middle."""
+    """Heat maps of the data, the model and their difference.
+
+    Extra axes are cut in the middle: time as near to that as the model was solved.
+    """
     names = list(run.axes)
     across, up = names if len(names) == 2 else names[1:3]
     cut = {name: len(run.axes[name]) // 2 for name in names if name not in (across, up)}
+    if prediction and (state not in prediction.states or len(prediction.t) < 2):
+        prediction = None
+    if prediction and cut:
+        times = run.axes[declared.time]
+        frame = 1 + int(np.abs(prediction.t[1:] - times[len(times) // 2]).argmin())
+        cut[declared.time] = int(times.searchsorted(prediction.t[frame]))
     index = tuple(cut.get(name, slice(None)) for name in names)
     place = "".join(f", {name} = {run.axes[name][at]:.4g}" for name, at in cut.items())
     first, second, values = run.axes[across], run.axes[up], run.measured[state][index]
@@ -88,7 +112,8 @@ def field_images(
     def panel(title: str, along: Floats, field: Floats, **style: Any) -> tuple[Figure, Axes]:
         labels = {"xlabel": axis_label(across, declared), "ylabel": axis_label(up, declared)}
         figure, axes = _panel(PANEL, title=title, **labels)
-        heat_map(axes, along, second, field, **({"vmin": low, "vmax": high} | style))
+        style = {"vmin": low, "vmax": high} | style
+        heat_map(axes, along, second, field, **style)
         if len(along) < len(first):
             axes.set_xlim(first[0], first[-1])
         return figure, axes
@@ -97,13 +122,15 @@ def field_images(
     i, j = np.nonzero(outlying)
     axes.plot(first[i[thinned(len(i))]], second[j[thinned(len(j))]], **_CROSSES)
     yield _image(figure, f"Heat map of measured {state}")
-    if prediction and state in prediction.states and len(prediction.t) > 1:
-        model = prediction.path[:, prediction.states.index(state)]
-        yield _image(panel("Solved model", prediction.t, model)[0], f"Heat map of solved {state}")
-        difference = trusted[np.isin(first, prediction.t)] - model
+    if prediction:
+        model, along = prediction.path[:, prediction.states.index(state)], prediction.t
+        if cut:
+            model, along = model[frame].reshape(values.shape), first
+        yield _image(panel("Solved model", along, model)[0], f"Heat map of solved {state}")
+        difference = trusted[np.isin(first, along)] - model
         reach = min(max(map(abs, extent(difference, COLOUR_TAIL))), high - low) or 1.0
         style = {"vmin": -reach, "vmax": reach, "cmap": "RdBu_r"}
-        figure, _ = panel("Measured minus solved", prediction.t, difference, **style)
+        figure, _ = panel("Measured minus solved", along, difference, **style)
         yield _image(figure, f"Heat map of the difference in {state}")
 
 

@@ -8,8 +8,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from subtsbr_cli.output.agreement import agreement_sentence
 from subtsbr_cli.output.escape import printable
-from subtsbr_cli.output.numbers import signed_sum, significant, sum_text, weight_text
+from subtsbr_cli.output.numbers import after_known, signed_sum, significant, sum_text, weight_text
 from subtsbr_cli.result.model import Equation
 from subtsbr_cli.result.result import Result
 from subtsbr_cli.result.solved import solved_form
@@ -37,7 +38,7 @@ def table_text(
 
 def equation_text(equation: Equation) -> str:
     right = signed_sum((one.term, weight_text(one.mean, one.std)) for one in equation.terms)
-    return f"{equation.target} = {right}"
+    return f"{equation.target} = {after_known(equation.known, right)}"
 
 
 def _heading(equation: Equation, names: Names) -> str:
@@ -55,7 +56,7 @@ def _block(equation: Equation, names: Names) -> str:
     headers = ["term", "mean", "std", *(["support"] if equation.refined else [])]
     rows = [
         [
-            one.term,
+            one.form or one.term,
             weight_text(one.mean, one.std),
             significant(one.std, 2),
             f"{one.support or 0:.3f}",
@@ -64,27 +65,43 @@ def _block(equation: Equation, names: Names) -> str:
     ]
     criterion = "infinite" if equation.criterion is None else significant(equation.criterion)
     threshold = "auto" if equation.threshold is None else f"{equation.threshold:g}"
+    scheme = f", {equation.derivative} derivatives" * (equation.derivative not in (None, "next"))
     lines = [
-        f"criterion {criterion}, S {equation.S}, L {equation.L}, threshold {threshold}",
-        f"{equation.rows_used} of {equation.rows} rows used, {equation.candidates} candidates, "
-        f"{equation.derivative} derivatives",
+        *[f"criterion {criterion}, S {equation.S}, L {equation.L}, threshold {threshold}"]
+        * bool(equation.S),
+        *[
+            f"{equation.rows_used} of {equation.rows} rows used, {equation.candidates} "
+            f"candidates{scheme}"
+        ]
+        * bool(equation.candidates),
         *(
-            f"rival ({one.probability:.2f}): {equation.target} = {sum_text(one.terms.items())}"
+            f"rival ({one.probability:.2f}): {equation.target} = "
+            f"{after_known(equation.known, sum_text(one.terms.items()))}"
             for one in equation.rivals
         ),
     ]
     table = table_text(headers, rows) if rows else ""
     return (
         printable(_heading(equation, names))
-        + f"\n\n{table}\n"
+        + (f"\n\n{table}\n" if rows else "\n\n" if lines else "\n")
         + "".join(f"  {printable(line)}\n" for line in lines)
     )
+
+
+def _parameters(result: Result) -> str:
+    rows = [
+        [one.label, weight_text(one.mean, one.std), significant(one.std, 2)]
+        for one in result.parameters
+    ]
+    return "\n" + table_text(["parameter", "mean", "std"], rows) if rows else ""
 
 
 def results_text(results: Sequence[Result], *, headed: bool = False) -> str:
     """`headed` puts the name of its config above each result."""
     return "\n".join(
         (f"== {printable(result.config)}\n" if headed else "")
+        + (f"{printable(agreement_sentence(result))}\n\n" if result.fit else "")
         + "\n".join(_block(equation, result.variables.names) for equation in result.equations)
+        + _parameters(result)
         for result in results
     )

@@ -9,15 +9,19 @@ HEADER = ("config", "target", "name", "term", "mean", "std", "support", "criteri
 
 
 def weights_csv(results: Sequence[Result]) -> str:
-    """An equation with no terms has one row, with those cells empty."""
+    """An empty equation has a row with no term. A known part has a weight of exactly 1, and a
+    parameter has no target."""
     rows: list[Sequence[object]] = [HEADER]
     for result in results:
         for equation in result.equations:
             weights: list[tuple[object, ...]] = [
                 (one.term, one.mean, one.std, one.support) for one in equation.terms
             ]
+            weights[:0] = [(equation.known, 1, 0, None)] if equation.known else []
             rows += [
                 (result.config, equation.target, equation.name, *weight, equation.criterion)
                 for weight in weights or [(None,) * 4]
             ]
+        for one in result.parameters:
+            rows.append((result.config, None, one.run, one.name, one.mean, one.std, None, None))
     return csv_text(rows)

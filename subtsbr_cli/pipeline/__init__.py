@@ -1,1 +1,1 @@
-"""The stages joined up: one discovery, a batch, a sweep."""
+"""The stages joined: a discovery, a batch and a sweep."""

@@ -1,106 +1,81 @@
 """One config, from its data to its result."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from subtsbr_cli.config.schema import Config
-from subtsbr_cli.errors import Notice
-from subtsbr_cli.grids.dropped import locate
-from subtsbr_cli.inference.workers import Workers
-from subtsbr_cli.pipeline import records
-from subtsbr_cli.pipeline.coarseness import coarseness_notices
-from subtsbr_cli.pipeline.implicit import solve_implicit
-from subtsbr_cli.pipeline.judge import fit_notices, outlying_rows
-from subtsbr_cli.pipeline.relations import dependence_notices
-from subtsbr_cli.pipeline.shown import shown_runs
-from subtsbr_cli.pipeline.solve import sampling_for, solve
-from subtsbr_cli.pipeline.symmetry import symmetry_notices
-from subtsbr_cli.pipeline.threads import single_threaded_blas
-from subtsbr_cli.problem.build import Problem, build_problems
-from subtsbr_cli.problem.dataset import Dataset
-from subtsbr_cli.problem.goals import Goal, plan_goals
+from subtsbr_cli.execution.cores import single_threaded_blas
+from subtsbr_cli.execution.threads import Threads
+from subtsbr_cli.pipeline.field_check import with_field_fit
+from subtsbr_cli.pipeline.findings import Collector
+from subtsbr_cli.pipeline.preparation import prepare
+from subtsbr_cli.pipeline.report_data import runs_for_report
+from subtsbr_cli.pipeline.trajectories import solve_trajectories
+from subtsbr_cli.pipeline.varying_coefficients import with_varying_coefficients
+from subtsbr_cli.problem.build import Problem
+from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.result.diagnostics import Discovery
-from subtsbr_cli.result.model import Declared, Outlier, ResultWarning
+from subtsbr_cli.result.model import Declared
 from subtsbr_cli.result.result import Result
-from subtsbr_cli.table.load import load_table
+from subtsbr_cli.selection.implicit import solve_implicit
+from subtsbr_cli.selection.solve import Solution, solve
+from subtsbr_cli.terms.names import Names
 from subtsbr_cli.version import __version__
-
-if TYPE_CHECKING:
-    import pandas as pd
+from subtsbr_cli.workers import Serial, Workers
 
 
-def prepare(
-    config: Config, frame: "pd.DataFrame | None" = None, contents: Mapping[str, bytes] | None = None
-) -> tuple[Dataset, list[tuple[Goal, Problem]]]:
-    """Everything short of fitting: each goal with its problem, in the order of the targets."""
-    goals = plan_goals(config)
-    data = Dataset(config, load_table(config, frame, contents), goals)
-    problems = {
-        id(goal): problem for problem in build_problems(data, goals) for goal in problem.goals
-    }
-    pairs = [(goal, problems[id(goal)]) for goal in goals]
-    for goal, problem in pairs:
-        # An impossible S or L is refused before any equation is fitted.
-        sampling_for(goal.settings, len(problem.rows.design))
-    return data, pairs
+def _regression(shared: tuple[Names, Workers], item: tuple[Goal, Problem]) -> Solution:
+    goal, problem = item
+    return (solve_implicit if goal.settings.implicit else solve)(problem, goal, *shared)
 
 
 @single_threaded_blas()
 def run_discovery(
     config: Config,
     workers: Workers,
-    frame: "pd.DataFrame | None" = None,
+    frame: object = None,
     contents: Mapping[str, bytes] | None = None,
     *,
+    jobs: int = 1,
     for_report: bool = False,
 ) -> Discovery:
-    data, pairs = prepare(config, frame, contents)
-    equations, traces, notices = [], [], []
-    outliers: list[Outlier] = []
-    left_out = np.zeros(len(data.table), dtype=np.bool_)
-    checked = set()
-    for goal, problem in pairs:
-        implicit = goal.settings.implicit
-        solution = (solve_implicit if implicit else solve)(problem, goal, data.names, workers)
-        trace = records.trace_of(solution)
-        equation = records.equation_of(
-            solution, trace, problem.scheme, str(goal.target) if implicit else None
-        )
-        equations.append(equation)
-        traces.append(trace)
-        if equation.terms and (goal.candidates, goal.settings.where) not in checked:
-            checked.add((goal.candidates, goal.settings.where))
-            notices += dependence_notices(data, problem, goal)
-        if not implicit:
-            notices += symmetry_notices(problem, solution, data.names, workers)
-        notices += fit_notices(solution, equation, trace.residuals, data.names)
-        notices += coarseness_notices(data, goal, equation)
-        if problem.table_rows is not None and len(
-            rows := problem.table_rows[outlying_rows(solution)]
-        ):
-            label = goal.settings.label
-            left_out[rows] = True
-            outliers += records.outlier_records(data.table, rows, None, label)
-            message = (
-                f"{label}: {len(rows)} outlying rows were left out ({locate(data.table, rows)})."
-            )
-            notices.append(Notice("outliers", f"{message} The JSON result lists them."))
-    cells, repairs = records.repaired_cells(data)
-    every = dict.fromkeys([*data.table.notices, *data.dropped.notices(), *repairs, *notices])
+    """`workers` share out subsamples and chunks; `jobs` threads, a field's variables and laws."""
+    prepared = prepare(config, frame, contents, workers, Threads(jobs))
+    data, names, regressions, given = prepared.data, prepared.data.names, {}, None
+    together = isinstance(data.threads, Threads) and jobs > 1 and len(prepared.plain) > 1
+    shared = (names, Serial() if together else workers)
+    found = dict(data.threads.map(_regression, shared, prepared.plain))
+    for at, (goal, problem) in enumerate(prepared.plain):
+        regressions[id(goal)] = with_varying_coefficients(data, problem, found[at], workers)
+    if prepared.informed:
+        # SciPy's optimisers are slow to import.
+        from subtsbr_cli.selection.given_terms import solve_given
+
+        given = solve_given(data, prepared.informed, prepared.given.parameters, workers)
+        regressions |= zip(map(id, prepared.informed), given.solutions, strict=True)
+    solutions = {key: solution for key, (_, solution) in regressions.items()}
+    solved = solve_trajectories(prepared, solutions, given.values if given else {})
+
+    findings = Collector(prepared, solved, given)
+    for goal in prepared.goals:
+        findings.add(goal, regressions.get(id(goal)), workers)
+    declared = config.variables.model_dump(exclude={"columns"})
+    fields = findings.fields()
+    parameters = list(dict.fromkeys(one.name for one in fields["parameters"]))
     result = Result(
         config=config.origin,
-        equations=equations,
-        warnings=[ResultWarning(code=notice.code, message=notice.message) for notice in every],
-        outliers=cells + outliers,
-        variables=Declared(**config.variables.model_dump(exclude={"columns"})),
-        data=records.data_summary(data),
+        **fields,
+        variables=Declared(**declared, parameters=parameters, discrete=names.discrete),
         settings=config.as_mapping(),
         seed=config.seed,
         program_version=__version__,
     )
+    result = with_field_fit(result, data)
     if not for_report:
         return Discovery(result, (), ())
-    gridded = any(data.needs_grid(goal) for goal, _ in pairs)
-    return Discovery(result, shown_runs(data, gridded, left_out), tuple(traces))
+    return Discovery(result, runs_for_report(data, result), tuple(findings.traces))
+
+
+@single_threaded_blas()
+def redraw(config: Config, result: Result, contents: Mapping[str, bytes]) -> Discovery:
+    """A stored result with its data, for a report. How each fit went is not stored."""
+    return Discovery(result, runs_for_report(prepare(config, None, contents).data, result), ())

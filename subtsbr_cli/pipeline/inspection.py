@@ -3,11 +3,14 @@
 import numpy as np
 
 from subtsbr_cli.config.schema import Config
+from subtsbr_cli.diagnosis.choice_of_terms import exclusion_notices
 from subtsbr_cli.errors import Notice, listing
 from subtsbr_cli.grids.axis import Axis
-from subtsbr_cli.pipeline.discovery import prepare
-from subtsbr_cli.pipeline.records import repaired_cells
+from subtsbr_cli.pipeline.preparation import prepare
+from subtsbr_cli.pipeline.records import cell_records, outlying_cells
 from subtsbr_cli.problem.dataset import Dataset
+from subtsbr_cli.problem.given import Parameter
+from subtsbr_cli.terms.writing import written
 
 # Candidate terms listed for a target; the count gives the rest.
 TERMS_LISTED = 300
@@ -40,14 +43,23 @@ def _column_lines(data: Dataset) -> list[str]:
     return lines
 
 
+def _parameter_line(name: str, one: Parameter) -> str:
+    facts = [
+        f"from {one.low:g} to {one.high:g}",
+        "no guess" if one.guess is None else f"guess {one.guess:g}",
+    ]
+    return f"{name}: {', '.join(facts + ['one for each run'] * one.per_run + ['a lag'] * one.lag)}"
+
+
 def inspect_config(config: Config) -> tuple[Sections, list[Notice]]:
     """Build every regression problem, and fit none."""
-    data, pairs = prepare(config)
-    table = data.table
+    prepared = prepare(config)
+    data, table = prepared.data, prepared.data.table
     sections = [
         (f"File {source.path}", [f"{key}: {value}" for key, value in source.dialect.items()])
         for source in table.sources
     ]
+    sections += [(f"Reduced {one.path}", [one.reduction]) for one in table.sources if one.reduction]
     sections.append((f"Columns, {len(table)} rows", _column_lines(data)))
     counts = zip(
         table.run_labels, np.bincount(table.run, minlength=len(table.run_labels)), strict=True
@@ -58,10 +70,31 @@ def inspect_config(config: Config) -> tuple[Sections, list[Notice]]:
             [listing(f"{label} ({count} rows)".strip() for label, count in counts)],
         )
     )
-    if any(data.needs_grid(goal) for goal, _ in pairs):
+    if data.gridded:
         sections += [("Grid", [_axis_line(axis) for axis in grid.axes]) for grid in data.grids]
-    for goal, problem in pairs:
-        rows = f"{len(problem.rows.design)} regression rows, {problem.scheme} derivatives"
-        terms = f"{len(goal.candidates)} candidate terms: {listing(goal.candidates, TERMS_LISTED)}"
-        sections.append((f"Target {goal.settings.label}", [rows, terms]))
-    return sections, [*table.notices, *data.dropped.notices(), *repaired_cells(data)[1]]
+    given, problems = prepared.given, {id(goal): problem for goal, problem in prepared.plain}
+    extras = {
+        "Hidden states": [listing(data.names.hidden)] * bool(data.names.hidden),
+        "Parameters": [_parameter_line(*one) for one in given.parameters.items()],
+        "Given starts": [f"{name} = {written(start)}" for name, start in given.initial.items()],
+    }
+    sections += [section for section in extras.items() if section[1]]
+    for goal in prepared.goals:
+        lines = [f"known: {written(goal.known)}"] if goal.known else []
+        if problem := problems.get(id(goal)):
+            lines.append(
+                f"{len(problem.rows.design)} regression rows, {problem.scheme} derivatives"
+            )
+        lines.append(
+            f"{len(goal.candidates)} candidate terms: "
+            f"{listing(goal.candidates, TERMS_LISTED) or 'none'}"
+        )
+        sections.append((f"Target {goal.settings.label}", lines))
+    # Solving uses the rows that a regression must drop or average, and judges outliers afresh.
+    solved = prepared.searched and len(prepared.evolving) == len(prepared.goals)
+    return sections, [
+        *table.notices,
+        *([] if solved else data.dropped.notices()),
+        *cell_records(table, outlying_cells(data))[1],
+        *exclusion_notices(prepared.goals),
+    ]

@@ -4,13 +4,17 @@ import glob
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from subtsbr_cli.config.load import load_config, named_paths
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import SubtsbrError, blamed_on
+from subtsbr_cli.pipeline.guessing import guessed_config, is_data_file
 from subtsbr_cli.result.diagnostics import Failure
-from subtsbr_cli.table.sources import STANDARD_INPUT, STANDARD_INPUT_FILE, data_paths
+from subtsbr_cli.table.sources import STANDARD_INPUT, STANDARD_INPUT_FILE, data_paths, read_bytes
+
+if TYPE_CHECKING:
+    from subtsbr_cli.starter.starter import Starter
 
 
 @dataclass(frozen=True)
@@ -21,12 +25,16 @@ class Plan:
     failures: dict[int, Failure]
     inputs: tuple[Path, ...]
     """Every file that the batch reads, which no output may replace."""
+    guesses: dict[str, "Starter"]
+    """For each data file that was given in place of a config."""
+    piped: bytes | None
+    """Standard input, if a guess has read it."""
 
 
 def data_inputs(config: Config) -> list[Path]:
     """The data files, and whatever standard input is redirected from if that is read."""
     piped = [STANDARD_INPUT_FILE] if STANDARD_INPUT in config.data.path else []
-    return [*data_paths(config), *piped]
+    return [*data_paths(config.table), *piped]
 
 
 def _likely_inputs(origin: str, overrides: Mapping[str, Any]) -> list[Path]:
@@ -44,15 +52,21 @@ def _likely_inputs(origin: str, overrides: Mapping[str, Any]) -> list[Path]:
 
 
 def plan_batch(origins: Sequence[str], overrides: Mapping[str, Any]) -> Plan:
-    configs, failures = {}, {}
+    configs, failures, guesses, piped = {}, {}, {}, None
     inputs = [Path(origin) for origin in origins]
     for position, origin in enumerate(origins):
         try:
             with blamed_on(origin):
-                config = load_config(origin, overrides)
+                if origin == STANDARD_INPUT:
+                    piped = read_bytes(None) if piped is None else piped
+                    config, guesses[origin] = guessed_config(origin, piped, overrides)
+                elif is_data_file(origin):
+                    config, guesses[origin] = guessed_config(origin, None, overrides)
+                else:
+                    config = load_config(origin, overrides)
                 inputs += data_inputs(config)
             configs[position] = config
         except SubtsbrError as error:
             failures[position] = Failure(origin, str(error), error.exit_status)
             inputs += _likely_inputs(origin, overrides)
-    return Plan(configs, failures, tuple(inputs))
+    return Plan(configs, failures, tuple(inputs), guesses, piped)

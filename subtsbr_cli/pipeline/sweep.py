@@ -12,18 +12,18 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError, suggest
-from subtsbr_cli.inference.ladder import best_on_all_rows
+from subtsbr_cli.execution.cores import single_threaded_blas
 from subtsbr_cli.inference.posterior import Support, adjusted_criterion
-from subtsbr_cli.inference.scoring import penalties
 from subtsbr_cli.inference.subtsbr import Sampling, load_kernel, subtsbr
-from subtsbr_cli.inference.workers import Workers
-from subtsbr_cli.pipeline.discovery import prepare
-from subtsbr_cli.pipeline.solve import sampling_for, task_for
-from subtsbr_cli.pipeline.threads import single_threaded_blas
+from subtsbr_cli.pipeline.preparation import prepare
 from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.result.sweep import ALL_TARGETS, SweepRow
+from subtsbr_cli.selection.scoring import penalties
+from subtsbr_cli.selection.solve import sampling_for, task_for
+from subtsbr_cli.selection.threshold_choice import choose_threshold
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term
+from subtsbr_cli.workers import Workers
 
 # The default grid: shares of the rows, as in the paper's figure, up to a size that stays quick.
 DEFAULT_SHARES, MOST_ROWS = (0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0), 2_000
@@ -59,7 +59,7 @@ def _repeat(
     load_kernel()
     start = time.perf_counter()
     winners = [
-        best_on_all_rows(
+        choose_threshold(
             data, costs, subtsbr(data, sampling.with_seed(sampling.seed + repeat))
         ).models[0]
         for repeat in range(repeats)
@@ -131,7 +131,13 @@ def _unsampled(config: Config) -> Config:
 @single_threaded_blas()
 def run_sweep(config: Config, study: Study, workers: Workers) -> list[SweepRow]:
     """The rows of each target in turn, then those of all the targets together."""
-    data, pairs = prepare(_unsampled(config))
+    prepared = prepare(_unsampled(config))
+    data, pairs = prepared.data, prepared.plain
+    if len(pairs) < len(prepared.goals):
+        raise InputError(
+            "A sweep studies the published algorithm, which has no known terms, parameters, hidden "
+            "states or delays. Remove them from the config."
+        )
     goals = [goal for goal, _ in pairs]
     truth = _true_supports(goals, study.truth, data.names)
     tasks = [task_for(problem, goal, data.names) for goal, problem in pairs]

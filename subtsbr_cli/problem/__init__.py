@@ -1,1 +1,1 @@
-"""Stage 4: grids and candidate terms to regression rows."""
+"""Grids and candidate terms to regression rows."""

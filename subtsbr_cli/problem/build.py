@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from subtsbr_cli.arrays import Bools, Floats, Ints
+from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.grids.dropped import locate
 from subtsbr_cli.grids.grid import Grid
@@ -37,9 +38,12 @@ class Problem:
     table_rows: Ints | None
     """Where each row is one point, its row of the table."""
 
+    @cached_property
+    def places(self) -> dict[Term, int]:
+        return {term: at for at, term in enumerate(self.terms)}
+
     def columns(self, terms: Sequence[Term]) -> list[int]:
-        place = {term: at for at, term in enumerate(self.terms)}
-        return [place[term] for term in terms]
+        return [self.places[term] for term in terms]
 
 
 def _require_finite(data: Dataset, term: Term, values: Any, rows: Ints) -> None:
@@ -60,11 +64,6 @@ def _require_finite(data: Dataset, term: Term, values: Any, rows: Ints) -> None:
     )
 
 
-def _mask(data: Dataset, goal: Goal) -> Bools:
-    where = goal.settings.where
-    return data.table.masks[where] if where else np.ones(len(data.table), dtype=np.bool_)
-
-
 def _weak(
     data: Dataset, goals: Sequence[Goal], terms: Sequence[Term], sources: Sources
 ) -> "WeakRows | None":
@@ -72,14 +71,14 @@ def _weak(
 
     patches = []
     for grid in data.grids:
-        cleaned = {name: data.clean(grid, name, repair=True) for name, _ in sources.values()}
-        usable = grid.cells_of(_mask(data, goals[0]))
+        cleaned = data.clean_all(grid, [name for name, _ in sources.values()], repair=True)
+        usable = grid.cells_of(data.mask(goals[0]))
         usable &= ~np.any([one.guessed for one in cleaned.values()], axis=0)
         patches.append(
             weak_patch(grid, cleaned, usable, terms, sources, data.constants, len(data.grids))
         )
-    patches = [patch for patch in patches if patch.overlaps.rows]
-    if sum(patch.overlaps.rows for patch in patches) < MIN_ROWS:
+    patches = [patch for patch in patches if patch.covariance.rows]
+    if sum(patch.covariance.rows for patch in patches) < MIN_ROWS:
         return None
     return WeakRows(
         patches, lambda at, grid, values: _require_finite(data, terms[at], values, grid.row)
@@ -92,7 +91,8 @@ def _on_grid(
     """Each name at each cell that has a table row; NaN where the scheme gives no derivative."""
     from subtsbr_cli.problem.schemes import differentiate
 
-    repair = goal.settings.derivative.scheme in ("auto", "weak")
+    discrete = data.names.discrete
+    repair = goal.settings.derivative.scheme in ("auto", "weak") and not discrete
     found = {name: np.broadcast_to(values, grid.shape) for name, values in grid.coordinates.items()}
     for name, (variable, orders) in sources.items():
         values = grid.values[variable]
@@ -100,7 +100,11 @@ def _on_grid(
             cleaned = data.clean(grid, variable, repair=repair)
             values = cleaned.values
         points = goal.settings.derivative.points
-        values = differentiate(scheme, points, grid.axes, values, orders, data.names.time)
+        if discrete and any(orders):
+            values = np.roll(grid.values[variable], -1)
+            values[grid.axes[0].bounds[1:] - 1] = np.nan
+        else:
+            values = differentiate(scheme, points, grid.axes, values, orders, data.names.time)
         if name in goal.target.symbols:
             values = np.where(np.isnan(grid.values[variable]), np.nan, values)
         found[name] = values
@@ -108,11 +112,13 @@ def _on_grid(
 
 
 def _pointwise(data: Dataset, goal: Goal) -> Problem:
-    sources, table, mask = data.sources(goal), data.table, _mask(data, goal)
+    sources, table, mask = data.sources(goal), data.table, data.mask(goal)
     scheme: str = goal.settings.derivative.scheme
     used = set(goal.symbols) - set(data.constants)
     if data.needs_grid(goal):
-        scheme = "spline" if scheme in ("auto", "weak") else scheme
+        scheme = (
+            "next" if data.names.discrete else "spline" if scheme in ("auto", "weak") else scheme
+        )
         parts = [_on_grid(data, grid, goal, scheme, sources) for grid in data.grids]
         values = {name: np.concatenate([part[name] for part in parts]) for name in used}
         rows = np.concatenate([grid.row[grid.row >= 0] for grid in data.grids])
@@ -141,7 +147,9 @@ def _pointwise(data: Dataset, goal: Goal) -> Problem:
         for name, (_, orders) in sources.items()
         if not any(orders) and name not in goal.target.symbols
     ]
-    measured = data.noise_variances(read) if goal.settings.refine else {}
+    measured = (
+        data.noise_variances(read) if goal.settings.refine and not data.names.discrete else {}
+    )
     return Problem(
         (goal,),
         goal.terms,
@@ -157,7 +165,11 @@ def build_problems(data: Dataset, goals: Sequence[Goal]) -> list[Problem]:
     for goal in goals:
         settings, sources = goal.settings, data.sources(goal)
         _, orders = sources[goal.target.symbols[0]]
-        if settings.derivative.scheme in ("auto", "weak") and any(orders):
+        if (
+            settings.derivative.scheme in ("auto", "weak")
+            and any(orders)
+            and not data.names.discrete
+        ):
             key = (
                 settings.derivative.scheme,
                 settings.where,

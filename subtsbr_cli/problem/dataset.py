@@ -1,36 +1,58 @@
 """A config's table, with its grids and cleaned variables made once and only when needed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from subtsbr_cli.config.schema import Config
+from subtsbr_cli.arrays import Bools
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.grids.arrange import arrange, split_at_restarts
+from subtsbr_cli.grids.arrange import arrange
 from subtsbr_cli.grids.dropped import Dropped
 from subtsbr_cli.grids.grid import Grid
 from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.table.table import Table
-from subtsbr_cli.terms.names import Orders
+from subtsbr_cli.terms.names import Names, Orders
+from subtsbr_cli.workers import Serial, Workers
 
 if TYPE_CHECKING:
-    from subtsbr_cli.grids.clean import Cleaned
+    from subtsbr_cli.cleaning.clean import Cleaned
+
+# From this many rows on, a field's work is in NumPy, which releases the interpreter lock.
+THREADED = 50_000
 
 
 class Dataset:
-    def __init__(self, config: Config, table: Table, goals: Sequence[Goal]) -> None:
-        self.names = config.variables.names
-        self.constants = config.variables.constants
+    def __init__(
+        self,
+        names: Names,
+        constants: Mapping[str, float],
+        table: Table,
+        goals: Sequence[Goal],
+        series: Sequence[str] = (),
+        threads: Workers | None = None,
+    ) -> None:
+        """`series` are columns to put on the grid even if no goal differentiates them."""
+        self.names = names
+        self.constants = dict(constants)
+        """Parameters join them while regression rows are built."""
         self.axes = tuple(axis for axis in self.names.axes if axis in table.columns)
-        if config.data.split_restarts and self.names.time in table.columns:
-            table = split_at_restarts(table, self.names.time)
         self.table = table
         self.dropped = Dropped(table)
         self.cleaned: dict[tuple[Grid, str, bool], Cleaned] = {}
         """By grid, variable and whether outliers were repaired."""
-        self._goals = goals
+        self._goals, self._series = goals, series
+        self.threads = (
+            threads if threads and self.names.space and len(table) >= THREADED else Serial()
+        )
+        """For work on each variable or equation. It shares memory, so it is never a cluster."""
+
+    def with_series(self, columns: Sequence[str], *, shared: bool) -> "Dataset":
+        """These data if they may be `shared` and their grid has `columns`; else a copy that has."""
+        if shared and self.gridded and self.grids[0].values.keys() >= set(columns):
+            return self
+        return Dataset(self.names, self.constants, self.table, (), columns)
 
     def sources(self, goal: Goal) -> dict[str, tuple[str, Orders]]:
         """For each measured name in `goal`: the column to read, and the derivative to take."""
@@ -65,8 +87,17 @@ class Dataset:
                 f"Name the right column in variables.{key}, or map it in variables.columns."
             )
 
+    def mask(self, goal: Goal) -> Bools:
+        """The rows that meet the goal's `where`."""
+        where = goal.settings.where
+        return self.table.masks[where] if where else np.ones(len(self.table), dtype=np.bool_)
+
     def needs_grid(self, goal: Goal) -> bool:
         return any(any(orders) for _, orders in self.sources(goal).values())
+
+    @property
+    def gridded(self) -> bool:
+        return any(map(self.needs_grid, self._goals))
 
     @cached_property
     def grids(self) -> list[Grid]:
@@ -76,6 +107,7 @@ class Dataset:
             if self.needs_grid(goal)
             for source in self.sources(goal).values()
         ]
+        sources += [(name, (0,) * len(self.axes)) for name in self._series]
         needed = sorted({name for name, _ in sources}, key=list(self.table.columns).index)
         highest = [max(orders) for orders in zip(*(orders for _, orders in sources), strict=True)]
         grids = arrange(self.table, self.axes, needed, highest[0], self.dropped)
@@ -91,7 +123,7 @@ class Dataset:
 
     def noise_variances(self, names: list[str]) -> dict[str, float]:
         """Of these columns, if the rows form a grid on which noise can be told from signal."""
-        from subtsbr_cli.grids.noise import estimate_noise
+        from subtsbr_cli.cleaning.noise import estimate_noise
 
         if not (self.axes and names):
             return {}
@@ -108,17 +140,25 @@ class Dataset:
         }
         return {name: noise.scale**2 for name, noise in found.items()}
 
-    def clean(self, grid: Grid, name: str, *, repair: bool) -> "Cleaned":
-        # SciPy's splines and filters are slow to import, and given derivatives never need them.
-        from subtsbr_cli.grids.clean import clean
-        from subtsbr_cli.grids.drives import near_switches
+    def _cleaned(self, shared: tuple[Grid, bool], name: str) -> "Cleaned":
+        # SciPy's filters are slow to import, and given derivatives never need them.
+        from subtsbr_cli.cleaning.clean import clean
+        from subtsbr_cli.cleaning.switched_inputs import near_switches
 
-        key = (grid, name, repair)
-        if key not in self.cleaned:
-            is_state = name not in self.names.inputs
-            inputs = [values for one, values in grid.values.items() if one in self.names.inputs]
-            corners = near_switches(inputs, grid.row.size) if len(grid.axes) == 1 else None
-            self.cleaned[key] = clean(
-                grid.axes, grid.values[name], repair=repair, is_state=is_state, corners=corners
-            )
-        return self.cleaned[key]
+        (grid, repair), is_state = shared, name not in self.names.inputs
+        inputs = [values for one, values in grid.values.items() if one in self.names.inputs]
+        corners = near_switches(inputs, grid.row.size) if len(grid.axes) == 1 else None
+        return clean(
+            grid.axes, grid.values[name], repair=repair, is_state=is_state, corners=corners
+        )
+
+    def clean_all(self, grid: Grid, names: Sequence[str], *, repair: bool) -> dict[str, "Cleaned"]:
+        waiting = [
+            name for name in dict.fromkeys(names) if (grid, name, repair) not in self.cleaned
+        ]
+        found = dict(self.threads.map(self._cleaned, (grid, repair), waiting))
+        self.cleaned |= {(grid, name, repair): found[at] for at, name in enumerate(waiting)}
+        return {name: self.cleaned[grid, name, repair] for name in names}
+
+    def clean(self, grid: Grid, name: str, *, repair: bool) -> "Cleaned":
+        return self.clean_all(grid, [name], repair=repair)[name]

@@ -1,12 +1,19 @@
 """What each target asks for: its term, its candidates, and how each name in them is obtained."""
 
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
-from subtsbr_cli.config.schema import Config, Target
-from subtsbr_cli.errors import InputError
+from subtsbr_cli.config.schema import Target, Variables
+from subtsbr_cli.errors import InputError, suggest
+from subtsbr_cli.limits import MAX_TERMS_FOR_A_SIDE
 from subtsbr_cli.problem.bases import candidate_terms
+from subtsbr_cli.terms import expression as ex
+from subtsbr_cli.terms.expression import Expression
 from subtsbr_cli.terms.names import Names
+from subtsbr_cli.terms.parser import Parser
+from subtsbr_cli.terms.summands import summands
 from subtsbr_cli.terms.term import Term
 from subtsbr_cli.terms.units import Dimensions
 
@@ -21,13 +28,26 @@ class Goal:
     target: Term
     candidates: tuple[Term, ...]
 
+    known: Expression | None = None
+    given: tuple[tuple[Term, Expression], ...] = ()
+    """`known` multiplied out: each term, and its coefficient."""
+    unmatched: frozenset[Term] = frozenset()
+    """The terms under `exclude` that were no candidates anyway."""
+
     @property
     def terms(self) -> tuple[Term, ...]:
-        return (*self.candidates, self.target)
+        return (*self.candidates, *(term for term, _ in self.given), self.target)
 
     @cached_property
     def symbols(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for term in self.terms for name in term.symbols))
+        known = ex.symbols(self.known) if self.known else ()
+        return tuple(
+            dict.fromkeys([*(name for term in self.terms for name in term.symbols), *known])
+        )
+
+    @cached_property
+    def delays(self) -> list[tuple[str, Expression]]:
+        return [pair for term in self.terms for pair in term.delays]
 
 
 def complexity(term: Term, names: Names) -> float:
@@ -37,24 +57,72 @@ def complexity(term: Term, names: Names) -> float:
     return term.degree + DETAIL_DEGREE * (orders + compound)
 
 
-def _goal(settings: Target, config: Config) -> Goal:
-    names = config.variables.names
+@lru_cache(maxsize=4)
+def complexities(terms: tuple[Term, ...], names: Names) -> tuple[float, ...]:
+    """The equations of a system mostly share their candidates."""
+    return tuple(complexity(term, names) for term in terms)
+
+
+def _goal(settings: Target, variables: Variables, known: Mapping[str, Expression]) -> Goal:
+    names = variables.names
     target = Term.of(names.canonical(settings.target))
     variable, orders = names.split(settings.target)
-    if variable not in names.states:
+    if variable not in names.evolving:
         raise InputError(
             f"'{variable}' is not a state, so it gets no equation. Move it to variables.states."
         )
     if settings.implicit and not any(orders):
         raise InputError("an implicit equation needs a derivative as its target, such as x_t.")
-    return Goal(settings, target, tuple(candidate_terms(target, settings, config.variables)))
+    own = known.get(settings.name or "", known.get(str(target)))
+    given = {} if own is None else summands(own, {*names.constants, *names.parameters})
+    if own is not None and (settings.implicit or str(target) in ex.symbols(own)):
+        raise InputError(
+            "a known right side may not hold its own left side, nor be implicit. Solve it for that."
+        )
+    if names.discrete and any(orders) and settings.target != str(target):
+        raise InputError(
+            f"a model is a map or an ODE, not both. Use {target} here, or no _next anywhere."
+        )
+    if own is None and all(basis.type == "none" and not basis.include for basis in settings.basis):
+        raise InputError(
+            "with basis: none, nothing is left to fit. Give its right side, as in known: "
+            f"{{{target}: 0}}."
+        )
+    terms, unmatched = candidate_terms(target, settings, variables)
+    # A discovered term may not repeat a given one.
+    candidates = tuple(term for term in terms if term not in given)
+    return Goal(settings, target, candidates, own, tuple(given.items()), frozenset(unmatched))
 
 
-def plan_goals(config: Config) -> list[Goal]:
-    """Everything that can be checked before the data is read."""
-    variables = config.variables
+def _known(
+    texts: Mapping[str, str], targets: Sequence[Target], names: Names
+) -> dict[str, Expression]:
+    """By the name of a target, or by its canonical left side."""
+    labels = [
+        *(one.name for one in targets if one.name),
+        *(names.canonical(one.target) for one in targets),
+    ]
+    known = {}
+    for key, text in texts.items():
+        try:
+            label = key if key in labels else names.canonical(key)
+            if label not in labels:
+                raise InputError(f"this is not among the targets. {suggest(key, labels)}")
+            known[label] = Parser(text, names.resolve).parse()
+        except InputError as error:
+            raise InputError(f"known.{key}: {error}") from None
+    return known
+
+
+def plan_goals(
+    targets: Sequence[Target],
+    variables: Variables,
+    origin: str,
+    known: Mapping[str, str] | None = None,
+) -> list[Goal]:
+    """Everything that can be checked before the data is read. Errors name the config `origin`."""
     goals: list[Goal] = []
-    context = config.origin
+    context, counts = origin, Counter[Term]()
     try:
         if any(
             variables.names.split(name)[1] != (0,) * len(variables.names.axes)
@@ -62,12 +130,19 @@ def plan_goals(config: Config) -> list[Goal]:
         ):
             # Only a derivative's own unit can contradict the others; Pint is slow to load.
             Dimensions(variables.units, variables.names)
-        for settings in config.resolved_targets():
-            context = f"{config.origin}: target {settings.label}"
-            goal = _goal(settings, config)
+        parsed = _known(known, targets, variables.names) if known else {}
+        for settings in targets:
+            context = f"{origin}: target {settings.label}"
+            goal = _goal(settings, variables, parsed)
             if any(goal.settings == earlier.settings for earlier in goals):
                 raise InputError("it is listed twice. Remove one, or give each its own name.")
             goals.append(goal)
+            counts[goal.target] += len(goal.candidates)
+            if counts[goal.target] > MAX_TERMS_FOR_A_SIDE:
+                raise InputError(
+                    f"the targets for {goal.target} have over {MAX_TERMS_FOR_A_SIDE:,} "
+                    "candidate terms in all. Narrow their bases, or split the config."
+                )
     except InputError as error:
         raise InputError(f"{context}: {error}") from None
     return goals

@@ -1,1 +1,1 @@
-"""Stage 6: the result, its JSON form and the model that it describes."""
+"""The result, its JSON form and the model that it describes."""

@@ -22,6 +22,8 @@ class Weight(Record):
     std: float
     support: float | None = None
     """The probability that the term belongs, over the models compared. None without refinement."""
+    form: str | None = None
+    """The term with the names of the constants that the search fitted inside it, if it has any."""
 
 
 class Rival(Record):
@@ -41,6 +43,8 @@ class Equation(Record):
     covariance: list[list[float]] | None = None
     name: str | None = None
     where: str | None = None
+    known: str | None = None
+    """The given part of the right side, to which `terms` are added."""
     solves_for: str | None = None
     """Set on an implicit equation: the derivative that it determines, on either side."""
     adjusted_criterion: float | None = None
@@ -79,6 +83,8 @@ class Outlier(Record):
 class DataFile(Record):
     path: str
     sha256: str
+    reduction: str | None = None
+    """How a field too large to hold was made smaller, in words."""
 
 
 class DataSummary(Record):
@@ -86,6 +92,8 @@ class DataSummary(Record):
     files: list[DataFile] = []
     rows: int = 0
     runs: int = 0
+    step: float | None = None
+    """The usual time between rows, if the model was solved over them."""
     ranges: dict[str, tuple[float, float]] = {}
     """The least and greatest value of each axis, state and input."""
     noise: dict[str, float] = {}
@@ -102,10 +110,63 @@ class Declared(Record):
     constants: dict[str, float] = {}
     units: dict[str, str] = {}
 
+    hidden: list[str] = []
+    parameters: list[str] = []
+    discrete: bool = False
+    """Whether the model is a map."""
+
     @property
     def names(self) -> Names:
-        groups = (self.space, self.states, self.inputs, self.constants)
-        return Names(self.time, *map(tuple, groups))
+        groups = (
+            self.space,
+            self.states,
+            self.inputs,
+            self.constants,
+            self.hidden,
+            self.parameters,
+        )
+        space, states, inputs, constants, hidden, parameters = map(tuple, groups)
+        return Names(self.time, space, states, inputs, constants, hidden, parameters, self.discrete)
+
+
+class Agreement(Record):
+    """How closely the solved model follows one state, in shares of its standard deviation."""
+
+    error: float | None = None
+    """The root-mean-square gap, outliers aside. None if the model cannot be solved."""
+    noise: float | None = None
+    """What noise alone would give."""
+    horizon: float | None = None
+    """The length of the pieces in which the model was solved. None for whole runs."""
+    forcing: float | None = None
+    """The standard deviation of the random forcing in this state's equation, over unit time."""
+
+
+class ParameterEstimate(Record):
+    name: str
+    mean: float
+    std: float
+    run: str | None = None
+    """The run's label, if the parameter has a value for each."""
+
+    @property
+    def label(self) -> str:
+        return self.name if self.run is None else f"{self.name} ({self.run})"
+
+
+class JointCovariance(Record):
+    """Of every weight, equation by equation, and then of every entry in `parameters`."""
+
+    labels: list[str]
+    matrix: list[list[float]]
+
+
+class Start(Record):
+    """A run's fitted state at its first time."""
+
+    run: str
+    time: float
+    state: dict[str, float]
 
 
 class Findings(Record):
@@ -114,6 +175,10 @@ class Findings(Record):
     format_version: int = FORMAT_VERSION
     config: str
     equations: list[Equation]
+    parameters: list[ParameterEstimate] = []
+    fit: dict[str, Agreement] = {}
+    covariance: JointCovariance | None = None
+    starts: list[Start] = []
     warnings: list[ResultWarning] = []
     outliers: list[Outlier] = []
     variables: Declared

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from subtsbr_cli.errors import InputError, listing
 from subtsbr_cli.result.model import FORMAT_VERSION, Equation, Findings
+from subtsbr_cli.result.solved import known_term
 from subtsbr_cli.terms.term import Term
 
 # Far above a result with a million outliers; stops an endless stream.
@@ -101,8 +102,14 @@ def _validated(kind: type[F], raw: dict[str, Any]) -> F:
         first = error.errors()[0]
         raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}. {_REMEDY}") from None
     names = findings.variables.names
+    if missing := set(names.parameters) - {one.name for one in findings.parameters}:
+        raise InputError(f"the parameter {missing.pop()} has no value. {_REMEDY}")
     for equation in findings.equations:
-        for text in (equation.target, *(weight.term for weight in equation.terms)):
+        known_term(equation, names)
+        for text in (
+            equation.target,
+            *(text for one in equation.terms for text in (one.term, one.form) if text),
+        ):
             Term.parse(text, names)
         if equation.solves_for:
             names.split(equation.solves_for)

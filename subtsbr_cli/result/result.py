@@ -3,11 +3,21 @@
 import json
 import os
 from collections.abc import Sequence
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
+from subtsbr_cli.result.estimates import estimates_of, find_run
 from subtsbr_cli.result.model import Findings
 from subtsbr_cli.result.reading import read_findings
 from subtsbr_cli.result.rhs import Inputs, RightHandSide
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _later(module: str) -> Any:
+    """A later stage, for the methods that users expect a result to have. Only they may call it."""
+    return import_module(f"subtsbr_cli.{module}")
 
 
 class Result(Findings):
@@ -17,23 +27,47 @@ class Result(Findings):
         """One line of JSON."""
         return json.dumps(self.model_dump(mode="json"), allow_nan=False)
 
-    def rhs(self, inputs: Inputs | None = None, *, equations: Sequence[str] = ()) -> RightHandSide:
+    def rhs(
+        self, inputs: Inputs | None = None, *, equations: Sequence[str] = (), run: str | None = None
+    ) -> RightHandSide:
         """The ODEs as `f(t, y)` for `scipy.integrate.solve_ivp`. `f.variables` orders `y`.
 
         `inputs` gives each input as a number or a function of time. `equations` keeps only the
-        equations with these names or targets.
+        equations with these names or targets. `run` picks the values of per-run parameters.
         """
         chosen = [equations] if isinstance(equations, str) else equations
-        return RightHandSide(self, inputs or {}, chosen)
+        return RightHandSide(self, inputs or {}, chosen, None if run is None else str(run))
 
-    def to_sympy(self) -> list[Any]:
+    def to_sympy(self, *, run: str | None = None) -> list[Any]:
         """One `sympy.Eq` for each equation, in plain symbols named as in the result (`x_t`).
 
-        An implicit equation is solved for its derivative where it can be.
+        An implicit equation is solved for its derivative where it can be. Parameters take their
+        means, for `run` or else the first run.
         """
         from subtsbr_cli.result.symbolic import sympy_equation
 
-        return [sympy_equation(equation, self.variables.names) for equation in self.equations]
+        chosen = find_run(self, None if run is None else str(run))
+        values = estimates_of(self, chosen.run if chosen else None).parameters
+        return [
+            sympy_equation(equation, self.variables.names, values) for equation in self.equations
+        ]
+
+    def simulate(
+        self, initial: Any = None, until: float | None = None, **options: Any
+    ) -> "pd.DataFrame":
+        """The solved model, in the columns of `subtsbr simulate`, whose other options are keywords.
+
+        `initial`, `inputs` and edges such as `left` map names to numbers or formulas; the first two
+        may be tables or their files. A list of initial states gives a run for each. Warnings are
+        Python's.
+        """
+        return _later("pipeline.prediction").predict(self, initial, until, options)  # type: ignore[no-any-return]
+
+    def __str__(self) -> str:
+        return str(_later("output.text").results_text([self]))
+
+    def _repr_html_(self) -> str:
+        return str(_later("output.notebook").notebook_html(self))
 
 
 def load_result(path: str | os.PathLike[str], *, select: str | int | None = None) -> Result:

@@ -8,22 +8,33 @@ from numpy.typing import ArrayLike
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.errors import InputError, listing, suggest
+from subtsbr_cli.result.estimates import estimates_of, find_run
 from subtsbr_cli.result.model import Findings
 from subtsbr_cli.result.system import first_order_system
+from subtsbr_cli.terms.expression import DELAY
 
 Inputs: TypeAlias = Mapping[str, float | Callable[[float], float]]
 
 
 class RightHandSide:
-    """`f(t, y)` gives dy/dt at the mean weights. `variables` names the entries of `y`."""
+    """`f(t, y)` gives dy/dt, or a map's next y, at the mean weights. `variables` names the
+    entries of `y`."""
 
-    def __init__(self, result: Findings, inputs: Inputs, equations: Sequence[str]) -> None:
+    def __init__(
+        self, result: Findings, inputs: Inputs, equations: Sequence[str], run: str | None = None
+    ) -> None:
         self._system = system = first_order_system(result, equations)
         names = system.names
         if spatial := [n for n in system.symbols if n in names.space or any(names.split(n)[1][1:])]:
             raise InputError(
                 f"The equations read {listing(spatial)}, so they need a grid in space. "
                 "Solve them with: subtsbr simulate"
+            )
+        if system.delayed_states:
+            raise InputError(
+                f"The equations read the past of {system.delayed_states[0][0]}, which a "
+                "function of "
+                "t and y cannot. Solve them with Result.simulate, or: subtsbr simulate"
             )
         needed = system.drivers(system.symbols)
         allowed = [*system.drivers(names.measured), *needed]
@@ -39,7 +50,9 @@ class RightHandSide:
                 f"each, as in rhs(inputs={{'{missing[0]}': 1.0}})."
             )
         self._constants = result.variables.constants
-        self._weights = [[weight.mean for weight in one.terms] for one in result.equations]
+        chosen = find_run(result, run)
+        estimates = estimates_of(result, chosen.run if chosen else None)
+        self._weights = [estimates.mean[places] for places in estimates.places]
         self.variables: tuple[str, ...] = system.variables
 
     def __call__(self, t: float, y: ArrayLike) -> Floats:
@@ -53,6 +66,7 @@ class RightHandSide:
             },
             **dict(zip(self.variables, state, strict=True)),
             self._system.names.time: t,
+            DELAY: lambda name, lag: one(t - lag) if callable(one := self._inputs[name]) else one,
         }
         self._system.complete(values, self._weights)
         rates = np.empty_like(state)

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 from subtsbr_cli.result.model import Equation
 from subtsbr_cli.terms.names import Names
+from subtsbr_cli.terms.parser import Parser
 from subtsbr_cli.terms.term import Term
 
 WeightedTerms: TypeAlias = list[tuple[Term, float]]
@@ -19,15 +20,30 @@ class Part:
     index: int | None
 
 
-def solved_parts(equation: Equation, names: Names) -> tuple[list[Part], list[Part]] | None:
-    """Write `target - sum(weight * term) = 0` as `unknown * denominator - numerator = 0`."""
+def known_term(equation: Equation, names: Names) -> Term | None:
+    return (
+        Term.from_expression(Parser(equation.known, names.resolve).parse())
+        if equation.known
+        else None
+    )
+
+
+def solved_parts(
+    equation: Equation, names: Names, *, forms: bool = False
+) -> tuple[list[Part], list[Part]] | None:
+    """Write `target - known - sum(weight * term) = 0` as `unknown * denominator - numerator = 0`.
+
+    With `forms`, the constants inside terms keep their names.
+    """
     unknown = Term.parse(equation.solves_for or equation.target, names)
     if unknown.degree != 1 or len(unknown.symbols) != 1:
         return None
     parts = [Part(Term.parse(equation.target, names), 1, None)] + [
-        Part(Term.parse(weight.term, names), -1, index)
+        Part(Term.parse((forms and weight.form) or weight.term, names), -1, index)
         for index, weight in enumerate(equation.terms)
     ]
+    if (known := known_term(equation, names)) is not None:
+        parts.append(Part(known, -1, None))
     numerator, denominator = [], []
     for part in parts:
         rest = Term(tuple(pair for pair in part.term.factors if pair not in unknown.factors))

@@ -2,14 +2,15 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import sympy
 
 from subtsbr_cli.result.model import Equation
-from subtsbr_cli.result.solved import WeightedTerms, solved_form
-from subtsbr_cli.terms.expression import FUNCTIONS, evaluate
+from subtsbr_cli.result.solved import WeightedTerms, known_term, solved_form
+from subtsbr_cli.terms.expression import DELAY, FUNCTIONS, OPERATIONS, evaluate
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term
 
@@ -27,22 +28,29 @@ def _exact(value: Any) -> Any:
     return sympy.Integer(int(value)) if whole else sympy.Float(value)
 
 
-def _power(base: Any, exponent: Any) -> Any:
-    return base.evalf() ** exponent if base.is_Rational and exponent.is_number else base**exponent
+def _bounded(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    """On plain numbers, powers and functions go by floats: SymPy would follow 9^9^9^9 for ever."""
 
+    def call(*arguments: Any) -> Any:
+        exact = list(map(_exact, arguments))
+        if name in ("+", "-", "*", "/", "neg") or not all(
+            one.is_real and one.is_number for one in exact
+        ):
+            return function(*exact)
+        with np.errstate(all="ignore"):
+            return sympy.sympify(float(OPERATIONS[name](*(np.float64(one) for one in exact))))
 
-def _on_exact(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *arguments: function(*map(_exact, arguments))
+    return call
 
 
 _OPERATIONS = {
-    name: _on_exact(function)
+    name: _bounded(name, function)
     for name, function in {
         "+": operator.add,
         "-": operator.sub,
         "*": operator.mul,
         "/": operator.truediv,
-        "^": _power,
+        "^": operator.pow,
         "neg": operator.neg,
         **{name: getattr(sympy, "Abs" if name == "abs" else name) for name in FUNCTIONS},
     }.items()
@@ -51,6 +59,7 @@ _OPERATIONS = {
 
 def _term(term: Term) -> Any:
     symbols = {name: sympy.Symbol(name) for name in term.symbols}
+    symbols[DELAY] = lambda name, lag: sympy.Function("delay")(sympy.Symbol(name), _exact(lag))
     return _exact(evaluate(term.expression, symbols, _OPERATIONS))
 
 
@@ -58,11 +67,15 @@ def _sum(terms: WeightedTerms) -> Any:
     return sympy.Add(*(_exact(weight) * _term(term) for term, weight in terms))
 
 
-def sympy_equation(equation: Equation, names: Names) -> Any:
+def sympy_equation(equation: Equation, names: Names, parameters: Mapping[str, float]) -> Any:
     form = solved_form(equation, names)
     if form is None:
         left = equation.target
         right = _sum([(Term.parse(weight.term, names), weight.mean) for weight in equation.terms])
+        right += 0 if (known := known_term(equation, names)) is None else _term(known)
     else:
         left, right = equation.solves_for or equation.target, _sum(form[0]) / _sum(form[1])
+    right = right.xreplace(
+        {sympy.Symbol(name): sympy.Float(mean) for name, mean in parameters.items()}
+    )
     return sympy.Eq(_term(Term.parse(left, names)), right, evaluate=False)

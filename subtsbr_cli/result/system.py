@@ -10,6 +10,7 @@ import numpy as np
 from subtsbr_cli.errors import InputError, listing, suggest
 from subtsbr_cli.result.model import Equation, Findings
 from subtsbr_cli.result.solved import Part, solved_parts
+from subtsbr_cli.terms.expression import Expression, delays
 from subtsbr_cli.terms.names import Names
 
 _CHOOSE = "with --equation (in Python, equations=)"
@@ -24,6 +25,7 @@ class Law:
     unknown: str
     numerator: list[Part]
     denominator: list[Part]
+    parameters: tuple[str, ...] = ()
 
     @property
     def label(self) -> str:
@@ -32,10 +34,27 @@ class Law:
     @property
     def symbols(self) -> tuple[str, ...]:
         parts = self.numerator + self.denominator
-        return tuple(dict.fromkeys(name for part in parts for name in part.term.symbols))
+        return tuple(
+            dict.fromkeys(
+                name for part in parts for name in part.term.symbols if name not in self.parameters
+            )
+        )
+
+    @property
+    def delays(self) -> list[tuple[str, Expression]]:
+        return [
+            pair
+            for part in self.numerator + self.denominator
+            for pair in delays(part.term.expression)
+        ]
 
     def evaluate(self, values: Mapping[str, Any], weights: Any) -> Any:
-        """`weights` holds a number or an array for each of the equation's terms."""
+        """`weights` holds a number or an array for each term, and then for each parameter."""
+        if self.parameters:
+            values = {
+                **values,
+                **dict(zip(self.parameters, weights[len(self.equation.terms) :], strict=True)),
+            }
         top = _total(self.numerator, values, weights)
         if self.equation.solves_for is None:
             return top
@@ -72,7 +91,11 @@ class System:
     def states(self) -> tuple[str, ...]:
         """The states that the system determines, by differential or by algebraic laws."""
         determined = {*self.variables, *(law.unknown for law in self.laws)}
-        return tuple(state for state in self.names.states if state in determined)
+        return tuple(state for state in self.names.evolving if state in determined)
+
+    @property
+    def delayed_states(self) -> list[tuple[str, Expression]]:
+        return [pair for law in self.laws for pair in law.delays if pair[0] in self.variables]
 
     def drivers(self, symbols: Sequence[str]) -> tuple[str, ...]:
         """Those `symbols` that come from outside: inputs, states with no law, their derivatives."""
@@ -89,7 +112,7 @@ def first_order_system(result: Findings, equations: Sequence[str] = ()) -> Syste
     """The system of all the result's equations, or of those with the given names or targets."""
     names = result.variables.names
     laws = _laws(result, equations)
-    chosen = [law for state in names.states if (law := _governing(state, laws, names))]
+    chosen = [law for state in names.evolving if (law := _governing(state, laws, names))]
     variables, rates = [], []
     for law in chosen:
         state, orders = names.split(law.unknown)
@@ -117,14 +140,14 @@ def _laws(result: Findings, wanted: Sequence[str]) -> list[Law]:
         if wanted and label not in wanted:
             continue
         unknown = equation.solves_for or equation.target
-        parts = solved_parts(equation, names)
+        parts = solved_parts(equation, names, forms=True)
         if parts is None or names.try_split(unknown) is None:
             raise InputError(
                 f"The equation for {label} cannot be solved for {unknown}, which must appear as a "
                 "plain factor to the first power. Exclude the other terms from the basis, or "
                 f"choose other equations {_CHOOSE}."
             )
-        laws.append(Law(index, equation, names.canonical(unknown), *parts))
+        laws.append(Law(index, equation, names.canonical(unknown), *parts, names.parameters))
     return laws
 
 

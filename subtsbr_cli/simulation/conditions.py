@@ -8,8 +8,8 @@ from subtsbr_cli.errors import InputError
 from subtsbr_cli.result.system import Law, System
 from subtsbr_cli.terms.condition import Condition
 
-Place = tuple[float, float]
-"""A time and a position."""
+Place = tuple[float, ...]
+"""A time, and a position along each space axis."""
 
 
 def _holds(law: Law, system: System, constants: Mapping[str, float], place: Place) -> bool:

@@ -6,37 +6,30 @@ import numpy as np
 from scipy.special import ndtri
 
 from subtsbr_cli.arrays import Floats
-from subtsbr_cli.result.model import Equation, Findings
+from subtsbr_cli.result.estimates import Estimates
 
 # The share of the posterior beyond each end of a 95% band.
 TAIL = 0.025
 
 Weights: TypeAlias = list[Floats]
-"""For each equation, an array of shape (terms, members, 1). A member is one set of weights."""
+"""For each equation, an array of shape (terms + parameters, members, 1). A member is one set of
+weights."""
 
 
-def mean_weights(result: Findings) -> Weights:
-    return [np.reshape([w.mean for w in one.terms], (-1, 1, 1)) for one in result.equations]
+def mean_weights(estimates: Estimates) -> Weights:
+    return [estimates.mean[places].reshape(-1, 1, 1) for places in estimates.places]
 
 
-def _root(equation: Equation) -> Floats:
-    """R with R R' = covariance, found from the correlations since weights differ in scale."""
-    std = np.array([weight.std for weight in equation.terms])
-    if not equation.covariance:
-        return np.diag(std)
+def draw_weights(estimates: Estimates, count: int, rng: np.random.Generator) -> Weights:
+    """A Latin hypercube of the joint Gaussian posterior, which steadies the quantiles."""
+    std = np.sqrt(estimates.covariance.diagonal())
+    # The root comes from the correlations, since weights differ in scale.
     scale = np.where(std > 0, std, 1.0)
-    sizes, directions = np.linalg.eigh(np.array(equation.covariance) / scale / scale[:, None])
-    return np.asarray(std[:, None] * directions * np.sqrt(sizes.clip(0)))
-
-
-def draw_weights(result: Findings, count: int, rng: np.random.Generator) -> Weights:
-    """A Latin hypercube of each equation's Gaussian posterior, which steadies the quantiles."""
-    scores = ndtri((np.arange(count) + 0.5) / count)
-    drawn = []
-    for equation, mean in zip(result.equations, mean_weights(result), strict=True):
-        normal = rng.permuted(np.tile(scores, (len(mean), 1)), axis=1)
-        drawn.append(mean + (_root(equation) @ normal)[:, :, None])
-    return drawn
+    sizes, directions = np.linalg.eigh(estimates.covariance / scale / scale[:, None])
+    root = std[:, None] * directions * np.sqrt(sizes.clip(0))
+    normal = rng.permuted(np.tile(ndtri((np.arange(count) + 0.5) / count), (len(std), 1)), axis=1)
+    drawn = estimates.mean[:, None] + root @ normal
+    return [drawn[places][:, :, None] for places in estimates.places]
 
 
 def most_lost(count: int) -> int:

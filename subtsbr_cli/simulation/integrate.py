@@ -11,6 +11,7 @@ from scipy.integrate import LSODA, Radau
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.simulation.draws import Weights
 from subtsbr_cli.simulation.dynamics import Ode
+from subtsbr_cli.simulation.explicit import Explicit
 from subtsbr_cli.simulation.lines import Lines
 
 # A state past this has blown up. Its cube is still a finite number.
@@ -21,8 +22,12 @@ WALL = 1e120
 CRAWL = 1e-13
 # A jump in an input takes fewer such steps in a row than this; a singularity never ends them.
 MAX_CRAWLING_STEPS = 50
+# A delayed state is remembered at this many points in each step.
+HISTORY_POINTS = 8
 # Numbers in one block of output, which bounds the memory that the draws take.
 BLOCK_SIZE = 1 << 20
+# An explicit step counts against the budget once for this many evaluations of the rates.
+EVALUATIONS_PER_STEP = 4
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class Batch:
         self._origin, self._now = float(model.scenario.times[0]), 0.0
         self._undefined = np.zeros(len(self._state), dtype=bool)
         self.stop: Stop | None = None
+        self.steps = 0
         self.lost: list[float] = []
         """When each dropped member blew up."""
 
@@ -71,6 +77,8 @@ class Batch:
         }
         problem = (self._rates, self._now, self._state.flatten(), end)
         model = self._model
+        if len(model.x) > 1:
+            return Explicit(*problem, **options)
         if isinstance(model, Lines):
 
             def jacobian(elapsed: float, flat: Floats) -> Any:
@@ -105,6 +113,7 @@ class Batch:
             speed = np.abs(rates) / self._accuracy.absolute[:, None]
             self._undefined[speed.max(axis=(1, 2)).argmax()] = True
         keep = ~self._undefined
+        self._model.history.keep(keep)
         self.lost += [self._origin + self._now] * int(self._undefined.sum())
         self._state, self._undefined = self._state[keep], self._undefined[keep]
         self._weights = [weights[:, keep] for weights in self._weights]
@@ -114,11 +123,14 @@ class Batch:
         elapsed = times - self._origin
         yield self._model.observe(times[:1], self._state[None], self._weights)
         done, crawled, solver = 1, 0, None
-        for _ in range(self._accuracy.max_steps):
+        while self.steps < self._accuracy.max_steps:
             if done == len(times):
                 return
             solver = solver or self._solver(elapsed[-1])
+            before = solver.nfev
             usable = self._advance(solver)
+            cost = solver.nfev - before if isinstance(solver, Explicit) else 0
+            self.steps += max(cost // EVALUATIONS_PER_STEP, 1)
             crawled = crawled + 1 if solver.t - self._now <= CRAWL * solver.t else 0
             if not usable or crawled > MAX_CRAWLING_STEPS:
                 self._drop()
@@ -127,6 +139,10 @@ class Batch:
                     return
                 crawled, solver = 0, None
                 continue
+            if self._model.history.wanted:
+                within = np.linspace(self._now, solver.t, HISTORY_POINTS + 1)[1:]
+                states = solver.dense_output()(within).T.reshape(-1, *self._state.shape)
+                self._model.history.add(self._origin + within, states)
             self._now, self._state = solver.t, solver.y.reshape(self._state.shape).copy()
             reached = int(elapsed.searchsorted(solver.t, side="right"))
             length = max(BLOCK_SIZE // self._state.size, 1)

@@ -1,6 +1,7 @@
-"""A one-dimensional PDE as a system of ODEs, by the method of lines."""
+"""A PDE on an interval or a rectangle as a system of ODEs, by the method of lines."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -11,80 +12,54 @@ from subtsbr_cli.arrays import Floats
 from subtsbr_cli.result.system import System
 from subtsbr_cli.simulation.draws import Weights
 from subtsbr_cli.simulation.dynamics import Ode
-from subtsbr_cli.simulation.scenario import Scenario, Source, Space
+from subtsbr_cli.simulation.edge import NUDGE, Edge
+from subtsbr_cli.simulation.scenario import Scenario
 from subtsbr_cli.simulation.stencils import derivative_matrix
-
-# The square root of the machine precision balances the two errors of a forward difference.
-NUDGE = 1.5e-8
-
-
-class _Edge:
-    """Sets the outermost nodes of one state, one for each condition, so that all are met."""
-
-    def __init__(self, lines: "Lines", side: int, sources: Mapping[str, Source]) -> None:
-        system, x = lines.system, lines.nodes
-        orders = [system.names.split(name)[1][1] for name in sources]
-        end = -side
-        self.nodes = np.arange(len(sources)) + side * (len(x) - len(sources))
-        rows = np.vstack([lines.derivative(order)[[end]].toarray() for order in orders])
-        self._inverse = np.linalg.inv(rows[:, self.nodes]).T
-        rows[:, self.nodes] = 0
-        self.inner = np.flatnonzero(rows.any(axis=0))
-        self.response = -rows[:, self.inner].T @ self._inverse
-        self._readers = [
-            lines.scenario.reader(system, name, source, x[[end]])
-            for name, source in sources.items()
-        ]
-
-    def impose(self, t: Any, field: Floats, weights: Weights) -> None:
-        nodes = field[..., self.inner] @ self.response
-        for read, shares in zip(self._readers, self._inverse, strict=True):
-            nodes += read(t, weights) * shares
-        field[..., self.nodes] = nodes
 
 
 class Lines(Ode):
-    """A PDE on `intervals` even steps."""
+    """A PDE on `intervals` even steps along each axis. Its points are the grid's, flattened."""
 
-    def __init__(self, system: System, scenario: Scenario, space: Space, intervals: int) -> None:
-        self._space, self._periodic = space, space.edges is None
-        self._closed = np.linspace(space.left, space.right, intervals + 1)
-        self.nodes = self._closed[:-1] if self._periodic else self._closed
+    def __init__(self, system: System, scenario: Scenario, intervals: Sequence[int]) -> None:
+        space, names = scenario.space, system.names
+        self._closed = [
+            np.linspace(one.low, one.high, count + 1)
+            for one, count in zip(space, intervals, strict=True)
+        ]
+        self.nodes = tuple(
+            x[:-1] if one.periodic else x for one, x in zip(space, self._closed, strict=True)
+        )
         super().__init__(system, scenario, self.nodes)
-        names = system.names
         self._slopes = {
-            name: (names.time_derivative(state, orders[0]), self.derivative(orders[1]))
+            name: (names.time_derivative(state, orders[0]), self._derivative(orders[1:]))
             for name in system.symbols
             for state, orders in [names.split(name)]
-            if state in system.states and orders[1]
+            if state in system.states and any(orders[1:])
         }
+        # Where two edges meet, the later axis has the last word.
         self._edges = [
-            (state, _Edge(self, side, own))
-            for side, edge in enumerate(space.edges or ())
-            for state in system.states
-            if (own := {name: edge[name] for name in edge if names.split(name)[0] == state})
+            Edge(system, scenario, self.nodes, (axis, side), sources)
+            for axis, extent in enumerate(space)
+            for side, sources in enumerate(extent.edges or ())
+            if sources
         ]
-        self._free = np.ones((len(system.variables), len(self.nodes)))
-        for state, edge in self._edges:
-            self._free[system.variables.index(state), edge.nodes] = 0
-        unchanged = {name: (name, self.derivative(0)) for name in system.variables}
-        self._links = {
-            name: (system.variables.index(source), (matrix @ self._edge_response(source)).tocoo())
-            for name, (source, matrix) in (unchanged | self._slopes).items()
-        }
+        self._free = np.ones((len(system.variables), self.points), dtype=np.bool_)
+        for edge in self._edges:
+            self._free.flat[edge.fixed] = False
 
-    def derivative(self, order: int) -> sparse.csr_array:
-        spacing = self.nodes[1] - self.nodes[0]
-        return derivative_matrix(len(self.nodes), spacing, order, periodic=self._periodic)
+    def _derivative(self, orders: Sequence[int]) -> sparse.csr_array:
+        factors = (
+            derivative_matrix(len(x), x[1] - x[0], order, periodic=extent.periodic)
+            for x, order, extent in zip(self.nodes, orders, self.scenario.space, strict=True)
+        )
+        return reduce(lambda a, b: sparse.csr_array(sparse.kron(a, b, format="csr")), factors)
 
-    def _edge_response(self, variable: str) -> sparse.csr_array:
-        """How a variable's nodes follow its free nodes once the edges are set."""
-        response = sparse.eye_array(len(self.nodes), format="lil")
-        for state, edge in self._edges:
-            if state == variable:
-                response[edge.nodes, edge.nodes] = 0
-                response[edge.nodes[:, None], edge.inner] = edge.response.T
-        return sparse.csr_array(response)
+    @cached_property
+    def _links(self) -> dict[str, tuple[int, sparse.coo_array]]:
+        """For each name that the laws can read, its variable and the stencil that gives it."""
+        variables, same = self.system.variables, self._derivative([0] * len(self.nodes))
+        links = {name: (name, same) for name in variables} | self._slopes
+        return {name: (variables.index(of), matrix.tocoo()) for name, (of, matrix) in links.items()}
 
     def jacobian(self, t: float, state: Floats, weights: Weights) -> sparse.csc_array:
         """By the chain rule: the laws are differenced point by point, and the stencils are exact.
@@ -105,14 +80,21 @@ class Lines(Ode):
             rows.append(index[..., link.row].ravel())
             columns.append(index[:, [place] * len(system.variables)][..., link.col].ravel())
         places = (np.concatenate(rows), np.concatenate(columns))
-        matrix = sparse.csc_array((np.concatenate(entries), places), (size, size))
+        matrix = sparse.csr_array((np.concatenate(entries), places), (size, size))
+        imposed = self._imposed(t, state, weights)
+        for edge in reversed(self._edges):
+            matrix = matrix @ edge.response(t, imposed, weights)
         matrix.eliminate_zeros()
-        return matrix
+        return sparse.csc_array(matrix)
+
+    def _imposed(self, t: Any, state: Floats, weights: Weights) -> Floats:
+        flat = state.reshape(*state.shape[:-2], -1).copy()
+        for edge in self._edges:
+            edge.impose(t, flat, weights)
+        return flat
 
     def _fields(self, t: Any, state: Floats, weights: Weights) -> dict[str, Any]:
-        fields = super()._fields(t, state.copy(), weights)
-        for name, edge in self._edges:
-            edge.impose(t, fields[name], weights)
+        fields = super()._fields(t, self._imposed(t, state, weights).reshape(state.shape), weights)
         for name, (variable, matrix) in self._slopes.items():
             field = fields[variable]
             fields[name] = (matrix @ field.reshape(-1, field.shape[-1]).T).T.reshape(field.shape)
@@ -123,7 +105,12 @@ class Lines(Ode):
 
     def observe(self, times: Floats, states: Floats, weights: Weights) -> Floats:
         fields = super().observe(times, states, weights)
-        if self._periodic:
-            fields = np.concatenate([fields, fields[..., :1]], axis=-1)
-        spline = make_interp_spline(self._closed, fields, axis=-1, check_finite=False)
-        return np.asarray(spline(self._space.x), dtype=float)
+        leading = fields.shape[:-1]
+        fields = fields.reshape(*leading, *map(len, self.nodes))
+        for axis, (extent, x) in enumerate(
+            zip(self.scenario.space, self._closed, strict=True), len(leading)
+        ):
+            closed = fields.take(np.arange(len(x)), axis, mode="wrap")
+            spline = make_interp_spline(x, closed, axis=axis, check_finite=False)
+            fields = np.asarray(spline(extent.x), dtype=float)
+        return fields.reshape(*leading, -1)

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.simulation.signals import Samples
+from subtsbr_cli.simulation.signals import Positions, Samples
 from subtsbr_cli.terms.names import Names
 
 # An initial rate comes from a polynomial of this degree, which follows half an oscillation.
@@ -30,7 +30,7 @@ class Observed:
 
     label: str
     t: Floats | None
-    x: Floats | None
+    x: Positions
     values: Mapping[str, Floats]
 
     @property

@@ -9,6 +9,7 @@ from subtsbr_cli.errors import InputError
 from subtsbr_cli.result.diagnostics import RunData
 from subtsbr_cli.result.model import Findings
 from subtsbr_cli.result.system import System, first_order_system
+from subtsbr_cli.simulation.boundaries import SIDES
 from subtsbr_cli.simulation.layout import Layout
 from subtsbr_cli.simulation.observed import Observed
 from subtsbr_cli.simulation.plan import Given, plan_run, with_fitted_start
@@ -16,11 +17,15 @@ from subtsbr_cli.simulation.scenario import Prediction
 from subtsbr_cli.simulation.score import scores
 from subtsbr_cli.simulation.signals import Samples
 from subtsbr_cli.simulation.solve import solve
+from subtsbr_cli.terms.expression import Number
 
 # A few seconds for each run at worst, since nobody asked for this solution by name.
 ODE_STEPS, PDE_STEPS, ODE_DRAWS = 20_000, 1_500, 100
+# In a plane, a step costs in proportion to the nodes, so their product is what is bounded.
+PLANE_WORK = 3e7
 # More times than this do not show in a figure.
-ODE_TIMES, PDE_TIMES = 4_000, 400
+# There is a number for no space axis, for one and for two.
+TIMES = (4_000, 400, 10)
 # A periodic solution that explains this share of the variance leaves no need to try edges.
 GOOD_R2 = 0.98
 
@@ -35,11 +40,11 @@ class Replay:
 
 def _observed(run: RunData, result: Findings) -> Observed:
     names = result.variables.names
-    if len(names.space) > 1:
-        raise InputError("it has more than one space dimension.")
+    if len(names.space) > len(SIDES):
+        raise InputError("it has more than two space dimensions.")
     if absent := [axis for axis in names.axes if axis not in run.axes]:
         raise InputError(f"the data have no column for {absent[0]}.")
-    t, x = run.axes[names.time], run.axes[names.space[0]] if names.space else None
+    t, x = run.axes[names.time], tuple(run.axes[axis] for axis in names.space)
     # An ODE's start is fitted within the noise, which smoothed states would hide.
     raw = () if names.space else names.states
     values = {**run.measured, **{n: one for n, one in run.smooth.items() if n not in raw}}
@@ -47,26 +52,34 @@ def _observed(run: RunData, result: Findings) -> Observed:
 
 
 def _attempt(result: Findings, system: System, data: Observed, layout: Layout) -> Replay:
-    plan = plan_run(result, system, layout, Given(data.label, {}), ({}, {}), data)
+    own = next((one for one in result.starts if one.run == data.label), None)
+    given = {name: Number(value) for name, value in own.state.items()} if own else {}
+    layout = replace(layout, start=own.time, run=own.run) if own else layout
+    plan = plan_run(result, system, layout, Given(data.label, given), (), data)
     scenario = with_fitted_start(result, system, plan)
     space = scenario.space
-    stride = math.ceil(len(scenario.times) / (PDE_TIMES if space else ODE_TIMES))
+    stride = math.ceil(len(scenario.times) / TIMES[len(space)])
     scenario = replace(scenario, times=scenario.times[::stride])
+    steps = PDE_STEPS if space else ODE_STEPS
+    if len(space) > 1:
+        nodes = len(system.variables) * math.prod(len(extent.x) for extent in space)
+        steps = min(math.ceil(PLANE_WORK / nodes), ODE_STEPS)
     prediction = solve(
         result,
         system,
         scenario,
         draws=0 if space else ODE_DRAWS,
-        max_steps=PDE_STEPS if space else ODE_STEPS,
+        max_steps=steps,
+        spare=PLANE_WORK,
     )
     remark = "The model starts from an estimate of the first state in the data"
-    if space and space.edges is None:
-        remark += ", with periodic boundaries"
+    if layout.boundary:
+        remark += f", with {layout.boundary} boundaries"
     elif any(isinstance(source, Samples) for source in scenario.edge_sources):
         remark += ", with boundary values from the data"
     elif scenario.edge_sources:
         remark += ", with the discovered boundary conditions"
-    if len(prediction.t) < len(scenario.times):
+    if any("blows up" in warning for warning in prediction.warnings):
         remark += ". Noise in that start can make even a correct model blow up"
     fits = scores([(prediction, data.at(scenario.times))], {})
     r2 = min(-math.inf if fit.missed or fit.r2 is None else fit.r2 for fit in fits)

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from subtsbr_cli.errors import InputError, listing
+from subtsbr_cli.errors import InputError, listing, suggest
 from subtsbr_cli.result.model import Findings
 from subtsbr_cli.result.system import System
 from subtsbr_cli.simulation.assignments import parse_assignments
-from subtsbr_cli.simulation.boundaries import Edges, space_orders
+from subtsbr_cli.simulation.boundaries import SIDES, Edges, overlay, settable
 from subtsbr_cli.simulation.files import COLUMNS_KEY, Files
 from subtsbr_cli.simulation.layout import Layout
 from subtsbr_cli.simulation.observed import Observed
@@ -27,6 +27,10 @@ class Request:
     inputs: Sequence[str] = ()
     left: Sequence[str] = ()
     right: Sequence[str] = ()
+    bottom: Sequence[str] = ()
+    top: Sequence[str] = ()
+    edges: Sequence[str] = ()
+    """Conditions for every edge that has none of its own."""
     against: str | None = None
     overrides: Mapping[str, Any] = field(default_factory=dict)
     layout: Layout = field(default_factory=Layout)
@@ -69,8 +73,9 @@ def _initial(system: System, text: str, files: Files) -> list[Given]:
     parsed = parse_assignments("--initial", text, names, sets=sets, reads=_readable(system))
     if parsed.file is None:
         return [Given("", parsed.formulas)]
-    wanted = [name for name in system.variables if name not in parsed.formulas]
-    optional = [name for name in outside if name not in parsed.formulas]
+    hidden = [name for name in system.variables if names.split(name)[0] in names.hidden]
+    wanted = [name for name in system.variables if name not in (*parsed.formulas, *hidden)]
+    optional = [name for name in (*outside, *hidden) if name not in parsed.formulas]
     if not wanted:
         raise InputError(f"--initial {text}: the file has nothing left to give. Leave it out.")
     if names.space:
@@ -78,62 +83,99 @@ def _initial(system: System, text: str, files: Files) -> list[Given]:
     else:
         table = files.table(parsed.file, wanted, optional)
         runs = [
-            Observed("", None, None, {n: c[row, None, None] for n, c in table.columns.items()})
+            Observed("", None, (), {n: c[row, None, None] for n, c in table.columns.items()})
             for row in range(min(len(table), MAX_RUNS + 1))
         ]
     states = []
     for run in runs:
-        if names.space and run.x is None:
-            raise InputError(f"{parsed.file} has no column {names.space[0]}. Add the positions.")
+        if absent := [axis for axis, x in zip(names.space, run.x, strict=True) if x is None]:
+            raise InputError(f"{parsed.file} has no column {absent[0]}. Add the positions.")
         first = {name: run.initial(name, names) for name in sets if name in run.values}
         sampled = {name: samples for name, samples in first.items() if samples}
         states.append(Given(run.label, sampled | parsed.formulas))
     return states
 
 
-def _edge(system: System, option: str, texts: Sequence[str]) -> dict[str, Any]:
+def _edge(system: System, option: str, texts: Sequence[str], *axes: int) -> dict[str, Any]:
     if not texts:
         return {}
-    sets = [
-        system.names.derivative(state, (0, slope))
-        for state, order in space_orders(system).items()
-        for slope in range(order)
-    ]
+    normal = (name for axis in axes for own in settable(system, axis).values() for name in own)
+    sets = list(dict.fromkeys(normal))
+    evolving = [state for state in system.states if state in system.variables]
+    reads = list(dict.fromkeys([*_readable(system), *evolving, *sets]))
     text = ",".join(texts)
-    parsed = parse_assignments(option, text, system.names, sets=sets, reads=_readable(system))
+    parsed = parse_assignments(option, text, system.names, sets=sets, reads=reads)
     if parsed.file:
         raise InputError(f"{option} {text}: write NAME=FORMULA, as in {system.states[0]}=0.")
     return parsed.formulas
 
 
+def _edges(system: System, request: Request) -> list[Edges]:
+    space = system.names.space
+    bounded = [at for at, axis in enumerate(space) if axis not in request.layout.periodic]
+    shared = _edge(system, "--edges", request.edges, *bounded)
+
+    def side(axis: int, name: str) -> dict[str, Any]:
+        own = _edge(system, f"--{name}", getattr(request, name), axis)
+        return overlay(system, axis, own, shared)
+
+    return [(side(at, low), side(at, high)) for at, (low, high) in enumerate(SIDES[: len(space)])]
+
+
 def _against(system: System, path: str, known: set[str], files: Files) -> list[Observed]:
     names = system.names
-    evolving = [state for state in system.states if state in system.variables]
+    evolving = [state for state in names.states if state in system.variables]
     required = [name for name in (*evolving, *_needed(system)) if name not in known]
-    useful = dict.fromkeys((*names.measured, *system.variables))
+    useful = dict.fromkeys(
+        (*names.measured, *(n for n in system.variables if names.split(n)[0] in names.states))
+    )
     runs = files.runs(path, required, [name for name in useful if name not in required])
-    if runs[0].t is None or (names.space and runs[0].x is None):
+    if runs[0].t is None or any(x is None for x in runs[0].x):
         raise InputError(f"--against {path}: the file needs a column for {listing(names.axes)}.")
     if not runs[0].values.keys() & system.states:
         raise InputError(f"--against {path}: the file needs one of {listing(system.states)}.")
     return runs
 
 
-def _check(system: System, request: Request) -> None:
-    space, layout = system.names.space, request.layout
-    if len(space) > 1:
+def check_dimensions(space: Sequence[str]) -> None:
+    if len(space) > len(SIDES):
         raise InputError(
-            f"The model has {len(space)} space dimensions, and simulate solves one. "
+            f"The model has {len(space)} space dimensions, and simulate solves one or two. "
             "Pass Result.to_sympy() to a solver for your geometry."
         )
-    edges = request.left or request.right
-    if not space and (edges or layout.boundary or layout.domain or layout.grid):
+
+
+def _check_space(space: Sequence[str], request: Request) -> None:
+    layout = request.layout
+    walls = [[f"--{name}" for name in pair if getattr(request, name)] for pair in SIDES]
+    shape = layout.boundary or layout.periodic or layout.grid or layout.domain is not None
+    if not space and (any(walls) or request.edges or shape):
         raise InputError(
-            "The model has no space axis. "
-            "Leave out --boundary, --left, --right, --domain and --grid."
+            "The model has no space axis. Leave out --boundary, --periodic, --domain, --grid and "
+            "the conditions on edges, such as --left."
         )
-    if layout.boundary == "periodic" and edges:
-        raise InputError("A periodic domain has no edges. Leave out --left and --right.")
+    if len(space) == 1 and walls[1]:
+        raise InputError(
+            f"The model has one space axis. Use --left and --right, not {walls[1][0]}."
+        )
+    for axis in layout.periodic:
+        if axis not in space:
+            raise InputError(f"--periodic {axis}: it is no space axis. {suggest(axis, space)}")
+    periodic = layout.periodic
+    if layout.boundary == "periodic":
+        # Walls along one of two axes make a channel.
+        periodic = [*periodic, *space] if all(walls[: len(space)]) or request.edges else periodic
+    barred = [
+        one for axis, own in zip(space, walls, strict=False) if axis in periodic for one in own
+    ]
+    barred += ["--edges"] * bool(request.edges and set(periodic) == set(space))
+    if barred:
+        raise InputError(f"A periodic domain has no edges. Leave out {listing(barred)}.")
+
+
+def _check(system: System, request: Request) -> None:
+    layout = request.layout
+    _check_space(system.names.space, request)
     if layout.boundary == "data" and not request.against:
         raise InputError("--boundary data takes the edges from --against. Name that file.")
     for key in request.overrides:
@@ -157,7 +199,7 @@ def plan_runs(result: Findings, system: System, request: Request, files: Files) 
     inputs = _inputs(system, request, files)
     initial = [one for text in request.initial for one in _initial(system, text, files)]
     initial = initial or [Given("", {})]
-    edges: Edges = (_edge(system, "--left", request.left), _edge(system, "--right", request.right))
+    edges = _edges(system, request)
     data: Sequence[Observed | None] = [None]
     if request.against:
         known = {*initial[0].signals, *inputs[0].signals}

@@ -10,15 +10,15 @@ from subtsbr_cli.result.system import System, first_order_system
 from subtsbr_cli.simulation.files import Files
 from subtsbr_cli.simulation.observed import Observed
 from subtsbr_cli.simulation.plan import Plan, with_fitted_start
-from subtsbr_cli.simulation.request import Request, plan_runs
+from subtsbr_cli.simulation.request import Request, check_dimensions, plan_runs
 from subtsbr_cli.simulation.scenario import Prediction
 from subtsbr_cli.simulation.score import Score, scores
 from subtsbr_cli.simulation.solve import solve
 
 # The warnings of a discovery that make its predictions doubtful.
-DOUBTS = ("poor_fit", "empty_model", "ambiguous")
-# Fitting a start takes a few dozen solves. Past this many runs, each is only smoothed.
-MAX_FITTED_STARTS = 12
+DOUBTS = ("poor_fit", "empty_model", "ambiguous", "unidentifiable")
+# Past this many runs, each start is only smoothed, and not fitted.
+MAX_FITTED_STARTS = 200
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Prepared:
             [one.at(plan.reported) for one, plan in zip(solved, plans, strict=True)],
             compared,
             scores(pairs, result.data.noise) if pairs else [],
-            self.notes,
+            self.notes + list(dict.fromkeys(note for one in solved for note in one.notes)),
             self.warnings + warnings,
         )
 
@@ -102,6 +102,7 @@ def _notes(result: Findings, system: System, request: Request, plans: list[Plan]
 
 
 def prepare(result: Findings, request: Request, equations: Sequence[str] = ()) -> Prepared:
+    check_dimensions(result.variables.space)
     system = first_order_system(result, equations)
     files = Files(result, request.overrides)
     plans = plan_runs(result, system, request, files)

@@ -1,6 +1,6 @@
 """What is to be solved, and what comes of it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -13,18 +13,43 @@ from subtsbr_cli.simulation.draws import Weights
 from subtsbr_cli.simulation.signals import Samples, Signal, check_covered, of_time
 from subtsbr_cli.terms import expression as ex
 
-Source: TypeAlias = Signal | Law
+
+@dataclass(frozen=True)
+class AtStart:
+    """What `source` gives at the start, for all time."""
+
+    source: "Source"
+
+
+Source: TypeAlias = Signal | Law | AtStart
 """What gives an initial or boundary value."""
+Reader: TypeAlias = Callable[[Any, Weights, Mapping[str, Floats]], Any]
+"""Takes a time, the weights, and what a boundary condition reads of the solution."""
+
+
+def symbols_of(source: Source) -> tuple[str, ...]:
+    if isinstance(source, Samples | AtStart):
+        return ()
+    return source.symbols if isinstance(source, Law) else ex.symbols(source)
 
 
 @dataclass(frozen=True)
-class Space:
-    left: float
-    right: float
+class Extent:
+    """The domain along one space axis."""
+
+    low: float
+    high: float
     x: Floats
     """Where the solution is reported."""
     edges: tuple[Mapping[str, Source], Mapping[str, Source]] | None
-    """The prescribed values at `left` and at `right`, by name (`u`, `u_x`). None if periodic."""
+    """The prescribed values at `low` and at `high`, by name (`u`, `u_x`). None if periodic."""
+
+    @property
+    def periodic(self) -> bool:
+        return self.edges is None
+
+
+Space: TypeAlias = tuple[Extent, ...]
 
 
 @dataclass(frozen=True)
@@ -35,11 +60,15 @@ class Scenario:
     initial: Mapping[str, Source]
     inputs: Mapping[str, Signal] = field(default_factory=dict)
     constants: Mapping[str, float] = field(default_factory=dict)
-    space: Space | None = None
+    space: Space = ()
+    run: str | None = None
+    """The run of the result whose parameters to use."""
+    past: Mapping[str, Samples] = field(default_factory=dict)
+    """The measured states, for a delay that reaches back before the start."""
 
     @property
     def edge_sources(self) -> list[Source]:
-        edges = (self.space and self.space.edges) or ()
+        edges = [edge for extent in self.space for edge in extent.edges or ()]
         return [source for edge in edges for source in edge.values()]
 
     def _check_lasts(self, signal: Signal, time: str) -> None:
@@ -50,11 +79,12 @@ class Scenario:
             check_covered(signal.name, time, known, self.times[0], self.times[-1])
 
     def surroundings(
-        self, system: System, symbols: Sequence[str], x: Floats | None
+        self, system: System, symbols: Sequence[str], x: tuple[Floats, ...]
     ) -> Callable[[Any], dict[str, Any]]:
         """A function of time that gives the axes, the constants and the drivers in `symbols`."""
         names = system.names
-        fixed = {**self.constants, **dict.fromkeys(names.space, x)}
+        mesh = (one.ravel() for one in np.meshgrid(*x, indexing="ij"))
+        fixed = {**self.constants, **dict(zip(names.space, mesh, strict=True))}
         drivers = {name: names.split(name) for name in system.drivers(symbols)}
         if missing := sorted({name for name, _ in drivers.values()} - set(self.inputs)):
             example = ",".join(f"{name}=1" for name in missing)
@@ -70,15 +100,23 @@ class Scenario:
         return lambda t: {**fixed, names.time: t, **{n: read(t) for n, read in readers.items()}}
 
     def reader(
-        self, system: System, name: str, source: Source, x: Floats | None
-    ) -> Callable[[Any, Weights], Any]:
-        """The value of `name` that `source` prescribes at `x`, from a time and the weights."""
+        self,
+        system: System,
+        name: str,
+        source: Source,
+        x: tuple[Floats, ...],
+        solved: Collection[str] = (),
+    ) -> Reader:
+        """The value of `name` that `source` prescribes at `x`. It may read the `solved` names."""
         names = system.names
+        if isinstance(source, AtStart):
+            first = self.reader(system, name, source.source, x)
+            return lambda _, weights, __: first(self.times[0], weights, {})
         if isinstance(source, Samples):
             self._check_lasts(source, names.time)
             read = of_time(source, (0, *names.split(name)[1][1:]), names, {}, x)
-            return lambda t, _: read(t)
-        symbols = source.symbols if isinstance(source, Law) else ex.symbols(source)
+            return lambda t, *_: read(t)
+        symbols = [one for one in symbols_of(source) if one not in solved]
         if unknown := [one for one in symbols if names.split(one)[0] in system.states]:
             raise InputError(
                 f"The prescribed value of {name} reads {listing(unknown)}, which is being solved "
@@ -86,8 +124,10 @@ class Scenario:
             )
         around = self.surroundings(system, symbols, x)
         if isinstance(source, Law):
-            return lambda t, weights: source.evaluate(around(t), weights[source.index])
-        return lambda t, _: ex.evaluate(source, around(t))
+            return lambda t, weights, read: source.evaluate(
+                {**around(t), **read}, weights[source.index]
+            )
+        return lambda t, _, read: ex.evaluate(source, {**around(t), **read})
 
 
 @dataclass(frozen=True)
@@ -98,12 +138,14 @@ class Prediction:
     states: tuple[str, ...]
     t: Floats
     """The times reached."""
-    x: Floats | None
+    x: tuple[Floats, ...]
+    """The positions along each space axis. The points are their grid, flattened."""
     path: Floats
     """The solution at the mean weights."""
     band: tuple[Floats, Floats] | None
     """Infinite where too many draws were lost."""
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     def at(self, times: Floats) -> "Prediction":
         keep = np.isin(self.t, times)

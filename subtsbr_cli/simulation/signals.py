@@ -16,6 +16,13 @@ DEGREES = {"cubic": 3, "linear": 1, "hold": 0}
 # Coordinates written to six digits may fall this share of their span short of a round limit.
 RANGE_TOLERANCE = 1e-5
 
+Positions: TypeAlias = tuple[Floats | None, ...]
+"""The coordinates along each space axis. The points are their grid, flattened."""
+
+
+def grid_shape(x: Positions) -> tuple[int, ...]:
+    return tuple(1 if line is None else len(line) for line in x)
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -23,7 +30,7 @@ class Samples:
 
     name: str
     t: Floats | None
-    x: Floats | None
+    x: Positions
     values: Floats
     degree: int = DEGREES["cubic"]
 
@@ -48,13 +55,13 @@ def check_covered(name: str, axis: str, known: Floats, low: float, high: float) 
 
 def _filled(name: str, axis: Floats, values: Floats) -> Floats:
     """`values` with the gaps along its first axis bridged by straight lines."""
-    filled = values.copy()
-    for column in np.flatnonzero(np.isnan(values).any(axis=0)):
-        known = ~np.isnan(values[:, column])
+    filled = values.reshape(len(values), -1).copy()
+    for column in np.flatnonzero(np.isnan(filled).any(axis=0)):
+        known = ~np.isnan(filled[:, column])
         if not known.any():
             raise InputError(f"The data hold no value of {name} where one is needed. Add some.")
-        filled[:, column] = np.interp(axis, axis[known], values[known, column])
-    return filled
+        filled[:, column] = np.interp(axis, axis[known], filled[known, column])
+    return filled.reshape(values.shape)
 
 
 def _spline(samples: Samples, axis: Floats, values: Floats, order: int, degree: int) -> Any:
@@ -68,17 +75,29 @@ def _spline(samples: Samples, axis: Floats, values: Floats, order: int, degree: 
     return lambda at: spline(at, nu=order)
 
 
-def _sampled(samples: Samples, orders: Orders, x: Floats | None) -> OfTime:
+def _regridded(samples: Samples, values: Floats, orders: Orders, x: tuple[Floats, ...]) -> Floats:
+    """A space derivative of `values`, which are some times of `samples`, at the points `x`."""
+    values = values.reshape(-1, *grid_shape(samples.x))
+    # An edge has one position along its normal, which leaves little for the other axis to do.
+    for axis in sorted(range(len(x)), key=lambda axis: len(x[axis])):
+        if (own := samples.x[axis]) is None:
+            values = values.repeat(len(x[axis]), axis + 1) * (not orders[axis])
+        else:
+            lines = values.swapaxes(0, axis + 1)
+            spline = _spline(samples, own, lines, orders[axis], DEGREES["cubic"])
+            values = spline(x[axis]).swapaxes(0, axis + 1)
+    return values.reshape(len(values), -1)
+
+
+def _sampled(samples: Samples, orders: Orders, x: tuple[Floats, ...]) -> OfTime:
     values = samples.values
     if samples.t is None or samples.steady:
         times, values = None, np.fmax.reduce(values, keepdims=True) * (not orders[0])
     else:
         present = ~np.isnan(values).all(axis=1)
         times, values = samples.t[present], values[present]
-    if samples.x is not None and x is not None:
-        values = _spline(samples, samples.x, values.T, orders[1], DEGREES["cubic"])(x).T
-    elif any(orders[1:]):
-        values = 0 * values
+    if x:
+        values = _regridded(samples, values, orders[1:], x)
     if times is None:
         return lambda _: values[0]
     spline = _spline(samples, times, values, orders[0], samples.degree)
@@ -86,7 +105,7 @@ def _sampled(samples: Samples, orders: Orders, x: Floats | None) -> OfTime:
 
 
 def of_time(
-    signal: Signal, orders: Orders, names: Names, fixed: Mapping[str, Any], x: Floats | None
+    signal: Signal, orders: Orders, names: Names, fixed: Mapping[str, Any], x: tuple[Floats, ...]
 ) -> OfTime:
     """A derivative of `signal` at the points `x`. `fixed` holds the constants and `x`."""
     if isinstance(signal, Samples):

@@ -1,1 +1,1 @@
-"""Stage 2: files or a DataFrame to numeric columns."""
+"""Files or a DataFrame to numeric columns."""

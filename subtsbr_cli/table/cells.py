@@ -5,7 +5,7 @@ from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
 
-from subtsbr_cli.table.stamps import match_stamp
+from subtsbr_cli.table.timestamps import MONTHS, match_stamp
 
 # No number or date is longer, and the patterns below stay quick on what is shorter.
 MAX_VALUE_LENGTH = 400
@@ -26,13 +26,20 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _PLAIN_FORMS = str.maketrans("−–－＋．，’\u00a0\u202f\u2009", "---+.,'   ")
+# Short words with small powers, joined as in mg/L, m/s², kg·m^2 and m s-1.
+_POWER = r"(?:\^-?\d|⁻?[¹²³⁴])"
+_FACTOR = rf"[°º]?[^\W\d_¹²³⁴]{{1,4}}{_POWER}?"
+_LATER = rf"(?:[/·*]{_FACTOR}(?:-?\d)?|[ ][^\W\d_]{{1,4}}(?:-\d|{_POWER}))"
+_UNIT = rf"(?:[%‰°$€£¥₹℃℉]|{_FACTOR}|(?=/)|(?<=[ ])[kcm]?m[23]){_LATER}{{0,3}}"
+_REAL = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
+_COMPLEX = re.compile(rf"\(?(?:[-+]?{_REAL} ?(?=[-+]))?(?:\+ ?-|[-+])? ?{_REAL}[ij]\)?")
 _NUMBER = re.compile(
-    r"""(?P<open>\()?(?P<sign>[-+]?)[ ]?
+    r"""(?P<open>\()?(?P<sign>[-+]?)[ ]?(?:(?P<money>[$€£¥₹])[ ]?(?P<late_sign>-)?)?
         (?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d{3}))*+)
         (?:[eEdD](?P<exponent>[-+]?\d+))?
         (?(open)\)|(?P<minus>-)?)
-        [ ]?(?P<unit>%|[°º]?[^\W\d_]{1,4}(?:/[a-z]{1,3})?|°)??
-        (?:\s+\#.*)?""",
+        [ ]?(?P<unit>UNIT)??
+        (?:\s+\#.*)?""".replace("UNIT", _UNIT),
     re.VERBOSE,
 )
 # Groups of three, or India's groups of two before the last.
@@ -65,17 +72,25 @@ class Reading(NamedTuple):
         """The decimal mark, if the cell can be read in only one way."""
         return "." if self.comma is None else "," if self.point is None else None
 
+    @property
+    def torn(self) -> bool:
+        """1,234 and 1.234 are each a fraction under one convention and whole under the other."""
+        return self.mark is None and self.point != self.comma
+
 
 def read_number(cell: str) -> Reading | None:
-    """Read 1.5e3, 1,234.5, 1.234,5, 1 234, 1.5D+03, (1.5), 1.5- and 1.5 V."""
+    """Read 1.5e3, 1,234.5, 1.234,5, 1 234, 1.5D+03, (1.5), 1.5-, $1.50 and 1.5 mg/L."""
     if len(cell) > MAX_VALUE_LENGTH:
         return None
     match = _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_FORMS))
     if not match:
         return None
-    bracket, sign, digits, exponent, minus, unit = match.groups("")
-    if sign and (bracket or minus):
+    bracket, sign, money, late_sign, digits, exponent, minus, unit = match.groups("")
+    if bool(sign) + bool(late_sign) + bool(bracket or minus) > 1:
         return None
+    if unit[:3].lower() in MONTHS and match_stamp(cell):
+        return None
+    sign, unit = sign or late_sign, money + unit
     form = f"{'-' if bracket or minus else sign}%se{exponent or 0}"
     point = float(form % digits.translate(_FROM_POINT)) if _WITH_POINT.fullmatch(digits) else None
     comma = float(form % digits.translate(_FROM_COMMA)) if _WITH_COMMA.fullmatch(digits) else None
@@ -83,6 +98,13 @@ def read_number(cell: str) -> Reading | None:
         # Nobody groups thousands before an exponent.
         point, comma = (None if "," in digits else point), (None if "." in digits else comma)
     return None if point is None and comma is None else Reading(point, comma, unit)
+
+
+def read_complex(cell: str) -> complex | None:
+    """Read 1+2j, (1+2j) and 1 - 2i."""
+    if len(cell) > MAX_VALUE_LENGTH or not _COMPLEX.fullmatch(cell.strip()):
+        return None
+    return complex(re.sub(r"[\s()]", "", cell).replace("+-", "-").replace("i", "j"))
 
 
 def is_missing(cell: str) -> bool:
@@ -104,6 +126,6 @@ def _kind(shape: bytes) -> Kind:
     cell = shape.decode()
     if is_missing(cell):
         return Kind.MISSING
-    if read_number(cell):
+    if read_number(cell) or read_complex(cell) is not None:
         return Kind.NUMBER
     return Kind.STAMP if match_stamp(cell) else Kind.TEXT

@@ -1,13 +1,11 @@
 """Columns of labels, and the runs that they tell apart."""
 
-from collections.abc import Sequence
-from pathlib import PurePath
-
 import numpy as np
 import pandas as pd
 
 from subtsbr_cli.arrays import Ints
-from subtsbr_cli.table.sheet import Cells, Sheet
+from subtsbr_cli.errors import shortened
+from subtsbr_cli.table.sheet import Cells, Places
 
 
 def _label(cell: object) -> str:
@@ -33,23 +31,17 @@ def _run_labels(cells: Cells) -> tuple[Ints, list[str]]:
     return codes, labels
 
 
-def split_runs(sheet: Sheet, columns: Sequence[int]) -> tuple[Ints, list[str]]:
+def split_runs(rows: int, keys: Places) -> tuple[Ints, list[str]]:
     """Each row's run, or -1 if it lacks a label, and what each run is called."""
-    run, names = np.zeros(len(sheet.line), np.int64), [""]
-    for column in columns:
+    run, names = np.zeros(rows, np.int64), [""]
+    for sheet, column in keys:
         codes, labels = _run_labels(sheet.cells[column])
         known = (run >= 0) & (codes >= 0)
         crossed, pairs = pd.factorize(run[known] * len(labels) + codes[known])
         run = np.full(len(run), -1)
         run[known] = crossed
         names = [
-            f"{names[before]}, {sheet.title(column)}={labels[label]}".removeprefix(", ")
+            f"{names[before]}, {sheet.title(column)}={shortened(labels[label])}".removeprefix(", ")
             for before, label in (divmod(pair, len(labels)) for pair in pairs.tolist())
         ]
     return run, names
-
-
-def file_labels(sheets: Sequence[Sheet]) -> list[str]:
-    """The files' names, or their paths where names alone would not tell them apart."""
-    names = [PurePath(sheet.name).name for sheet in sheets]
-    return names if len(set(names)) == len(names) else [sheet.name for sheet in sheets]

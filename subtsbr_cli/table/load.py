@@ -1,71 +1,95 @@
-"""A config's files, or a DataFrame, to a `Table`."""
+"""A config's files, or data held in memory, to a `Table`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
-from subtsbr_cli.config.schema import Config
-from subtsbr_cli.errors import InputError, Notice
-from subtsbr_cli.table.choosing import Chooser
-from subtsbr_cli.table.frame import frame_sheet
-from subtsbr_cli.table.labels import file_labels, split_runs
-from subtsbr_cli.table.matching import (
-    claimed_headers,
-    match_variables,
-    missing_column,
-    other_places,
-)
-from subtsbr_cli.table.numbers import read_numbers, unreadable_notice
-from subtsbr_cli.table.read import read_sheet
-from subtsbr_cli.table.sheet import Places, Sheet, counted, line_list
-from subtsbr_cli.table.sources import data_paths, read_contents
+from subtsbr_cli.config.schema import TableSettings
+from subtsbr_cli.errors import InputError, Notice, shown
+from subtsbr_cli.table.matching import claimed_headers, missing_column
+from subtsbr_cli.table.readers.in_memory import memory_sheets
+from subtsbr_cli.table.readers.read import read_sheets
+from subtsbr_cli.table.row_filter import RowFilter
+from subtsbr_cli.table.runs import find_runs, stepped_times
+from subtsbr_cli.table.sheet import Places, Sheet, counted, line_list, lone_column
+from subtsbr_cli.table.side_by_side import Part, split_parts
+from subtsbr_cli.table.sources import read_contents
 from subtsbr_cli.table.table import Table
-from subtsbr_cli.table.times import (
-    compact_dates,
-    holds_stamps,
-    read_seconds,
-    serial_date_notices,
-    time_unit,
-)
+from subtsbr_cli.table.values import joined, variable_values
+from subtsbr_cli.workers import Serial, Workers
 
-__all__ = ["data_paths", "load_table", "read_contents"]
+# A fault that every column of a wide file shares is reported for this many of them.
+MAX_NOTICES = 12
 
 
 def load_table(
-    config: Config, frame: pd.DataFrame | None = None, contents: Mapping[str, bytes] | None = None
+    settings: TableSettings,
+    frame: object = None,
+    contents: Mapping[str, bytes] | None = None,
+    workers: Workers | None = None,
 ) -> Table:
-    """Read the columns that `config` declares.
+    """Read the columns that `settings` declares.
 
     The data is `frame` if given, else `contents` as from `read_contents`, else the config's files.
+    `workers` read the chunks of a large field.
     """
-    sheets = _sheets(config, frame, contents)
+    return reduced_table(_sheets(settings, frame, contents), settings, workers)
+
+
+def reduced_table(
+    sheets: Sequence[Sheet], settings: TableSettings, workers: Workers | None = None
+) -> Table:
+    """As `table_of`, with each large field reduced first."""
+    if any(sheet.grid for sheet in sheets):
+        from subtsbr_cli.table.large.reduction import reduced_sheets
+
+        sheets = reduced_sheets(sheets, settings, workers or Serial())
+    return table_of(sheets, settings)
+
+
+def table_of(sheets: Sequence[Sheet], settings: TableSettings) -> Table:
     notices = [notice for sheet in sheets for notice in sheet.notices]
-    places = _variable_places(sheets, config)
-    columns = {name: _values(name, place, config, notices) for name, place in places.items()}
+    parts = [part for sheet in sheets for part in split_parts(sheet, settings)]
+    places = _variable_places(parts, settings)
+    columns = {
+        name: variable_values(name, place, settings, notices) for name, place in places.items()
+    }
     for name, values in list(columns.items()):
         if np.isnan(values).all():
-            _refuse_empty(name, places[name], config)
+            _refuse_empty(name, places[name], settings)
             del columns[name]
+    runs, labels = find_runs(parts, settings)
+    run = joined(runs)
+    if settings.data.step:
+        variables = settings.variables
+        _refuse_two_times(sheets, settings)
+        positions = {axis: columns[axis] for axis in variables.space if axis in columns}
+        times = stepped_times(parts, run, positions, settings.data.step)
+        columns = {variables.time: times, **columns}
+        places[variables.time] = [lone_column(sheets[0], "data.step", times)]
 
-    meets = Chooser(sheets, places, columns, config).rows
-    run, labels = _runs(sheets, config, places)
-    keep = run >= 0
-    chosen = np.ones(len(run), bool)
-    if config.data.where:
-        chosen = meets(config.data.where, "data.where")
+    meets = RowFilter([part.sheet for part in parts], places, columns, settings).rows
+    chosen = _within_runs(parts, columns, settings)
+    lengths = [len(part.sheet.line) for part in parts]
+    if settings.data.where:
+        reduced = np.repeat([part.sheet.reduced for part in parts], lengths)
+        chosen &= reduced | meets(settings.data.where, "data.where")
         if not chosen.any():
             raise InputError(
-                f"data.where: none of the {counted(len(run), 'row')} meets '{config.data.where}'. "
-                "Loosen the condition."
+                f"data.where: none of the {counted(len(run), 'row')} meets "
+                f"'{settings.data.where}'. Loosen the condition."
             )
-    source = np.repeat(np.arange(len(sheets)), [len(sheet.line) for sheet in sheets])
-    line = _joined([sheet.line for sheet in sheets])
+    sources = {sheet.source.path: sheet.source for sheet in sheets}
+    numbers = {path: number for number, path in enumerate(sources)}
+    owners = [numbers[part.sheet.source.path] for part in parts]
+    source = np.repeat(owners, lengths) if any(owners) else np.zeros(len(run), np.int64)
+    line = joined([part.sheet.line for part in parts])
+    keep = run >= 0
     if (unlabelled := chosen & ~keep).any():
-        notices += _unlabelled_notices(sheets, source[unlabelled], line[unlabelled])
+        owner = np.repeat(np.arange(len(parts)), lengths)[unlabelled]
+        notices += _unlabelled_notices([part.sheet for part in parts], owner, line[unlabelled])
     keep &= chosen
     if not keep.any():
         raise InputError("data.run: no row has a label in these columns. Name other columns.")
@@ -74,104 +98,97 @@ def load_table(
         rows = keep
         run, used = pd.factorize(run[keep])
         labels = [labels[index] for index in used]
-    wheres = dict.fromkeys(target.where for target in config.resolved_targets() if target.where)
     return Table(
         columns={name: values[rows] for name, values in columns.items()},
-        headers={name: places[name][0][0].title(places[name][0][1]) for name in columns},
-        masks={text: meets(text, "where")[rows] for text in wheres},
+        headers={name: _title(places[name]) for name in columns},
+        masks={text: meets(text, "where")[rows] for text in settings.conditions},
         run=run,
         run_labels=tuple(labels),
         source=source[rows],
         line=line[rows],
-        sources=tuple(sheet.source for sheet in sheets),
-        notices=tuple(notices),
+        sources=tuple(sources.values()),
+        notices=_capped(list(dict.fromkeys(notices))),
     )
 
 
 def _sheets(
-    config: Config, frame: pd.DataFrame | None, contents: Mapping[str, bytes] | None
+    settings: TableSettings, frame: object, contents: Mapping[str, bytes] | None
 ) -> list[Sheet]:
+    wanted = claimed_headers(settings.variables)
     if frame is not None:
-        return [frame_sheet(frame, config.data, config.variables.time)]
-    contents = read_contents(config) if contents is None else contents
+        return memory_sheets(frame, settings, wanted)
+    contents = read_contents(settings) if contents is None else contents
     if not contents:
         raise InputError("data.path is missing. Name the file, as in data: measurements.csv.")
-    wanted = claimed_headers(config.variables)
-    return [read_sheet(path, raw, config.data, wanted) for path, raw in contents.items()]
+    files = (read_sheets(path, raw, settings.data, wanted) for path, raw in contents.items())
+    return [sheet for sheets in files for sheet in sheets]
 
 
-def _joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+def _capped(notices: list[Notice]) -> tuple[Notice, ...]:
+    rest = notices[MAX_NOTICES:]
+    return (
+        *notices[:MAX_NOTICES],
+        *(
+            Notice(code, f"Other columns or files gave more such warnings, such as: {message}")
+            for code, message in {one.code: one.message for one in reversed(rest)}.items()
+        ),
+    )
 
 
-def _variable_places(sheets: list[Sheet], config: Config) -> dict[str, Places]:
-    matches = [match_variables(sheet, config) for sheet in sheets]
-    names = config.variables.names
-    found = dict.fromkeys(name for match in matches for name in match)
-    places: dict[str, Places] = {}
-    for name in dict.fromkeys([*names.axes, *names.measured, *found]):
-        if name in found:
-            for sheet, match in zip(sheets, matches, strict=True):
-                if name not in match:
-                    fix = "Other files have one. Give every file the same columns."
-                    raise missing_column(sheet, name, name, fix)
-            places[name] = [(one, match[name]) for one, match in zip(sheets, matches, strict=True)]
-    return places
+def _title(places: Places) -> str:
+    (sheet, column), others = places[0], {at for one, at in places if one is places[0][0]}
+    return sheet.title(column) + f" and {len(others) - 1} more" * (len(others) > 1)
 
 
-def _values(name: str, places: Places, config: Config, notices: list[Notice]) -> Floats:
-    timed = name == config.variables.time
-    if timed and any(holds_stamps(sheet.cells[column]) for sheet, column in places):
-        parts, raised = read_seconds(places, config.data.date_order)
-        notices += raised
-        return np.asarray(_joined(parts) / time_unit(config))
-    parts = []
-    for sheet, column in places:
-        numbers = read_numbers(sheet, column)
-        if numbers.mostly_text:
-            raise sheet.error(
-                column,
-                numbers.unreadable[0],
-                f"is not a number{', date or clock time' if timed else ''}, nor is most of the "
-                f"column. Map '{name}' to another column in variables.columns, or check "
-                "data.decimal and data.delimiter.",
-            )
-        if len(numbers.unreadable):
-            notices.append(unreadable_notice(sheet, column, numbers.unreadable, "a number"))
-        if timed:
-            notices += serial_date_notices(sheet, column, numbers.values)
-        parts.append(numbers.values)
-    values = _joined(parts)
-    seconds = compact_dates(values, places[0][0].headers[places[0][1]]) if timed else values
-    return values if seconds is values else seconds / time_unit(config)
-
-
-def _refuse_empty(name: str, places: Places, config: Config) -> None:
-    """Only a derivative that the config never asked for may have an empty column."""
-    variables = config.variables
-    if name in (*variables.names.declared, *map(variables.names.canonical, variables.columns)):
-        sheet, column = places[0]
+def _refuse_two_times(sheets: Sequence[Sheet], settings: TableSettings) -> None:
+    time = settings.variables.time
+    if time in settings.variables.columns or any(time in sheet.headers for sheet in sheets):
         raise InputError(
-            f"{sheet.name}: the column '{sheet.title(column)}' holds no numbers. Leave '{name}' "
-            "out, or map it to another column in variables.columns."
+            f"data.step is for a file with no time column, but '{time}' has one. Remove "
+            "data.step or, to ignore that column, give variables.time another name."
         )
 
 
-def _runs(
-    sheets: list[Sheet], config: Config, variables: Mapping[str, Places]
-) -> tuple[Ints, list[str]]:
-    keys = [
-        variables.get(str(key)) or other_places(sheets, key, "data.run", config)
-        for key in config.data.run
-    ]
-    runs: list[Ints] = []
-    labels: list[str] = []
-    for index, (sheet, file) in enumerate(zip(sheets, file_labels(sheets), strict=True)):
-        run, names = split_runs(sheet, [places[index][1] for places in keys])
-        runs.append(np.where(run < 0, run, run + len(labels)) if labels else run)
-        prefix = f"{file}, " if len(sheets) > 1 else ""
-        labels += [prefix + name if name else file for name in names]
-    return _joined(runs), labels
+def _within_runs(
+    parts: Sequence[Part], columns: Mapping[str, Floats], settings: TableSettings
+) -> Bools:
+    """All rows but the empty cells above and below a run that is shorter than those beside it."""
+    within = np.ones(sum(len(part.sheet.line) for part in parts), bool)
+    start = 0
+    for part in parts:
+        rows = slice(start, start := start + len(part.sheet.line))
+        own = [columns[name][rows] for name in part.listed if name in settings.variables.states]
+        if own and not settings.variables.space:
+            held = np.asarray(~np.isnan(own).all(axis=0))
+            if settings.data.across != settings.variables.time:
+                held = np.maximum.accumulate(held) & np.maximum.accumulate(held[::-1])[::-1]
+            within[rows] = held
+    return within
+
+
+def _variable_places(parts: Sequence[Part], settings: TableSettings) -> dict[str, Places]:
+    names = settings.variables.names
+    found = dict.fromkeys(name for part in parts for name in part.places)
+    places: dict[str, Places] = {}
+    for name in dict.fromkeys([*names.axes, *names.measured, *found]):
+        if name in found:
+            for part in parts:
+                if name not in part.places:
+                    fix = "Other files or sheets have one. Give them all the same columns."
+                    raise missing_column(part.sheet, name, name, fix)
+            places[name] = [part.places[name] for part in parts]
+    return places
+
+
+def _refuse_empty(name: str, places: Places, settings: TableSettings) -> None:
+    """Only a derivative that the config never asked for may have an empty column."""
+    variables = settings.variables
+    if name in (*variables.names.declared, *map(variables.names.canonical, variables.columns)):
+        sheet, column = places[0]
+        raise InputError(
+            f"{sheet.name}: the column {shown(sheet.title(column))} holds no numbers. Leave "
+            f"'{name}' out, or map it to another column in variables.columns."
+        )
 
 
 def _unlabelled_notices(sheets: list[Sheet], source: Ints, line: Ints) -> list[Notice]:

@@ -1,13 +1,16 @@
 """Which column each name in the config refers to."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
-from subtsbr_cli.config.schema import Config, Variables
-from subtsbr_cli.errors import InputError, listing, suggest
+from subtsbr_cli.config.schema import TableSettings, Variables
+from subtsbr_cli.config.values import one_or_many
+from subtsbr_cli.errors import InputError, listing, shown, suggest
 from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER
 from subtsbr_cli.table.sheet import Places, Sheet, counted
-from subtsbr_cli.table.wording import folded, is_time_header, tidied
+from subtsbr_cli.table.vocabulary import folded, is_time_header, tidied
 
 
 def find_column(sheet: Sheet, header: str | int, key: str, taken: set[str]) -> int | None:
@@ -43,13 +46,15 @@ def find_column(sheet: Sheet, header: str | int, key: str, taken: set[str]) -> i
 
 
 def missing_column(sheet: Sheet, name: str, header: str, fix: str) -> InputError:
-    asked = f"'{header}'" if header == name else f"'{header}' for '{name}'"
+    asked = shown(header) if header == name else f"{shown(header)} for {shown(name)}"
     headers = [header for header in sheet.headers if header]
     found = (
         suggest(header, headers)
         if headers
         else f"No header was found above its {counted(len(sheet.headers), 'column')}."
     )
+    if left_out := sheet.source.dialect.get("left out"):
+        found += f" Left out: {left_out}."
     return InputError(f"{sheet.name}: there is no column {asked}. {found} {fix}")
 
 
@@ -57,12 +62,15 @@ def claimed_headers(variables: Variables) -> set[str]:
     """The headers that the declared variables ask for."""
     names = variables.names
     asked = {**{name: name for name in (*names.axes, *names.measured)}, **variables.columns}
-    return {header for header in asked.values() if isinstance(header, str)}
+    every = (one for given in asked.values() for one in one_or_many(given))
+    return {header for header in every if isinstance(header, str)}
 
 
-def match_variables(sheet: Sheet, config: Config) -> dict[str, int]:
-    """The column of each variable and derivative that has one."""
-    variables = config.variables
+def match_variables(
+    sheet: Sheet, settings: TableSettings, apart: Collection[str]
+) -> dict[str, int]:
+    """The column of each variable and derivative that has one, but for those read `apart`."""
+    variables = settings.variables
     names, taken = variables.names, claimed_headers(variables)
     if any(map(is_time_header, sheet.headers)):
         # Beside a column called Time, T is a temperature and no spelling of t.
@@ -70,6 +78,8 @@ def match_variables(sheet: Sheet, config: Config) -> dict[str, int]:
     columns: dict[str, int] = {}
 
     def claim(name: str, header: str | int, *, required: bool) -> None:
+        if name in apart or names.canonical(name) in apart:
+            return
         key = f"variables.columns.{name}"
         column = find_column(sheet, header, key, taken)
         if column is not None and name not in variables.columns and column in columns.values():
@@ -84,20 +94,22 @@ def match_variables(sheet: Sheet, config: Config) -> dict[str, int]:
             raise missing_column(sheet, name, str(header), fix)
 
     for name, header in variables.columns.items():
-        if name not in names.constants:
+        if name not in names.constants and not isinstance(header, tuple):
             claim(name, header, required=True)
     # Exact headers are claimed first, so that no near match takes their column.
     for name in sorted((*names.measured, *names.axes), key=lambda name: name not in sheet.headers):
         if name not in columns:
             claim(name, name, required=name in names.measured)
-    for header in sheet.headers:
+    stems = tuple(f"{name.lower()}_" for name in names.measured if name not in apart)
+    for header in (header for header in sheet.headers if header.lower().startswith(stems)):
         derivative = _derivative_spelt(header, variables, sheet.headers)
         if derivative and names.canonical(derivative) not in columns:
             claim(derivative, header, required=False)
     if columns.keys() <= set(names.declared):
         # A saved config spells out the default `time: t`, even for a law that has no time in it.
-        timeless = all(target.target in names.declared for target in config.resolved_targets())
-        explicit = "time" in variables.model_fields_set and not (timeless and names.time == "t")
+        explicit = "time" in variables.model_fields_set and not (
+            settings.algebraic and names.time == "t"
+        )
         named = (names.time,) if explicit else ()
         for name in (*named, *names.space):
             if name not in columns:
@@ -121,11 +133,13 @@ def _derivative_spelt(header: str, variables: Variables, headers: tuple[str, ...
     return None
 
 
-def other_places(sheets: list[Sheet], header: str | int, key: str, config: Config) -> Places:
+def other_places(
+    sheets: list[Sheet], header: str | int, key: str, settings: TableSettings
+) -> Places:
     """A column that is not a variable's."""
     places = []
     for sheet in sheets:
-        column = find_column(sheet, header, key, claimed_headers(config.variables))
+        column = find_column(sheet, header, key, claimed_headers(settings.variables))
         if column is None:
             quoting = "" if key == "data.run" else " Put text in 'quotes', a header in `backticks`."
             raise missing_column(sheet, str(header), str(header), f"Correct {key}.{quoting}")

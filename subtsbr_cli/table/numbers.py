@@ -9,6 +9,7 @@ import pandas as pd
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.errors import Notice
 from subtsbr_cli.table.cells import Reading, is_missing, read_number
+from subtsbr_cli.table.decimal_mark import settle_mark
 from subtsbr_cli.table.sheet import Sheet, counted, line_list, text_rows
 
 _SWITCHES = {"true": "1", "false": "0", "on": "1", "off": "0"}
@@ -21,6 +22,7 @@ class Numbers:
     unreadable: Ints
     unit: str = ""
     """The unit that the cells carry, as in 1.5 V."""
+    notices: tuple[Notice, ...] = ()
 
     @property
     def mostly_text(self) -> bool:
@@ -49,18 +51,16 @@ def read_numbers(sheet: Sheet, column: int) -> Numbers:
     unit = units.most_common(1)[0][0]
     readings = [reading if reading and reading.unit == unit else None for reading in readings]
 
-    mark = sheet.marks.decimal
-    if not sheet.marks.given:
-        torn = next((at for at, reading in enumerate(readings) if _is_torn(reading)), None)
-        if torn is not None:
-            mark = _settle(sheet, column, int(rows[np.argmax(codes == torn)]), readings)
+    mark, notices = sheet.marks.decimal, list[Notice]()
+    if not sheet.marks.given and any(reading and reading.torn for reading in readings):
+        mark = settle_mark(sheet, column, rows, codes, readings, notices)
     numbers = np.array([_value(reading, mark, sheet.marks.given) for reading in readings])
     unreadable = np.isnan(numbers)
     for at in np.flatnonzero(unreadable):
         unreadable[at] = not is_missing(texts[at])
     values = cells.copy()
     values[rows] = numbers[codes]
-    return Numbers(_finite(values), rows[unreadable[codes]], unit)
+    return Numbers(_finite(values), rows[unreadable[codes]], unit, tuple(notices))
 
 
 def _finite(cells: Floats) -> Floats:
@@ -70,37 +70,6 @@ def _finite(cells: Floats) -> Floats:
         values = np.array([float(str(cell)) for cell in cells])
     infinite = np.isinf(values)
     return np.where(infinite, np.nan, values) if infinite.any() else values
-
-
-def _is_torn(reading: Reading | None) -> bool:
-    """1,234 and 1.234 are each a fraction under one convention and whole under the other."""
-    return reading is not None and reading.mark is None and reading.point != reading.comma
-
-
-def _settle(sheet: Sheet, column: int, row: int, readings: list[Reading | None]) -> str:
-    """The decimal mark of a column whose cell at `row` can be read in two ways."""
-    marks = sheet.marks
-    found = [reading for reading in readings if reading]
-    proven = {reading.mark for reading in found if reading.mark}
-    if len(proven) == 1:
-        return proven.pop()
-    written = "," if "," in sheet.cells[column][row] else "."
-    # Beside 1.050, a bare 975 suggests thousands: a fixed format would have written 975.000.
-    bare = any(reading.point == reading.comma for reading in found)
-    if not proven:
-        if marks.decimal == written or marks.thousands == "":
-            return written
-        if marks.decimal and (bare or marks.delimiter == written):
-            return marks.decimal
-        usual = "," if marks.delimiter == ";" else "."
-        if marks.decimal is None and (written == usual or (written == "." and not bare)):
-            return written
-    raise sheet.error(
-        column,
-        row,
-        f"may have a decimal mark or a thousands mark. Set data.decimal to '{written}' if it is "
-        f"a fraction, or to '{',' if written == '.' else '.'}' if it is whole.",
-    )
 
 
 def _value(reading: Reading | None, mark: str | None, given: bool) -> float:

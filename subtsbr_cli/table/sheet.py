@@ -1,23 +1,44 @@
 """One file or DataFrame as named columns of cells, before any is given a meaning."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from subtsbr_cli.arrays import Ints
-from subtsbr_cli.errors import InputError, Notice, listing
+from subtsbr_cli.config.data import Data
+from subtsbr_cli.errors import InputError, Notice, listing, shortened, shown
 from subtsbr_cli.table.table import Source
+
+if TYPE_CHECKING:
+    from subtsbr_cli.table.readers.array_grid import ArrayGrid
 
 FRAME = "<DataFrame>"
 # Enough lines to show a pattern; the count tells the rest.
 MAX_LINES_LISTED = 8
-MAX_CELL_SHOWN = 60
+# What a cell takes once it is a number.
+CELL_BYTES = 8
 
 Cells: TypeAlias = NDArray[Any]
 """Numbers, datetimes or timedeltas; or objects, each a number or a `str`. NaN is an empty cell."""
+
+
+class NoTableError(InputError):
+    """There are no rows of numbers, as on a workbook's sheet of notes."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a reader is told besides the content."""
+
+    path: str
+    data: Data
+    wanted: Collection[str]
+    """Headers to expect."""
+    enough: int | None = None
+    """A reader may stop after about this many cells."""
 
 
 @dataclass(frozen=True)
@@ -42,17 +63,32 @@ class Sheet:
     line: Ints
     marks: Marks = Marks()
     notices: tuple[Notice, ...] = ()
+    line_word: str = "line"
+    part: str = ""
+    """Its name, in a file that has sheets."""
+    blocks: int | None = None
+    """The column made from lines of text that label the rows below them."""
+    lost: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """Lines that held a row which could not be used, in order."""
+    cut: bool = False
+    """Whether its reader stopped when it had enough."""
+    grid: "ArrayGrid | None" = None
+    """All the points, if they are too many to hold. The rows are then only a few of them."""
+    reduced: bool = False
+    """Whether the rows were made from such a grid, and so already meet `data.where`."""
+    earliest: Mapping[int, Cells] = field(default_factory=dict)
+    """For a column of dates that was thinned or cut, the one that times are counted from."""
 
     @property
-    def name(self) -> str:
+    def file(self) -> str:
         return source_name(self.source.path)
 
     @property
-    def line_word(self) -> str:
-        return "row" if self.source.path == FRAME else "line"
+    def name(self) -> str:
+        return f"{self.file}, sheet {shown(self.part)}" if self.part else self.file
 
     def title(self, column: int) -> str:
-        return self.headers[column] or f"column {column + 1}"
+        return shortened(self.headers[column]) or f"column {column + 1}"
 
     def place(self, column: int, row: int) -> str:
         """Where a cell is and what it holds, to begin a message."""
@@ -64,13 +100,13 @@ class Sheet:
         return InputError(f"{self.place(column, row)} {complaint}")
 
 
+def lone_column(sheet: Sheet, header: str, cells: Cells) -> tuple[Sheet, int]:
+    """A column that the file does not have, beside the rows of `sheet`."""
+    return replace(sheet, headers=(header,), cells=(cells,), units={}, earliest={}), 0
+
+
 def source_name(path: str) -> str:
     return "standard input" if path == "-" else path
-
-
-def shown(cell: object) -> str:
-    text = str(cell).strip()
-    return repr(text if len(text) <= MAX_CELL_SHOWN else text[:MAX_CELL_SHOWN] + "...")
 
 
 def counted(count: int, noun: str) -> str:
@@ -87,6 +123,9 @@ def text_rows(cells: Cells) -> Ints:
         return np.empty(0, np.int64)
     return np.flatnonzero(np.fromiter(map(str.__instancecheck__, cells), bool, len(cells)))
 
+
+Tables: TypeAlias = Mapping[str, Callable[[], Sheet]]
+"""How to read each sheet of a file, by name. A format without sheets has the one name ""."""
 
 Places = Sequence[tuple[Sheet, int]]
 """One column in each sheet."""

@@ -1,14 +1,17 @@
 """Finds the files that `data.path` names and reads their bytes."""
 
 import glob
+import hashlib
+import io
 import re
 import sys
-from io import BufferedIOBase
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import IO
 
-from subtsbr_cli.config.schema import Config
-from subtsbr_cli.errors import InputError
+from subtsbr_cli.config.schema import TableSettings
+from subtsbr_cli.errors import InputError, SubtsbrError
 from subtsbr_cli.limits import MAX_DATA_BYTES
 
 STANDARD_INPUT = "-"
@@ -16,6 +19,53 @@ STANDARD_INPUT = "-"
 STANDARD_INPUT_FILE = Path("/dev/stdin")
 # Streams are read in pieces of this size, so that an endless one is refused at the limit.
 READ_BYTES = 1 << 20
+# The start of a file shows its format and, with its size and its end, tells it from another.
+HEAD_BYTES = 1 << 12
+
+
+class FileHead(bytes):
+    """The first bytes of a file that is too large to hold. They stand in for its content."""
+
+    path: Path
+    size: int
+    _tail: bytes
+
+    @classmethod
+    def of(cls, path: Path) -> "FileHead":
+        with path.open("rb") as file:
+            head = cls(file.read(HEAD_BYTES))
+            head.path, head.size = path.resolve(), file.seek(0, io.SEEK_END)
+            file.seek(max(head.size - HEAD_BYTES, 0))
+            head._tail = file.read()
+        return head
+
+    def checked_path(self) -> Path:
+        """The path, if it leads to the same file from this process."""
+        try:
+            now = FileHead.of(self.path)
+            if (now, now.size, now._tail) == (self, self.size, self._tail):
+                return self.path
+            cause = "it is not the file that the run began with"
+        except OSError as error:
+            cause = str(error.strerror)
+        raise SubtsbrError(
+            f"{self.path} cannot be read in chunks ({cause}). It must not change during the run, "
+            "and every Dask worker must see it at this path. Put it on a shared disk, or run "
+            "without --scheduler."
+        )
+
+    @cached_property
+    def sha256(self) -> str:
+        with self.checked_path().open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def openable(content: bytes) -> Path | io.BytesIO:
+    return content.checked_path() if isinstance(content, FileHead) else io.BytesIO(content)
+
+
+def content_hash(content: bytes) -> str:
+    return content.sha256 if isinstance(content, FileHead) else hashlib.sha256(content).hexdigest()
 
 
 def _natural(path: Path) -> list[tuple[int, str]]:
@@ -50,21 +100,31 @@ def _matches(entry: str, folder: Path) -> list[Path]:
     return sorted(found, key=_natural)
 
 
-def _entries(config: Config) -> list[Path | None]:
+def _entries(settings: TableSettings) -> list[Path | None]:
     """Each source once, in order. None is standard input."""
     found: dict[Path | None, Path | None] = {}
-    for entry in config.data.path:
+    for entry in settings.data.path:
         if entry == STANDARD_INPUT:
             found[None] = None
         else:
-            for path in _matches(entry, config.folder):
-                found.setdefault((config.folder / path).resolve(), path)
+            for path in _matches(entry, settings.folder):
+                found.setdefault((settings.folder / path).resolve(), path)
     return list(found.values())
 
 
-def data_paths(config: Config) -> tuple[Path, ...]:
+def data_paths(settings: TableSettings) -> tuple[Path, ...]:
     """The files that `data.path` resolves to, without standard input."""
-    return tuple(config.folder / path for path in _entries(config) if path is not None)
+    return tuple(settings.folder / path for path in _entries(settings) if path is not None)
+
+
+def read_source(path: Path | None, max_points: int) -> bytes:
+    """As `read_bytes`, but only the head of a file that has an array of over `max_points`."""
+    from subtsbr_cli.table.readers.formats import holds_large_array
+
+    with suppress(OSError, ValueError):
+        if path and path.is_file() and holds_large_array(head := FileHead.of(path), max_points):
+            return head
+    return read_bytes(path)
 
 
 def read_bytes(path: Path | None) -> bytes:
@@ -93,7 +153,7 @@ def read_bytes(path: Path | None) -> bytes:
     return content
 
 
-def read_bounded(stream: IO[bytes] | BufferedIOBase, expected: int = 0) -> bytes | None:
+def read_bounded(stream: IO[bytes] | io.BufferedIOBase, expected: int = 0) -> bytes | None:
     """All of `stream`, or None once it passes the limit."""
     pieces: list[bytes] = []
     total = 0
@@ -106,15 +166,22 @@ def read_bounded(stream: IO[bytes] | BufferedIOBase, expected: int = 0) -> bytes
     return None
 
 
-def read_contents(config: Config, piped: bytes | None = None) -> dict[str, bytes]:
+def read_contents(settings: TableSettings, piped: bytes | None = None) -> dict[str, bytes]:
     """The raw bytes of each source, by `Source.path`. `piped` is standard input, if already read.
 
     Paths stay relative to the config, so that a result does not depend on the working folder.
     """
     contents = {}
-    for path in _entries(config):
+    for path in _entries(settings):
         if path is None:
             contents[STANDARD_INPUT] = read_bytes(None) if piped is None else piped
+        elif settings.variables.space:
+            contents[str(path)] = read_source(settings.folder / path, settings.data.max_points)
         else:
-            contents[str(path)] = read_bytes(config.folder / path)
+            contents[str(path)] = read_bytes(settings.folder / path)
     return contents
+
+
+def combined_hash(hashes: list[str]) -> str:
+    """One file's own hash, or a hash of the hashes of several."""
+    return hashes[0] if len(hashes) == 1 else hashlib.sha256("".join(hashes).encode()).hexdigest()

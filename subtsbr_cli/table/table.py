@@ -16,6 +16,8 @@ class Source:
     sha256: str
     dialect: Mapping[str, str]
     """How the file was read, in words: encoding, delimiter, header line and so on."""
+    reduction: str | None = None
+    """How a field too large to hold was made smaller, in words."""
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,17 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.config.schema import Config
+from subtsbr_cli.config.data import Data
+from subtsbr_cli.config.schema import Variables
 from subtsbr_cli.errors import InputError, Notice
 from subtsbr_cli.table.cells import Kind, is_missing, kind
+from subtsbr_cli.table.digit_stamps import DATE_HEADER, digit_seconds
 from subtsbr_cli.table.numbers import unreadable_notice
-from subtsbr_cli.table.sheet import Cells, Places, Sheet
-from subtsbr_cli.table.stamps import Fields, match_stamp, split_stamps
+from subtsbr_cli.table.sheet import Cells, Places, Sheet, lone_column
+from subtsbr_cli.table.summer_time import clock_changes
+from subtsbr_cli.table.timestamps import LEAP_YEAR, Fields, match_stamp, split_stamps
 from subtsbr_cli.terms.units import seconds_in
 
 DAY, HOUR = 86_400.0, 3_600.0
@@ -22,11 +24,12 @@ PROBE_CELLS = 15
 MAX_BACKWARD_SHARE = 0.2
 # Stamps go down to nanoseconds; further digits are rounding error.
 DECIMALS = 9
+# A float holds no more of a second, behind the digits of a date.
+DIGIT_DECIMALS = 6
 # A spreadsheet's day numbers for 1982 and 2064.
 SERIAL_DAYS = (30_000, 60_000)
-# Dates written without separators, from 1800 to 2099.
-COMPACT_DATES = (18_000_101, 20_991_231)
-DATE_HEADER = "(?i)date|datum|timestamp"
+# A series by months changes its month at nearly every step, and one by days or weeks seldom.
+MIN_MONTHLY_SHARE = 0.5
 
 
 def _probe(cells: Cells) -> list[str]:
@@ -51,7 +54,10 @@ def _part(cells: Cells) -> str | None:
     if probe and all(text.upper() in ("AM", "PM") for text in probe):
         return "half"
     found = [match.groupdict() for match in map(match_stamp, probe) if match]
-    parts = {(bool(fields.get("year")), bool(fields.get("hour"))) for fields in found}
+    parts = {
+        (bool(fields.get("year") or fields.get("lone")), bool(fields.get("hour")))
+        for fields in found
+    }
     return "date" if parts == {(True, False)} else "clock" if parts == {(False, True)} else None
 
 
@@ -69,25 +75,102 @@ def stamp_columns(sheet: Sheet, column: int) -> range:
     return range(first, last + 1 + (part(last + 1) == "half"))
 
 
-def _fields(sheet: Sheet, column: int) -> Fields:
+def _settle_lone(fields: Fields, date_order: str | None) -> Fields:
+    """Read the number in Jan-01 and 01-Feb as a year or as a day, for the whole column."""
+    rows = np.flatnonzero((fields.lone == 1) & ~np.isnan(fields.clock))
+    if not len(rows):
+        return fields
+    by_day, by_year = fields.days["dmy"][rows], fields.days["ymd"][rows]
+    if np.isnan(by_day).any() or np.isnan(by_year).any():
+        yearly = np.isnan(by_year).sum() < np.isnan(by_day).sum()
+    elif date_order:
+        yearly = date_order == "ymd"
+    else:
+        months = np.diff(by_day.astype("M8[D]").astype("M8[M]").astype(np.int64))
+        moves = np.diff(by_day) != 0
+        yearly = moves.any() and np.mean(months[moves] != 0) > MIN_MONTHLY_SHARE
+        # Jan-05, Feb-17, Mar-02 are visits within a year, not leaps over decades.
+        yearly = yearly and np.median(np.abs(np.diff(by_year))[moves]) <= 366
+    if not yearly:
+        march = np.datetime64(f"{LEAP_YEAR}-03-01").astype(np.int64)
+        leap = bool((by_day == march - 1).any())
+        by_day = by_day - (not leap) * (by_day >= march)
+        turns = np.cumsum(np.diff(by_day, prepend=by_day[0]) < -365 / 2)
+        by_day = by_day + (365 + leap) * turns
+    days = {order: day.copy() for order, day in fields.days.items()}
+    for day in days.values():
+        day[rows] = by_year if yearly else by_day
+    return replace(fields, days=days)
+
+
+def _fields(sheet: Sheet, column: int, date_order: str | None) -> Fields:
     cells = sheet.cells[column]
     if cells.dtype.kind in "Mm":
         nothing = np.full(len(cells), np.nan)
         days = cells.astype(f"{cells.dtype.kind}8[D]")
         clock = (cells - days) / np.timedelta64(1, "s")
         numbers = days.astype(np.int64) + clock * 0
-        return Fields(dict.fromkeys(("dmy", "mdy", "ymd"), numbers), clock, nothing, nothing)
+        return Fields(dict.fromkeys(("dmy", "mdy", "ymd"), numbers), clock, *[nothing] * 3)
     parts = [sheet.cells[at] for at in stamp_columns(sheet, column)]
     if len(parts) > 1 and _part(parts[-1]) == "half":
         halves = [f"{clock} {str(half).strip()}" for clock, half in zip(*parts[-2:], strict=True)]
         parts[-2:] = [np.array(halves, dtype=object)]
     fields = [split_stamps(part.astype(object, copy=False)) for part in parts]
-    return replace(fields[-1], days=fields[0].days)
+    return replace(fields[-1], days=_settle_lone(fields[0], date_order).days)
 
 
-def read_seconds(places: Places, date_order: str | None) -> tuple[list[Floats], list[Notice]]:
+def _without_summer_time(
+    local: Floats, sheet: Sheet, column: int, data: Data, notices: list[Notice]
+) -> Floats:
+    """What to subtract from `local`, the seconds since 1970 on a clock that has no zone."""
+    if data.summer_time is False:
+        return np.zeros(len(local))
+    shift, rows = clock_changes(local)
+    if len(rows) and data.summer_time is None:
+        message = (
+            f"{sheet.place(column, rows[0])} follows a jump of an hour, on a night when clocks "
+            "change to or from summer time. The jump was taken out. Set data.summer_time to true "
+            "to confirm that, or to false if this clock never changes."
+        )
+        notices.append(Notice("ambiguous", message))
+    return shift
+
+
+def read_digits(
+    places: Places, parts: list[Floats], data: Data
+) -> tuple[list[Floats], list[Notice]] | None:
+    """As `read_seconds`, if the numbers in `parts` are dates or clock times written as digits."""
+    sheet, column = places[0]
+    found = digit_seconds(np.concatenate(parts), sheet.headers[column])
+    if found is None:
+        return None
+    seconds, form = found
+    notices: list[Notice] = []
+    if form == "HM" and "hhmm" not in sheet.headers[column].lower():
+        message = (
+            f"{sheet.place(column, len(parts[0]) - 1)} was read as hours and minutes, since the "
+            "column counts in sixties. Add (hhmm) to the header to confirm it, or write the "
+            "times with a colon."
+        )
+        notices.append(Notice("ambiguous", message))
+    local = np.split(seconds, np.cumsum([len(part) for part in parts])[:-1])
+    parts = [
+        one - _without_summer_time(one, *place, data, notices)
+        for one, place in zip(local, places, strict=True)
+    ]
+    first = np.nanmin(np.concatenate(parts))
+    return [np.round(part - first, DIGIT_DECIMALS) for part in parts], notices
+
+
+def origins(places: Places) -> Places:
+    """Dates that these columns no longer hold, from which their times are still counted."""
+    return [lone_column(one, "", one.earliest[at]) for one, at in places if at in one.earliest]
+
+
+def read_seconds(places: Places, data: Data) -> tuple[list[Floats], list[Notice]]:
     """The time column of each sheet, in seconds from the earliest stamp of all."""
-    fields = [_fields(sheet, column) for sheet, column in places]
+    date_order = data.date_order
+    fields = [_fields(sheet, column, date_order) for sheet, column in places]
     edges = np.cumsum([0, *(len(one.clock) for one in fields)])
 
     def error(rows: Bools, complaint: str) -> InputError:
@@ -110,6 +193,7 @@ def read_seconds(places: Places, date_order: str | None) -> tuple[list[Floats], 
         day = days[orders[0]]
         if (wrong := dated & np.isnan(day)).any():
             raise error(wrong, f"is not a date in the order {date_order}. Change data.date_order.")
+        local = np.split(day * DAY + clock, edges[1:-1])
         day = day - day[dated].min()
         for other in orders[1:]:
             if not np.array_equal(day[dated], days[other][dated] - days[other][dated].min()):
@@ -119,6 +203,11 @@ def read_seconds(places: Places, date_order: str | None) -> tuple[list[Floats], 
                     f"{' or '.join(orders)}.",
                 )
         seconds = day * DAY + clock
+        if all(np.isnan(one.east).all() for one in fields):
+            pairs = zip(local, places, strict=True)
+            seconds -= np.concatenate(
+                [_without_summer_time(one, *place, data, notices) for one, place in pairs]
+            )
     else:
         bare = [_bare(*place, one, notices) for place, one in zip(places, fields, strict=True)]
         seconds = np.where(dated, np.nan, np.concatenate(bare))
@@ -144,10 +233,10 @@ def read_seconds(places: Places, date_order: str | None) -> tuple[list[Floats], 
     return np.split(seconds, edges[1:-1]), notices
 
 
-def time_unit(config: Config) -> float:
+def time_unit(variables: Variables) -> float:
     """The seconds in the unit in which dates and clock times are counted."""
-    time = config.variables.time
-    unit = config.variables.units.get(time, "s")
+    time = variables.time
+    unit = variables.units.get(time, "s")
     # Pint is slow to load.
     seconds = 1.0 if unit == "s" else seconds_in(unit)
     if seconds is None:
@@ -155,22 +244,6 @@ def time_unit(config: Config) -> float:
             f"variables.units.{time}: the column holds dates or clock times, and '{unit}' is not "
             "a unit of time. Use one such as s, min, h or day."
         )
-    return seconds
-
-
-def compact_dates(values: Floats, header: str) -> Floats:
-    """Seconds from the earliest, if `values` are dates written as 20240317; else `values`."""
-    known = values[~np.isnan(values)]
-    if not len(known) or known.min() < COMPACT_DATES[0] or known.max() > COMPACT_DATES[1]:
-        return values
-    # Within one month, only the header tells dates from a counter.
-    if (known % 1).any() or not (np.ptp(known // 100) or re.match(DATE_HEADER, header)):
-        return values
-    dates = pd.to_datetime(known.astype(np.int64).astype(str), format="%Y%m%d", errors="coerce")
-    if dates.hasnans:
-        return values
-    seconds = values.copy()
-    seconds[~np.isnan(values)] = (dates - dates.min()).total_seconds()
     return seconds
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, TypeAlias
@@ -33,6 +33,8 @@ Expression: TypeAlias = Number | Symbol | Apply
 ZERO: Expression = Number(0.0)
 ONE: Expression = Number(1.0)
 
+DELAY = "delay("
+"""Among the values to evaluate with, the function that gives a name as it was some lag earlier."""
 # Up to this power, repeated multiplication is several times as fast as np.power.
 MAX_MULTIPLIED_POWER = 6
 
@@ -65,6 +67,16 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+CONTINUED: dict[str, Callable[..., Any]] = OPERATIONS | {
+    "sqrt": lambda value: np.sqrt(np.maximum(value, 0)),
+    "log": lambda value: np.log(np.abs(value)),
+    "^": lambda base, power: _raise(
+        base if isinstance(power, float) and power.is_integer() else np.maximum(base, 0), power
+    ),
+}
+"""Noise, or a solver's step, can take a state just past the edge of a function's domain."""
+
+
 def apply(operation: str, *arguments: Expression) -> Apply:
     return Apply(operation, arguments)
 
@@ -79,6 +91,9 @@ def evaluate(
         return expression.value
     if isinstance(expression, Symbol):
         return values[expression.name]
+    if expression.operation == "delay":
+        name, lag = expression.arguments
+        return values[DELAY](symbols(name)[0], evaluate(lag, values, operations))
     arguments = (evaluate(argument, values, operations) for argument in expression.arguments)
     return operations[expression.operation](*arguments)
 
@@ -89,6 +104,33 @@ def symbols(expression: Expression) -> tuple[str, ...]:
         names = (name for argument in expression.arguments for name in symbols(argument))
         return tuple(dict.fromkeys(names))
     return (expression.name,) if isinstance(expression, Symbol) else ()
+
+
+def nodes(expression: Expression) -> Iterator[Expression]:
+    yield expression
+    for argument in expression.arguments if isinstance(expression, Apply) else ():
+        yield from nodes(argument)
+
+
+def delays(expression: Expression) -> list[tuple[str, Expression]]:
+    """Each name that is read with a delay, and its lag."""
+    return [
+        (symbols(node.arguments[0])[0], node.arguments[1])
+        for node in nodes(expression)
+        if isinstance(node, Apply) and node.operation == "delay"
+    ]
+
+
+def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:
+    if isinstance(expression, Apply):
+        return apply(
+            expression.operation, *(substitute(one, replacements) for one in expression.arguments)
+        )
+    return (
+        replacements.get(expression.name, expression)
+        if isinstance(expression, Symbol)
+        else expression
+    )
 
 
 def add(left: Expression, right: Expression) -> Expression:

@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from subtsbr_cli.errors import InputError, suggest
 from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER
 from subtsbr_cli.terms.expression import Expression, Number, Symbol
+
+NEXT = "_next"
 
 Orders = tuple[int, ...]
 """How often to differentiate along each of `Names.axes`."""
@@ -18,6 +21,11 @@ class Names:
     states: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
     constants: tuple[str, ...] = ()
+    hidden: tuple[str, ...] = ()
+    """States that have no column."""
+    parameters: tuple[str, ...] = ()
+    discrete: bool = False
+    """Whether the model is a map. `x_next` then takes the place of `x_t`."""
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -29,10 +37,16 @@ class Names:
 
     @property
     def declared(self) -> tuple[str, ...]:
-        return (*self.constants, *self.measured, *self.axes)
+        return (*self.constants, *self.measured, *self.axes, *self.hidden, *self.parameters)
+
+    @property
+    def evolving(self) -> tuple[str, ...]:
+        return (*self.states, *self.hidden)
 
     def derivative(self, variable: str, orders: Orders) -> str:
         """The canonical name of a derivative: `h`, (0, 1, 1) gives `h_xy`."""
+        if self.discrete and orders == (1,):
+            return variable + NEXT
         suffix = "".join(axis * order for axis, order in zip(self.axes, orders, strict=True))
         return f"{variable}_{suffix}" if suffix else variable
 
@@ -46,7 +60,8 @@ class Names:
             examples = [f"{state}_{axis}" for state in self.states for axis in self.axes]
             raise InputError(
                 f"'{name}' is not declared under 'variables', nor is it a derivative of a state "
-                f"or input. {suggest(name, [*self.declared, *examples])}"
+                f"or input. {suggest(name, [*self.declared, *examples])} An unknown constant "
+                "goes under 'parameters'."
             )
         if max(parts[1]) > MAX_DERIVATIVE_ORDER:
             raise InputError(
@@ -55,10 +70,16 @@ class Names:
             )
         return parts
 
+    @cached_property
+    def _declared(self) -> frozenset[str]:
+        return frozenset(self.declared)
+
     def try_split(self, name: str) -> tuple[str, Orders] | None:
-        if name in self.declared:
+        if name in self._declared:
             return name, (0,) * len(self.axes)
-        for variable in sorted(self.measured, key=len, reverse=True):
+        for variable in sorted((*self.measured, *self.hidden), key=len, reverse=True):
+            if self.discrete and name == variable + NEXT:
+                return variable, (1,)
             if name.startswith(variable + "_"):
                 orders = self._count_axes(name[len(variable) + 1 :])
                 if orders is not None:

@@ -4,7 +4,7 @@
     both       = negation {"and" negation}    product = signed {("*" | "/") signed}
     negation   = "not" negation | comparison  signed  = ("+" | "-") signed | atom ["^" signed]
     comparison = sum {relation sum}           atom    = number | name | function "(" sum ")"
-                                                        | "(" sum ")"
+                                                        | "delay(" name "," sum ")" | "(" sum ")"
 
 In a condition an atom may also be 'text', a `header in backticks` or a bracketed condition.
 """
@@ -159,6 +159,12 @@ class Parser:
             raise self._unexpected("')'")
         return inner
 
+    def _delay(self, start: int) -> Expression:
+        name = self._nested(self._sum)
+        if not (isinstance(name, Symbol) and self._take(",")):
+            raise self._error("delay takes a name and a lag, as in delay(u, 5).")
+        return self._node(start, "delay", name, self._bracketed())
+
     def _atom(self) -> Expression:
         token = self._next
         if self._take("("):
@@ -174,9 +180,12 @@ class Parser:
         if token.kind == "text":
             return Symbol(TEXT_MARK + token.text[1:-1])
         if token.kind == "name" and self._take("("):
+            if token.text == "delay" and not self._condition:
+                return self._delay(token.start)
             if token.text not in FUNCTIONS:
                 raise self._error(
-                    f"'{token.text}' is not a function. {suggest(token.text, FUNCTIONS)}"
+                    f"'{token.text}' is not a function. "
+                    f"{suggest(token.text, [*FUNCTIONS, 'delay'])}"
                 )
             return self._node(token.start, token.text, self._bracketed())
         return self._resolve(token.text.strip("`"))

@@ -13,6 +13,7 @@ from subtsbr_cli.terms import expression as ex
 from subtsbr_cli.terms.expression import Apply, Expression, Number, Symbol
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.parser import Parser
+from subtsbr_cli.terms.writing import written
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Factor:
         """The factor's text within a product, bracketed where precedence demands."""
         node = self.expression
         atomic = isinstance(node, Symbol) or (
-            isinstance(node, Apply) and node.operation in ex.FUNCTIONS
+            isinstance(node, Apply) and node.operation in (*ex.FUNCTIONS, "delay")
         )
         base = self.text if atomic or (alone and power == 1) else f"({self.text})"
         return base if power == 1 else f"{base}^{power}"
@@ -68,6 +69,13 @@ class Term:
             raise InputError(f"The term '{text}' is past degree {MAX_POWER}. Lower its powers.")
         return term
 
+    @classmethod
+    def from_expression(cls, expression: Expression) -> Term:
+        parts = [] if expression == ex.ONE else list(_flatten(expression, 1))
+        if not all(ex.symbols(node) for node, _ in parts):
+            parts = [(expression, 1)]
+        return cls.product((Factor(node, written(node)), power) for node, power in parts)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Term) and self._key == other._key
 
@@ -90,7 +98,7 @@ class Term:
         """The `factors` of the JSON result."""
         return {factor.text: power for factor, power in self.factors}
 
-    @property
+    @cached_property
     def degree(self) -> int:
         return sum(power for _, power in self.factors)
 
@@ -102,6 +110,10 @@ class Term:
     @cached_property
     def symbols(self) -> tuple[str, ...]:
         return ex.symbols(self.expression)
+
+    @cached_property
+    def delays(self) -> tuple[tuple[str, Expression], ...]:
+        return tuple(ex.delays(self.expression))
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """An array, or a scalar where the term is constant."""

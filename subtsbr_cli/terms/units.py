@@ -114,6 +114,8 @@ class Dimensions:
                 return combine((first, Fraction(value).limit_denominator(1000)))
             case "sqrt", _:
                 return combine((first, Fraction(1, 2)))
+            case "delay", _:
+                return first
             case "sign", _:
                 return DIMENSIONLESS
             case "+" | "-" | "neg" | "abs", _ if first == last:

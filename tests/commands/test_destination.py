@@ -102,7 +102,7 @@ def test_resume_refits_only_what_changed(fitted, monkeypatch):
     monkeypatch.chdir("out")
     assert refitted("../b.yaml ../a.yaml --output .") == []
     assert refitted("../a.yaml --output . --seed 1") == ["../a.yaml"]
-    monkeypatch.setattr("subtsbr_cli.pipeline.store.__version__", "99")
+    monkeypatch.setattr("subtsbr_cli.execution.resume.__version__", "99")
     assert refitted("../b.yaml --output .") == ["../b.yaml"]
 
 

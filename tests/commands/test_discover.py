@@ -19,7 +19,7 @@ def found(line, **options):
 
 def test_text_gives_the_equation_its_table_and_the_settings_used():
     outcome = run("discover a.yaml")
-    first, *rest = outcome.stdout.splitlines()
+    first, *rest = outcome.stdout[outcome.stdout.index("x_t = ") :].splitlines()
     target, _, a, x, minus, b, square = first.split()
     assert (target, x, minus, square) == ("x_t", "x", "-", "x^2")
     assert (float(a), float(b)) == pytest.approx((2, 1), rel=0.01)
@@ -39,11 +39,12 @@ def test_json_csv_and_latex_agree():
 
 
 @pytest.mark.parametrize(
-    ("name", "start"), [("r.json", "{"), ("r.CSV", "config,"), ("r.tex", "\\doc"), ("r", "x_t =")]
+    ("name", "start"), [("r.json", "{"), ("r.CSV", "config,"), ("r.tex", "\\doc"), ("r", "")]
 )
 def test_suffix_of_output_implies_the_format(name, start):
     assert run(f"discover a.yaml --output {name}").stdout == ""
-    assert Path(name).read_text().startswith(start)
+    text = Path(name).read_text()
+    assert text.startswith(start) and (bool(start) or "\nx_t = " in f"\n{text}")
 
 
 def test_set_and_seed_override_the_config():
@@ -87,7 +88,7 @@ def test_warnings_are_silenced_by_quiet_and_fatal_under_strict():
     plain, strict = run(empty), run(f"{empty} --strict --quiet")
     assert plain.exit_code == 0 and "Warning [empty_model]" in plain.stderr
     assert (strict.exit_code, strict.stderr) == (3, "")
-    assert strict.stdout == plain.stdout and plain.stdout.startswith("x_t = 0\n")
+    assert strict.stdout == plain.stdout and "x_t = 0" in plain.stdout.splitlines()
     assert run(f"{empty} missing.yaml --strict").exit_code == 2
 
 
@@ -119,3 +120,11 @@ def test_check_shows_what_was_understood():
         "3 candidate terms: 1, x, x^2",
     ):
         assert line in text
+
+
+def test_an_allowed_warning_is_shown_but_spares_the_exit_status(pytestconfig):
+    config = pytestconfig.rootpath / "configs" / "oscillator.yaml"
+    assert run("discover --strict --allow poor_fit", config).exit_code == 3
+    allowed = run("discover --strict --allow poor_fit --allow outliers", config)
+    assert allowed.exit_code == 0 and "Warning [outliers]" in allowed.stderr
+    assert run("discover --strict --allow outlier", config).exit_code == 2

@@ -146,3 +146,43 @@ print(sorted(subsample_rows(3, 3, 0, 0).tolist()))
     environment["NUMBA_CACHE_DIR"] = str(Path("cache").resolve())
     assert python(script, env=environment).stderr.count("Later runs reuse it") == 1
     assert python(script, env=environment).stderr == ""
+
+
+def limit_files_to(size):
+    import resource
+
+    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize("line", ["outliers --p 0.1 --q 0.9", "--help"])
+def test_a_short_write_ends_with_status_1(line, unbuffered):
+    environment = {**os.environ, "PYTHONUNBUFFERED": unbuffered}
+    options = {"stderr": subprocess.PIPE, "env": environment, "preexec_fn": limit_files_to(50)}
+    with Path("out").open("w") as file, started(line, stdout=file, **options) as process:
+        errors = process.communicate(timeout=PATIENCE)[1]
+    assert process.returncode == 1 and errors.startswith(b"Error: ") and b"too large" in errors
+    assert errors.count(b"\n") == 1
+
+
+def test_a_damaged_or_full_cache_only_costs_time():
+    Path("kernel.py").write_text(
+        "from subtsbr_cli.compiled import compiled\n@compiled\ndef twice(x):\n    return 2 * x\n"
+    )
+    script = """
+import importlib, pathlib, resource, kernel
+def hits():
+    assert importlib.reload(kernel).twice(21) == 42
+    return sum(kernel.twice.stats.cache_hits.values())
+print(hits(), hits())
+flipped = lambda content: content[:900] + bytes(40) + content[940:]
+for suffix, damage in [("nbi", lambda _: b""), ("nbc", lambda c: c[:99]), ("nbc", flipped)]:
+    (path,) = pathlib.Path("cache").rglob(f"*.{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
+    print(hits(), hits())
+path.write_bytes(b"")
+resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+print(hits(), hits())
+"""
+    done = python(script, env={**os.environ, "NUMBA_CACHE_DIR": str(Path("cache").resolve())})
+    assert done.stdout.splitlines() == ["0 1"] * 4 + ["0 0"]

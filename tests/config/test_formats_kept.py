@@ -28,7 +28,9 @@ def test_config_with_every_key():
     written = yaml.safe_load((HERE / "every_key.yaml").read_text())
     assert json.dumps(cut_to(config.as_mapping(), written)) == json.dumps(written)
     assert load_config(config.as_mapping()).resolved_targets() == config.resolved_targets()
-    assert [str(goal.target) for goal in plan_goals(config)] == ["v_t", "u_t"]
+    assert [
+        str(goal.target) for goal in plan_goals(config.resolved_targets(), config.variables, "")
+    ] == ["v_t", "u_t"]
 
 
 def test_result_of_format_version_1():

@@ -16,7 +16,9 @@ SERIES = pd.DataFrame({"t": T, "u": np.sin(T / 5)})
 
 def table_of(frame, **data):
     variables = {"states": [c for c in frame if c in "uv"], "space": [c for c in frame if c == "x"]}
-    return load_table(load_config({"data": data, "variables": variables}, needs_path=False), frame)
+    return load_table(
+        load_config({"data": data, "variables": variables}, needs_path=False).table, frame
+    )
 
 
 def arranged(frame, **data):

@@ -3,7 +3,7 @@ import pytest
 from numpy.polynomial import Polynomial
 from scipy.signal import savgol_filter
 
-from subtsbr_cli.grids.smoothing import smooth
+from subtsbr_cli.cleaning.smoothing import smooth
 from subtsbr_cli.grids.splines import spline_basis
 from subtsbr_cli.grids.stencils import stable_stencil, stencil
 from tests.planted import axis

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from subtsbr_cli.execution.threads import Threads
 from subtsbr_cli.inference import subtsbr as module
 from subtsbr_cli.inference.subtsbr import Sampling, subsample_rows, subtsbr
-from subtsbr_cli.inference.workers import Threads
 
 
 def problem(seed, rows=60, terms=10, noise=0.05, planted=((1, 2.0), (4, -1.0), (7, 0.5))):

@@ -70,7 +70,7 @@ def test_users_text_stays_text():
     )
     data = RunData(text, {"t": T}, {"温": np.exp(-T)}, {}, {})
     html = report_html([Discovery(result, (data,), ())], [(text, text)])
-    assert "<img src=x>" not in html and html.count("&lt;img src=x&gt;") == 9
+    assert "<img src=x>" not in html and html.count("&lt;img src=x&gt;") == 8
 
 
 @pytest.mark.parametrize(
@@ -82,12 +82,19 @@ def test_users_text_stays_text():
         (DECAY, run(T), [], "no column for t", 1),
         (DECAY, run(np.nan * T, t=T), [], "not solved here", 1),
         (DECAY, run(np.ones(1), t=T[:1]), [], "not solved here", 1),
-        (DECAY, run(np.ones((21, 32)), x=T, y=X), ["x", "y"], "more than one space", 1),
-        (DECAY, run(np.ones((21,) * 4), t=T, x=T, y=T, z=T), list("xyz"), "more than one space", 1),
+        (DECAY, run(np.ones((21, 32)), x=T, y=X), ["x", "y"], "no column for t", 1),
+        (DECAY, run(np.ones((21,) * 4), t=T, x=T, y=T, z=T), list("xyz"), "more than two space", 1),
         (
             equation("u_t", {"u_xx": 1.0}),
             run(np.outer(np.exp(-T), np.sin(X)), t=T, x=X),
             ["x"],
+            "periodic",
+            3,
+        ),
+        (
+            equation("u_t", {"u_xx": 0.5, "u_yy": 0.5}),
+            run(np.einsum("i,j,k", np.exp(-T), np.sin(X), np.cos(X)), t=T, x=X, y=X),
+            ["x", "y"],
             "periodic",
             3,
         ),
@@ -102,6 +109,7 @@ def test_users_text_stays_text():
         "steady",
         "3-D",
         "field",
+        "plane",
     ],
 )
 def test_any_model_gets_a_page(law, data, space, remark, count):

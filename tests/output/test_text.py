@@ -28,7 +28,7 @@ def test_digits_follow_the_standard_deviation(mean, std, text):
         ({}, "0"),
         ({"1": 1, "sin(t)^2": -1}, "1 - sin(t)^2"),
         ({"x": -1, "y": 1.00001, "1": -1}, "-x + y - 1"),
-        ({"x + y": 2, "1/x": -3, "x/(1 + x)": 4}, "2 (x + y) - 3 (1/x) + 4 x/(1 + x)"),
+        ({"x + y": 2, "1/x": -3, "x/(1 + x)": 4}, "2 (x + y) - 3/x + 4 x/(1 + x)"),
     ],
 )
 def test_sums_read_as_mathematics(parts, text):

@@ -30,7 +30,7 @@ def test_frame_may_come_beside_the_config_or_within_it():
     [
         (lambda: discover(CONFIG), "'data' is missing"),
         (lambda: discover(logistic()), "a path or a mapping"),
-        (lambda: discover(CONFIG, logistic().to_numpy()), "must be a pandas DataFrame"),
+        (lambda: discover(CONFIG, "a.csv"), "must be a pandas DataFrame"),
         (lambda: discover("a.yaml", jobs=0), "jobs must be 1 or more"),
     ],
 )
@@ -42,3 +42,22 @@ def test_misuse(call, words):
 def test_public_names():
     assert all(hasattr(subtsbr_cli, name) for name in subtsbr_cli.__all__)
     assert not hasattr(subtsbr_cli, "discovery")
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda frame: {name: column.tolist() for name, column in frame.items()},
+        lambda frame: frame.to_records(index=False),
+        lambda frame: frame.set_index("t").to_xarray(),
+        lambda frame: frame.set_index("t")["x"].to_xarray(),
+        lambda frame: frame[["t", "x"]].to_numpy(),
+        lambda frame: [frame[:40], {"t": frame.t[40:], "x": frame.x[40:], "x_t": frame.x_t[40:]}],
+    ],
+    ids=["mapping", "records", "dataset", "data array", "matrix", "runs"],
+)
+def test_other_kinds_of_data(convert):
+    data = convert(logistic(3.0))
+    result = discover(CONFIG, data)
+    assert weights(json.loads(result.to_json())) == pytest.approx({"x": 3, "x^2": -1}, rel=0.02)
+    assert result.data.runs == (2 if isinstance(data, list) else 1)

@@ -178,3 +178,74 @@ def test_three_space_dimensions():
     frame = pd.DataFrame({"t": t, **dict(zip("xyz", space, strict=True)), "u": u})
     result = find(measured(frame, 0.005, 0.005), basis={"degree": 1})
     assert_finds(result, {"u_t": {"u_x": -0.7, "u_xx": 0.2, "u_yy": 0.2, "u_zz": 0.2}})
+
+
+def drifting(t, x):
+    """u_t = -0.5 u_x + 0.1 u_xx."""
+    return sum(np.exp(-0.1 * k**2 * t) * np.sin(k * (x - 0.5 * t) + k**2) for k in (1, 2, 3))
+
+
+def noisy_field(rng, **axes):
+    u = drifting(axes["t"], axes["x"])
+    return pd.DataFrame(axes).assign(u=u + rng.normal(0, 0.02, u.shape))
+
+
+def test_moving_sensors_give_the_law_with_honest_error_bars():
+    scores = []
+    for seed in range(6):
+        rng, t = np.random.default_rng(seed), np.linspace(0, 3, 120)[:, None]
+        x = (rng.uniform(0, 6, 40) + rng.normal(0, 3, 40) * t) % 6
+        frame = noisy_field(rng, t=(t + 0 * x).ravel(), x=x.ravel())
+        result = discover({"variables": {"states": ["u"], "space": ["x"]}}, frame)
+        assert_finds(result, {"u_t": {"u_x": -0.5, "u_xx": 0.1}})
+        scores += [
+            (one.mean - {"u_x": -0.5, "u_xx": 0.1}[one.term]) / one.std
+            for one in result.equations[0].terms
+        ]
+    assert np.sqrt(np.mean(np.square(scores))) < 1.7
+
+
+def test_an_axis_along_which_nothing_varies_leaves_the_basis():
+    mesh = np.meshgrid(np.linspace(0, 3, 30), np.linspace(0, 6, 40), np.arange(8.0), indexing="ij")
+    frame = noisy_field(
+        np.random.default_rng(0),
+        **{name: one.ravel() for name, one in zip("txy", mesh, strict=True)},
+    )
+    result = discover({"variables": {"states": ["u"], "space": ["x", "y"]}}, frame)
+    assert_finds(result, {"u_t": {"u_x": -0.5, "u_xx": 0.1}})
+    assert result.equations[0].candidates == 10
+    assert ["u along y" in one.message for one in result.warnings] == [True]
+
+
+def test_a_coefficient_that_varies_in_space_is_found_with_no_basis():
+    t, x = (one.ravel() for one in np.meshgrid(np.linspace(0, 1.5, 50), np.linspace(0, 4, 90)))
+    # Carried at the speed 1 + x/2.
+    origin = (x + 2) * np.exp(-t / 2)
+    u = np.sin(3 * origin) + np.cos(5 * origin) + np.random.default_rng(0).normal(0, 0.02, len(t))
+    result = discover(
+        {"variables": {"states": ["u"], "space": ["x"]}}, pd.DataFrame({"t": t, "x": x, "u": u})
+    )
+    assert_finds(result, {"u_t": {"u_x": -1, "u_x*x": -0.5}})
+    assert not result.warnings
+
+
+def test_threads_share_out_a_fields_equations_and_change_nothing(monkeypatch):
+    monkeypatch.setattr("subtsbr_cli.problem.dataset.THREADED", 0)
+    config = {"variables": {"space": ["x"], "states": ["u", "v"]}}
+    one, two = (discover(config, measured(solution("carried")), jobs=jobs) for jobs in (1, 2))
+    assert one == two
+    assert_finds(two, LAWS["carried"][2])
+
+
+@pytest.mark.parametrize("points", [96, 128])
+def test_the_errors_of_a_low_order_solver_are_not_taken_for_terms(points):
+    x = np.arange(points) * 2 * np.pi / points
+    u, step, frames = np.sin(x) + 0.5 * np.cos(2 * x), x[1] ** 2, []
+    substeps = int(0.02 / step) + 1
+    for count in range(100 * substeps):
+        frames += [u] * (count % substeps == 0)
+        left, right = np.roll(u, 1), np.roll(u, -1)
+        u = u + 0.2 * (left + right - 2 * u) - x[1] * u * (right - left) / 2
+    t, x = np.meshgrid(np.arange(100) * substeps * step, x, indexing="ij")
+    frame = pd.DataFrame({"t": t.ravel(), "x": x.ravel(), "u": np.ravel(frames)})
+    assert_finds(find(frame, basis={"max_derivative": 4}), {"u_t": {"u_xx": 0.2, "u*u_x": -1}})

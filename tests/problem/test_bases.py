@@ -7,8 +7,12 @@ from subtsbr_cli.problem.goals import plan_goals
 FIELD = {"space": ["x"], "states": ["u"]}
 
 
+def goals_of(config):
+    return plan_goals(config.resolved_targets(), config.variables, config.origin)
+
+
 def candidates(variables, **settings):
-    goals = plan_goals(load_config({"variables": variables, **settings}, needs_path=False))
+    goals = goals_of(load_config({"variables": variables, **settings}, needs_path=False))
     return [[str(term) for term in goal.candidates] for goal in goals]
 
 
@@ -53,7 +57,7 @@ def test_no_target_is_its_own_candidate():
 
 def test_the_papers_bases(pytestconfig):
     def counts(name):
-        goals = plan_goals(load_config(pytestconfig.rootpath / "configs" / f"{name}.yaml"))
+        goals = goals_of(load_config(pytestconfig.rootpath / "configs" / f"{name}.yaml"))
         return [len(goal.candidates) for goal in goals], {str(term) for term in goals[0].candidates}
 
     sizes, terms = counts("shallow_water")

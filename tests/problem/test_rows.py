@@ -6,7 +6,7 @@ import pytest
 
 from subtsbr_cli import InputError
 from subtsbr_cli.config.load import load_config
-from subtsbr_cli.pipeline.discovery import prepare
+from subtsbr_cli.pipeline.preparation import prepare
 from subtsbr_cli.terms.term import Term
 
 PERIOD = np.arange(96) * np.pi / 48
@@ -23,7 +23,8 @@ def build(frame, factors, derivative="auto", **settings):
         {"variables": variables, "basis": basis, "derivative": derivative, **settings},
         needs_path=False,
     )
-    data, [(_, problem)] = prepare(config, frame)
+    prepared = prepare(config, frame)
+    data, [(_, problem)] = prepared.data, prepared.plain
     return problem, lambda text: problem.columns([Term.parse(text, data.names)])[0]
 
 
@@ -148,7 +149,7 @@ def test_propagated_covariance_matches_simulated_noise(field):
     scale, every = np.sqrt(patch.variances["u"]), range(len(coefficients))
     draws = np.array(
         [
-            patch.responses(every, {"u": scale * rng.normal(size=patch.jets.grid.shape)})
+            patch.responses(every, {"u": scale * rng.normal(size=patch.derivatives.grid.shape)})
             @ coefficients
             for _ in range(400)
         ]
@@ -157,3 +158,12 @@ def test_propagated_covariance_matches_simulated_noise(field):
     assert np.median(np.mean(draws**2, axis=0) / band[0]) == pytest.approx(1, abs=0.1)
     neighbours = np.mean(draws[:, 1:] * draws[:, :-1], axis=0)
     assert np.median(np.abs(neighbours - band[1, :-1]) / band[0, :-1]) < 0.1
+
+
+def test_a_high_derivative_keeps_its_windows_on_a_field_with_too_much_detail():
+    t, x = (one.ravel() for one in np.meshgrid(np.arange(300.0), np.arange(300.0)))
+    frame = pd.DataFrame({"t": t, "x": x, "u": np.sin(t / 3) * np.sin(x / 3)})
+    config = {"variables": {"space": ["x"], "states": ["u"]}, "basis": {"max_derivative": 4}}
+    ((_, problem),) = prepare(load_config(config, needs_path=False), frame).plain
+    in_time, in_space = problem.rows.patches[0].kept.shape
+    assert in_space > 2 * in_time

@@ -11,7 +11,7 @@ from subtsbr_cli.simulation.run import prepare
 
 def simulated(result, *initial, draws=0, seed=0, max_steps=None, equations=(), **options):
     layout = Layout(**{f.name: options.pop(f.name) for f in fields(Layout) if f.name in options})
-    for key in options.keys() & {"inputs", "left", "right"}:
+    for key in options.keys() & {"inputs", "left", "right", "bottom", "top", "edges"}:
         options[key] = [options[key]]
     prepared = prepare(result, Request(initial=initial, layout=layout, **options), equations)
     return prepared.run(draws=draws, seed=seed, max_steps=max_steps)

@@ -3,6 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from subtsbr_cli.errors import InputError
+from subtsbr_cli.result.estimates import estimates_of
 from subtsbr_cli.result.system import first_order_system
 from subtsbr_cli.simulation.draws import mean_weights
 from subtsbr_cli.simulation.layout import Layout
@@ -35,6 +36,12 @@ SOLVED = {
         "u=sin(x)",
         {**HALF, "left": "u_x=exp(-t)", "right": "u_x=-exp(-t)"},
         lambda t, x: np.exp(-t) * np.sin(x),
+    ),
+    "heat, a Robin edge and a nonlinear one": (
+        HEAT,
+        "u=sin(x)+cos(x)",
+        {**HALF, "left": "u=2*u_x-exp(-t)", "right": "u_x=-u^3-exp(-t)-exp(-3*t)", "grid": 9},
+        lambda t, x: np.exp(-t) * (np.sin(x) + np.cos(x)),
     ),
     "wave": (
         WAVE,
@@ -97,7 +104,7 @@ SOLVED = {
 def test_exact_solutions(case):
     result, initial, options, exact = SOLVED[case]
     prediction = predicted(result, initial, until=2, points=11, **options)
-    expected = exact(prediction.t[:, None], prediction.x)
+    expected = exact(prediction.t[:, None], *prediction.x)
     np.testing.assert_allclose(prediction.path[:, 0], expected, atol=5e-4)
     assert prediction.t[-1] == 2 and not prediction.warnings
 
@@ -135,7 +142,7 @@ def test_discovered_edges_and_initial_state_carry_their_uncertainty():
         data={"ranges": {"x": (0, np.pi)}},
     )
     prediction = predicted(result, inputs="a=2", until=1, points=3, draws=40)
-    exact = 2 * np.exp(-prediction.t[:, None]) * np.cos(prediction.x)
+    exact = 2 * np.exp(-prediction.t[:, None]) * np.cos(*prediction.x)
     np.testing.assert_allclose(prediction.path[:, 0], exact, atol=1e-4)
     np.testing.assert_allclose(prediction.band[1][:, 0, 0], 1.196 * exact[:, 0], rtol=0.01)
     replaced = predicted(result, inputs="a=2", until=1, left="u=2")
@@ -144,17 +151,26 @@ def test_discovered_edges_and_initial_state_carry_their_uncertainty():
         predicted(result, inputs="a=2", until=1, domain=(0, 1))
 
 
+def test_discovered_robin_edge_carries_its_uncertainty():
+    result = pde(equation("u_t", {"u_xx": 1.0}), equation("u_x", {"u": (1.0, 0.1)}, where="x == 0"))
+    options = {"right": "u=1", "domain": (0, 1), "until": 2, "points": 2, "grid": 5}
+    prediction = predicted(result, "u=(1+x)/2", draws=40, **options)
+    # At rest, u(0) = 1 / (1 + k).
+    edge = [one[-1, 0, 0] for one in (prediction.path, *prediction.band)]
+    np.testing.assert_allclose(edge, [1 / 2, 1 / 2.196, 1 / 1.804], rtol=0.005)
+
+
 def test_jacobian_matches_differences_of_the_rates():
     result = pde(
         equation("u_t", {"u*v_x": -1.0, "u_xx": 0.1}),
         equation("v_t", {"u^2": 1.0, "v_xx": 0.3}),
         states="uv",
     )
-    edges = {"left": ["u=1,v_x=0"], "right": ["u_x=t,v=0"]}
+    edges = {"left": ["u=1,v_x=0"], "right": ["u_x=t-u^2*v,v=u_x/9"]}
     request = Request(["u=cos(x),v=x^2"], layout=Layout(until=1, **HALF), **edges)
     scenario = prepare(result, request).plans[0].scenario
-    lines = Lines(first_order_system(result), scenario, scenario.space, 12)
-    weights = mean_weights(result)
+    lines = Lines(first_order_system(result), scenario, [12])
+    weights = mean_weights(estimates_of(result))
     state = lines.start(weights)
     nudges = 1e-5 * np.eye(state.size).reshape(-1, *state.shape[1:])
     change = lines.rates(0, state + nudges, weights) - lines.rates(0, state - nudges, weights)
@@ -183,7 +199,9 @@ def test_blow_up_ends_the_field():
         (HEAT, {**HALF, "left": "u_xx=0"}, "cannot be set here"),
         (HEAT, {**CIRCLE, "left": "u=0"}, "has no edges"),
         (HEAT, {"boundary": "periodic"}, "one whole period"),
-        (planted(equation("u_t", {"u_yy": 1.0}), states="u", space=["x", "y"]), {}, "2 space"),
+        (HEAT, {**HALF, "left": "u=u", "right": "u=0"}, "for u reads u"),
+        (HEAT, {**HALF, "edges": "u=0", "top": "u=0"}, "one space axis"),
+        (planted(equation("u_t", {"u_yy": 1.0}), states="u", space=list("xyz")), {}, "3 space"),
     ],
 )
 def test_ill_posed_requests(result, options, message):

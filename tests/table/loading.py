@@ -18,7 +18,7 @@ def load(content, variables=None, targets=(), **data):
         }
     )
     raw = {name: one.encode() if isinstance(one, str) else one for name, one in files.items()}
-    return load_table(config, contents=raw)
+    return load_table(config.table, contents=raw)
 
 
 def refusal(content, variables=None, **data):

@@ -7,13 +7,14 @@ import pytest
 
 from subtsbr_cli.config.load import load_config
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.table.load import data_paths, load_table, read_contents
+from subtsbr_cli.table.load import load_table
+from subtsbr_cli.table.sources import data_paths, read_contents
 from tests.table.loading import lists, load, planted, refusal, rows
 
 
 def config_for(path, folder=None, **data):
     config = load_config({"data": {"path": path, **data}, "variables": {"states": ["x"]}})
-    return config.model_copy(update={"folder": folder}) if folder else config
+    return (config.model_copy(update={"folder": folder}) if folder else config).table
 
 
 def test_paths_resolve_in_natural_order_and_once(tmp_path):

@@ -1,6 +1,6 @@
 import pytest
 
-from subtsbr_cli.table import bulk
+from subtsbr_cli.table.readers.text import bulk
 from tests.table.loading import lists, load, refusal, rows
 
 
@@ -18,8 +18,13 @@ def column(cells, delimiter=";", time="{}"):
         (["1'234.5", "2’000.25"], [1234.5, 2000.25]),
         (["12,34,567.5", "1,000.5"], [1234567.5, 1000.5]),
         (["1.234.567", "2.000"], [1234567, 2000]),
-        (["80,954", "78,045"], [80.954, 78.045]),
-        (["80.954", "78.045"], [80.954, 78.045]),
+        (["1.0 mg/L", "2.5 mg/L"], [1, 2.5]),
+        (["9.8 m/s²", "-1.5 m/s²"], [9.8, -1.5]),
+        (["1.5 kg·m^2", "2.5 kg·m^2"], [1.5, 2.5]),
+        (["1.5 m s-1", "2.5 m s-1"], [1.5, 2.5]),
+        (["1.5 µmol/L/min", "2.5 µmol/L/min"], [1.5, 2.5]),
+        (["$3.00", "-$1,250.50", "($2.00)", "$-4.00"], [3, -1250.5, -2, -4]),
+        (["3,50 €", "1.250,00 €"], [3.5, 1250]),
         (["1,5E-3", "-2,500e+02"], [0.0015, -250]),
         (["−1.5", "(2.5)", "3.5-", "+4.5"], [-1.5, -2.5, -3.5, 4.5]),
         (["1.5D+03", ".5", "２.５"], [1500, 0.5, 2.5]),
@@ -57,6 +62,54 @@ def test_a_number_with_two_readings_is_refused_until_settled(text, point, comma)
     assert lists(load(text, decimal="."))["x"] == point
     assert lists(load(text, thousands=","))["x"] == point
     assert lists(load(text, decimal=","))["x"] == comma
+
+
+@pytest.mark.parametrize(("mark", "delimiter"), [(",", ";"), (".", ";"), (".", "\t"), (",", "\t")])
+@pytest.mark.parametrize(
+    "values", [[5002, 3400, 2300, 1500, 1020, 975], [0, 610, 1240, 1890, 2300, 2950, -20]]
+)
+def test_neighbours_show_that_a_mark_sets_off_thousands(mark, delimiter, values):
+    table = load(column([f"{value:,}".replace(",", mark) for value in values], delimiter))
+    assert (lists(table)["x"], table.notices) == (values, ())
+
+
+def test_neighbours_show_that_a_mark_is_decimal():
+    table = load(column(["5,008", "5,006", "5,004", "5,002", "5", "4,998"]))
+    assert (lists(table)["x"][3:], table.notices) == ([5.002, 5, 4.998], ())
+
+
+@pytest.mark.parametrize(
+    ("cells", "delimiter"),
+    [
+        (["80,954", "78,045"], ";"),
+        (["80.954", "78.045"], ";"),
+        (["80.954", "80.953", "80.951", "80.952", "999", "80.955"], "\t"),
+    ],
+)
+def test_a_fraction_that_could_be_whole_is_read_with_a_warning(cells, delimiter):
+    table = load(column(cells, delimiter))
+    assert lists(table)["x"][0] == 80.954
+    assert ["thousands mark" in notice.message for notice in table.notices] == [True]
+    assert load(column(cells, delimiter), decimal=cells[0][2]).notices == ()
+
+
+@pytest.mark.parametrize(("time", "warned"), [("{}", False), ("{}.5", True)])
+def test_thousands_marks_count_however_few_rows_have_them(time, warned):
+    values = [int(5002 * 0.7**row) for row in range(500)]
+    table = load(column([f"{value:,}".replace(",", ".") for value in values], "\t", time=time))
+    assert (lists(table)["x"], bool(table.notices)) == (values, warned)
+
+
+@pytest.mark.parametrize("time", ["{}", "{}.5"])
+def test_one_fraction_among_large_whole_numbers_is_doubted(time):
+    table = load(column(["975"] * 201 + ["5.002"] + ["974"] * 300, "\t", time=time))
+    assert ["'5.002' was read as a fraction" in one.message for one in table.notices] == [True]
+
+
+@pytest.mark.parametrize("code", ["-999", "9999"])
+def test_a_fault_code_casts_no_doubt_on_a_mark_that_is_proven(code):
+    table = load(column(["5.002", "5.004", code, "5.008"], "\t", time="{}.5"))
+    assert (lists(table)["x"][0], table.notices) == (5.002, ())
 
 
 def test_other_columns_settle_the_marks():

@@ -121,7 +121,7 @@ def test_refusals(stamps, options, words):
 def test_dates_without_separators_become_seconds(header, first, steps):
     frame = pd.DataFrame({header: first + np.cumsum([0, *steps]), "x": 1.0})
     config = load_config({"variables": {"time": header, "states": ["x"]}}, needs_path=False)
-    assert load_table(config, frame).columns[header].tolist() == [0, 86_400, 172_800, 259_200]
+    assert load_table(config.table, frame).columns[header].tolist() == [0, 86_400, 172_800, 259_200]
 
 
 DAYS = ["30/03/2024", "31/03/2024", "01/04/2024", "02/04/2024"]
@@ -154,7 +154,7 @@ def test_dates_in_a_frame_choose_rows():
     frame = pd.DataFrame({"t": range(4), "x": 0.5, "day": pd.date_range("2024-03-30", periods=4)})
     data = {"path": "unused", "where": "day > '2024-03-31'"}
     config = load_config({"data": data, "variables": {"states": ["x"]}})
-    assert lists(load_table(config, frame))["t"] == [2, 3]
+    assert lists(load_table(config.table, frame))["t"] == [2, 3]
 
 
 def test_a_date_that_cannot_be_read_is_refused():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations_with_replacement
 
 from subtsbr_cli.errors import InputError
@@ -17,6 +18,12 @@ def products(factors: Sequence[Term], once: Sequence[Term], degree: int, limit: 
     check_count(count, limit)
     if degree > MAX_POWER:
         raise InputError(f"basis.degree: {degree} is past the limit of {MAX_POWER}. Lower it.")
+    return list(_products(tuple(factors), tuple(once), degree))
+
+
+@lru_cache(maxsize=4)
+def _products(factors: tuple[Term, ...], once: tuple[Term, ...], degree: int) -> list[Term]:
+    """The equations of a system mostly share these."""
     terms: list[Term] = []
     previous: list[Term] = []
     for power in range(degree + 1):

@@ -29,9 +29,9 @@ class Request:
         slower = [
             names.time_derivative(state, order)
             for order in range(1, orders[0])
-            for state in names.states
+            for state in names.evolving
         ]
-        factors = [Term.of(name) for name in (*names.measured, *slower)]
+        factors = [Term.of(name) for name in (*names.measured, *names.hidden, *slower)]
         return [factor for factor in factors if factor != self.target]
 
     def space_derivatives(self) -> list[Term]:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
+from subtsbr_cli.cleaning.noise import noise_along
+from subtsbr_cli.cleaning.smoothing import smooth_along
 from subtsbr_cli.grids.axis import Axis, along
-from subtsbr_cli.grids.lines import Lines
-from subtsbr_cli.grids.noise import noise_along
-from subtsbr_cli.grids.smoothing import smooth_along
+from subtsbr_cli.grids.local_polynomials import Lines
 from subtsbr_cli.grids.stencils import stable_stencil
 
 # The fitted values are smooth, so the widest stencil is nearly always safe on them.

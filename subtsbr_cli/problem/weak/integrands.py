@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from subtsbr_cli.problem.calculus import calculus, finite
-from subtsbr_cli.problem.weak.jets import Jets, Source
+from subtsbr_cli.problem.weak.derivatives import Derivatives, Source
 from subtsbr_cli.terms.expression import Expression, Symbol
 from subtsbr_cli.terms.names import Orders
 from subtsbr_cli.terms.term import Term
@@ -44,25 +44,25 @@ class Integrand:
                 return cls(inner, orders, 1 / (others + 1))
         return plain
 
-    def slopes(self, jets: Jets) -> dict[str, Any]:
+    def slopes(self, derivatives: Derivatives) -> dict[str, Any]:
         """The derivative of `inner` with respect to each measured name, at the smoothed data."""
         return {
-            name: self._finite(slope, jets)
+            name: self._finite(slope, derivatives)
             for name, slope in calculus(self.inner).slopes.items()
-            if name in jets.sources
+            if name in derivatives.sources
         }
 
-    def values(self, jets: Jets) -> Any:
+    def values(self, derivatives: Derivatives) -> Any:
         """`inner` at the smoothed data, less the bias from the noise that is left in it."""
         rules = calculus(self.inner)
         with np.errstate(all="ignore"):
-            value = self.inner.evaluate(jets.smooth)
+            value = self.inner.evaluate(derivatives.smooth)
         bias: Any = 0.0
         for (first, second), curvature in rules.curvatures.items():
-            covariance = jets.noise_covariance(first, second)
+            covariance = derivatives.noise_covariance(first, second)
             if np.any(covariance) and np.any(value):
                 weight = covariance / 2 if first == second else covariance
-                bias = bias + weight * self._finite(curvature, jets)
+                bias = bias + weight * self._finite(curvature, derivatives)
         if rules.polynomial:
             return value - bias
         outside = ~np.isfinite(value)
@@ -71,17 +71,18 @@ class Integrand:
         if outside.any():
             # Smoothing can step outside a function's domain where the data did not.
             measured = {
-                name: jets.smooth[name] + (jets.rest[name] if name in jets.sources else 0.0)
+                name: derivatives.smooth[name]
+                + (derivatives.rest[name] if name in derivatives.sources else 0.0)
                 for name in self.inner.symbols
             }
             with np.errstate(all="ignore"):
                 value = np.where(outside, self.inner.evaluate(measured), value)
         return value
 
-    def _finite(self, expression: Expression, jets: Jets) -> Any:
+    def _finite(self, expression: Expression, derivatives: Derivatives) -> Any:
         polynomial = calculus(self.inner).polynomial
-        value = finite(expression, jets.smooth, polynomial)
+        value = finite(expression, derivatives.smooth, polynomial)
         if polynomial:
             return value
         with np.errstate(all="ignore"):
-            return value * np.isfinite(self.inner.evaluate(jets.smooth))
+            return value * np.isfinite(self.inner.evaluate(derivatives.smooth))

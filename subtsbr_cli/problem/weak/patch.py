@@ -12,9 +12,9 @@ import numpy as np
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import along
 from subtsbr_cli.grids.grid import Grid
+from subtsbr_cli.problem.weak.covariance import RowCovariance
+from subtsbr_cli.problem.weak.derivatives import CACHED_VALUES, Derivatives, Fields
 from subtsbr_cli.problem.weak.integrands import Integrand
-from subtsbr_cli.problem.weak.jets import CACHED_VALUES, Fields, Jets
-from subtsbr_cli.problem.weak.overlaps import Overlaps
 from subtsbr_cli.problem.weak.windows import Windows
 from subtsbr_cli.terms.names import Orders
 
@@ -36,41 +36,48 @@ class Patch:
     """Rows are the windows that lie wholly within the `usable` cells."""
 
     def __init__(
-        self, jets: Jets, integrands: Sequence[Integrand], windows: Sequence[Windows], usable: Bools
+        self,
+        derivatives: Derivatives,
+        integrands: Sequence[Integrand],
+        windows: Sequence[Windows],
+        usable: Bools,
     ) -> None:
-        self.jets, self.integrands, self.windows = jets, integrands, windows
+        self.derivatives, self.integrands, self.windows = derivatives, integrands, windows
         reach = [abs(one.kernels[0]) for one in windows]
         self.kept = np.ones([len(one) for one in windows], dtype=np.bool_)
         if not usable.all():
             self.kept = _apply(reach, (~usable).astype(np.float64)) == 0
-        self._even = all(axis.even for axis in jets.grid.axes)
-        self.overlaps = Overlaps(windows, self.kept)
+        self._even = all(axis.even for axis in derivatives.grid.axes)
+        self.covariance = RowCovariance(windows, self.kept)
         self.variances = {
-            name: self.overlaps.levelled(one.variance) for name, one in jets.cleaned.items()
+            name: self.covariance.levelled(one.variance)
+            for name, one in derivatives.cleaned.items()
         }
-        self.slopes: Callable[[int], dict[str, Any]] = lambda at: integrands[at].slopes(jets)
+        self.slopes: Callable[[int], dict[str, Any]] = lambda at: integrands[at].slopes(derivatives)
         if usable.size * len(integrands) <= CACHED_VALUES // 2:
             self.slopes = cache(self.slopes)
 
     def _in_order(self, columns: Sequence[int]) -> list[int]:
         """Positions in `columns`, so arranged that each derivative is computed once."""
 
-        def derivatives(at: int) -> list[str]:
+        def read(at: int) -> list[str]:
             names = self.integrands[columns[at]].inner.symbols
             return sorted(
-                n for n in names if n in self.jets.sources and any(self.jets.sources[n][1])
+                n
+                for n in names
+                if n in self.derivatives.sources and any(self.derivatives.sources[n][1])
             )
 
         if self.kept.ndim == 1:
             return list(range(len(columns)))
-        return sorted(range(len(columns)), key=derivatives)
+        return sorted(range(len(columns)), key=read)
 
     def _average(
         self, columns: Sequence[int], fields: Callable[[int], dict[Orders, Any]]
     ) -> Floats:
         """The rows of each column, given its `fields` by kernel. One column is held at a time."""
-        result = np.zeros((self.overlaps.rows, len(columns)))
-        shape = self.jets.grid.shape
+        result = np.zeros((self.covariance.rows, len(columns)))
+        shape = self.derivatives.grid.shape
         for at in self._in_order(columns):
             for orders, values in fields(columns[at]).items():
                 if np.shape(values) != shape:
@@ -99,9 +106,9 @@ class Patch:
 
         def fields(column: int) -> dict[Orders, Any]:
             integrand = self.integrands[column]
-            values = integrand.values(self.jets)
-            check(column, self.jets.grid, values)
-            response = self._response(column, self.jets.rest)
+            values = integrand.values(self.derivatives)
+            check(column, self.derivatives.grid, values)
+            response = self._response(column, self.derivatives.rest)
             _accumulate(response, integrand.orders, values)
             return response
 
@@ -109,13 +116,13 @@ class Patch:
 
     def responses(self, columns: Sequence[int], noise: Mapping[str, Floats]) -> Floats:
         """What `noise` in the variables adds to the rows of `columns`."""
-        change = self.jets.fields(noise)
+        change = self.derivatives.fields(noise)
         return self._average(columns, lambda column: self._response(column, change))
 
     def process_band(self) -> Floats:
         """The rows' covariance if the equation itself is off by unit white noise at every cell."""
         none = (0,) * self.kept.ndim
-        return self.overlaps.band({(none, none): self.overlaps.sample(1.0)})
+        return self.covariance.band({(none, none): self.covariance.sample(1.0)})
 
     def sensitivity(self, coefficients: Floats) -> Sensitivity:
         slopes: dict[tuple[str, Orders], Any] = {}
@@ -130,10 +137,10 @@ class Patch:
         """Move the derivatives of the noise onto the window, by Leibniz's rule."""
         result: Sensitivity = {}
         for (name, outer), slope in slopes.items():
-            variable, inner = self.jets.sources[name]
+            variable, inner = self.derivatives.sources[name]
             for moved in product(*(range(order + 1) for order in inner)):
                 left = tuple(a - b for a, b in zip(inner, moved, strict=True))
-                field = self.jets.derivative(slope, left)
+                field = self.derivatives.derivative(slope, left)
                 if np.ndim(field) or field:
                     factor = (-1) ** sum(left) * math.prod(map(math.comb, inner, moved))
                     orders = tuple(a + b for a, b in zip(outer, moved, strict=True))
@@ -143,7 +150,7 @@ class Patch:
         return result
 
     def propagate(self, coefficients: Floats) -> "PatchNoise":
-        sensitivity, sample = self.sensitivity(coefficients), self.overlaps.sample
+        sensitivity, sample = self.sensitivity(coefficients), self.covariance.sample
         sampled = {key: sample(field) for key, field in sensitivity.items()}
         fields: dict[tuple[Orders, Orders], Floats] = {}
         for (variable, left), first in sampled.items():
@@ -151,7 +158,7 @@ class Patch:
             for (other, right), second in sampled.items():
                 if other == variable and left <= right:
                     _accumulate(fields, (left, right), weighted * second)
-        return PatchNoise(self.overlaps.band(fields), self, sensitivity)
+        return PatchNoise(self.covariance.band(fields), self, sensitivity)
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.grids.clean import Cleaned
+from subtsbr_cli.cleaning.clean import Cleaned
 from subtsbr_cli.grids.grid import Grid
-from subtsbr_cli.grids.thinning import strides_for, thin
+from subtsbr_cli.problem.weak.decimation import strides_for, thin
+from subtsbr_cli.problem.weak.derivatives import Derivatives, Source
 from subtsbr_cli.problem.weak.integrands import Integrand
-from subtsbr_cli.problem.weak.jets import Jets, Source
 from subtsbr_cli.problem.weak.patch import Patch, PatchNoise
 from subtsbr_cli.problem.weak.widths import lay_windows, stencil_gain, window_spacings
 from subtsbr_cli.terms.term import Term
@@ -43,14 +43,14 @@ def weak_patch(
     orders = np.max([orders for _, orders in sources.values()], axis=0).tolist()
     sources = sources | {name: (name, (0,) * len(orders)) for name in cleaned}
     spacings, gain = (
-        window_spacings(grid.axes, states, list(cleaned.values()), grids),
+        window_spacings(grid.axes, orders, states, list(cleaned.values()), grids),
         stencil_gain(states),
     )
     strides = strides_for(grid, cleaned, spacings)
     grid, cleaned, usable = thin(grid, cleaned, usable, strides)
     windows = lay_windows(grid.axes, orders, np.divide(spacings, strides).tolist(), gain)
     integrands = [Integrand.of(term, sources, len(orders)) for term in terms]
-    return Patch(Jets(grid, cleaned, sources, constants, gain), integrands, windows, usable)
+    return Patch(Derivatives(grid, cleaned, sources, constants, gain), integrands, windows, usable)
 
 
 class WeakRows:
@@ -59,7 +59,7 @@ class WeakRows:
         self.patches = patches
         self.design = np.vstack([patch.design(check) for patch in patches])
         self.process: Floats | None = _join_bands([patch.process_band() for patch in patches])
-        self.points = sum(patch.jets.grid.row.size for patch in patches)
+        self.points = sum(patch.derivatives.grid.row.size for patch in patches)
         self.narrow = patches[0].kept.ndim == 1
 
     def propagate(self, coefficients: Floats) -> _Propagated:
@@ -77,6 +77,6 @@ class _Propagated:
     parts: Sequence[PatchNoise]
 
     def column_errors(self, multipliers: Floats, columns: Sequence[int]) -> Floats:
-        ends = np.cumsum([part.patch.overlaps.rows for part in self.parts])
+        ends = np.cumsum([part.patch.covariance.rows for part in self.parts])
         shares = zip(self.parts, np.split(multipliers, ends[:-1]), strict=True)
         return np.vstack([part.column_errors(share, columns) for part, share in shares])

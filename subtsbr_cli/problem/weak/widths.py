@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from subtsbr_cli.cleaning.clean import Cleaned
 from subtsbr_cli.grids.axis import Axis
-from subtsbr_cli.grids.clean import Cleaned
 from subtsbr_cli.problem.weak.windows import Windows, windows
 
 # Windows stand this many to each knot of the most detailed state's smoothing spline. Terms hold
@@ -43,36 +43,46 @@ def _time_scale(axis: Axis, state: Cleaned) -> float:
 
 def _series_spacing(axis: Axis, states: Sequence[Cleaned], variables: Sequence[Cleaned]) -> float:
     # Where cells share their noise, each window must hold several independent measurements.
-    grain = max(one.grain for one in variables)
-    if len(axis) <= PAIRED_FROM and grain == 1:
+    correlation_length = max(one.correlation_length for one in variables)
+    if len(axis) <= PAIRED_FROM and correlation_length == 1:
         return 1.0
     knots = min(state.smoothed.spacing[0] for state in states)
     affordable = min(len(axis) / SERIES_ROWS, *(_time_scale(axis, state) for state in states))
     return max(
-        2.0 * grain, min(knots / SERIES_WINDOWS_PER_KNOT, len(axis) / LEAST_SERIES_ROWS), affordable
+        2.0 * correlation_length,
+        min(knots / SERIES_WINDOWS_PER_KNOT, len(axis) / LEAST_SERIES_ROWS),
+        affordable,
     )
 
 
-def _field_spacings(axes: Sequence[Axis], states: Sequence[Cleaned], budget: float) -> list[float]:
+def _field_spacings(
+    axes: Sequence[Axis], orders: Sequence[int], states: Sequence[Cleaned], budget: float
+) -> list[float]:
     knots = np.min([state.smoothed.spacing for state in states], axis=0)
     lengths = np.array([len(axis) for axis in axes])
     least = np.array([LEAST_PIECES * len(axis.lengths) for axis in axes])
     # Rows go to each axis in proportion to the detail along it, as far as the budget reaches.
+    # A high derivative shows only in fine detail, so its axis gives way more slowly.
+    yielding = np.maximum(orders, 1) ** -0.5
     detail = lengths / np.maximum(knots / FIELD_WINDOWS_PER_KNOT, 2.0)
-    for share in np.geomspace(1, 1e-4, 100):
-        pieces = np.maximum(share * detail, least)
+    for share in np.geomspace(1, 1e-8, 200):
+        pieces = np.maximum(share**yielding * detail, least)
         if pieces.prod() <= budget:
             break
     return [max(float(spacing), 1.0) for spacing in lengths / pieces]
 
 
 def window_spacings(
-    axes: Sequence[Axis], states: Sequence[Cleaned], variables: Sequence[Cleaned], grids: int
+    axes: Sequence[Axis],
+    orders: Sequence[int],
+    states: Sequence[Cleaned],
+    variables: Sequence[Cleaned],
+    grids: int,
 ) -> list[float]:
     """Points between windows along each axis, on one of that many `grids`."""
     if len(axes) == 1:
         return [_series_spacing(axes[0], states, variables)]
-    return _field_spacings(axes, states, FIELD_ROWS[len(axes)] / grids)
+    return _field_spacings(axes, orders, states, FIELD_ROWS[len(axes)] / grids)
 
 
 def lay_windows(

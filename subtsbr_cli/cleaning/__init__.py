@@ -1,0 +1,1 @@
+"""A measured variable's noise, outliers and repairs."""

@@ -1,0 +1,1 @@
+"""Every warning about a model."""

@@ -1,0 +1,1 @@
+"""Where work runs: threads, processes and Dask, and the store that a batch resumes from."""

@@ -1,0 +1,1 @@
+"""Whitening, search and scoring on all the rows, from SubTSBR's proposals."""

@@ -1,0 +1,52 @@
+"""A column of complex numbers becomes two: `psi` gives `psi_re` and `psi_im`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from subtsbr_cli.table.cells import read_complex
+from subtsbr_cli.table.sheet import Cells, Sheet
+
+# An imaginary part this small beside the real one is what a Fourier transform left behind.
+ROUNDING = 1e-6
+# Cells examined to tell whether text is complex.
+PROBE_CELLS = 16
+
+
+def _complex(cells: Cells) -> Cells | None:
+    if cells.dtype != object:
+        return cells if cells.dtype.kind == "c" else None
+    probe = cells[:: max(1, len(cells) // PROBE_CELLS)]
+    if 2 * sum(isinstance(cell, str) and read_complex(cell) is not None for cell in probe) <= len(
+        probe
+    ):
+        return None
+    return np.array([_number(cell) for cell in cells])
+
+
+def _number(cell: object) -> complex:
+    try:
+        value = read_complex(str(cell))
+        return complex(str(cell)) if value is None else value
+    except ValueError:
+        return complex(np.nan, np.nan)
+
+
+def split_complex(sheet: Sheet) -> Sheet:
+    """Imaginary parts go last, so that every column keeps its position."""
+    headers, cells, units = list(sheet.headers), list(sheet.cells), dict(sheet.units)
+    for column, values in enumerate(map(_complex, sheet.cells)):
+        if values is None:
+            continue
+        known = np.isfinite(values)
+        cells[column] = np.where(known, values.real, np.nan)
+        real, imaginary = (
+            np.abs(part[known]).max(initial=0) for part in (values.real, values.imag)
+        )
+        if imaginary > ROUNDING * real:
+            name = headers[column]
+            units[len(cells)] = units.get(column, "")
+            headers[column] = name and f"{name}_re"
+            headers.append(name and f"{name}_im")
+            cells.append(np.where(known, values.imag, np.nan))
+    return replace(sheet, headers=tuple(headers), cells=tuple(cells), units=units)

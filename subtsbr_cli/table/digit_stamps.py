@@ -1,0 +1,92 @@
+"""Dates and clock times that look like numbers: 20240317, 202403171030, 103000 and 2024.03."""
+
+import re
+
+import numpy as np
+
+from subtsbr_cli.arrays import Floats
+from subtsbr_cli.table.timestamps import day_number, full_year
+
+DATE_HEADER = "(?i)date|datum|timestamp|month"
+# The years that digits alone may stand for.
+YEARS = (1800, 2099)
+# Steps within this share of the usual one are even; months differ by 11%.
+EVEN_WITHIN = 0.12
+# Short forms could be ordinary numbers, so this share of their steps must come out even.
+MIN_EVEN_SHARE = 0.9
+# Digits that are tried first on this many cells, so that ordinary numbers cost nothing.
+PROBE_CELLS = 64
+
+# Y is a year of four digits and y one of two; then month, day, hour, minute, second, and
+# thousandths. A point stands where the number has one. The first forms cannot pass for numbers.
+_EVIDENT = ("YmdHMSf", "YmdHMS", "YmdHM", "Ymd")
+_SHORT = ("YmdH", "ymdHMS", "ymdHM", "Ym", "Y.m", "ymd", "HMS", "HM")
+_WIDTHS = {"Y": 4, "f": 3}
+
+
+def _seconds(values: Floats, form: str) -> Floats | None:
+    """`values` read in `form`, if every one can be."""
+    if np.abs(values).max() >= 10.0 ** sum(
+        _WIDTHS.get(field, 2) for field in form.replace(".", "")
+    ):
+        return None
+    if "." in form:
+        values = np.round(values * 100, 6)
+    rest = values.astype(np.int64)
+    fraction = values - rest
+    if rest.min() < 0 or (fraction.any() and not form.endswith("S")):
+        return None
+    fields = {}
+    for field in reversed(form.replace(".", "")):
+        rest, fields[field] = np.divmod(rest, 10 ** _WIDTHS.get(field, 2))
+    hour, minute, second, milli = (fields.get(field, np.int64(0)) for field in "HMSf")
+    if hour.max() > 24 or max(minute.max(), second.max()) >= 60:
+        return None
+    seconds: Floats = (hour * 60 + minute) * 60 + second + milli / 1e3 + fraction
+    if "m" not in fields:
+        # A clock carries on past midnight.
+        return seconds + 86_400 * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -43_200)
+    year = fields["Y"] if "Y" in fields else full_year(fields["y"])
+    if year.min() < YEARS[0] or year.max() > YEARS[1] or ("y" in fields and not fields["y"].all()):
+        return None
+    days = day_number(year, fields["m"], fields.get("d", 1))
+    return None if np.isnan(days).any() else days * 86_400.0 + seconds
+
+
+def _uneven(values: Floats) -> tuple[int, int]:
+    """How many steps between the distinct `values` are unusual, and how many there are."""
+    steps = np.diff(np.unique(values))
+    if not len(steps):
+        return 0, 0
+    return int(np.sum(np.abs(steps / np.median(steps) - 1) > EVEN_WITHIN)), len(steps)
+
+
+def _is_meant(form: str, values: Floats, seconds: Floats, header: str) -> bool:
+    dated = re.match(DATE_HEADER, header) is not None
+    if form in _EVIDENT:
+        # Within one month, only the header tells days from a counter.
+        return form != "Ymd" or dated or bool(np.ptp(values // 100))
+    (jumps, steps), (left, _) = _uneven(values), _uneven(seconds)
+    if dated and form.startswith("Y"):
+        return left <= jumps
+    # Small numbers that jump just once, as from 50 to 100, are a change of pace.
+    needed = 1 if values.min() >= YEARS[0] else 2
+    return jumps - left >= needed and left <= (1 - MIN_EVEN_SHARE) * steps
+
+
+def digit_seconds(values: Floats, header: str) -> tuple[Floats, str] | None:
+    """Seconds since 1970 or midnight and the form, if `values` are dates or times in digits."""
+    known = ~np.isnan(values)
+    if not known.any():
+        return None
+    digits = values[known]
+    probe = digits[:: max(1, len(digits) // PROBE_CELLS)]
+    for form in (*_EVIDENT, *_SHORT):
+        if (form == "HMS" and digits.max() < 10_000) or _seconds(probe, form) is None:
+            continue
+        seconds = _seconds(digits, form)
+        if seconds is not None and _is_meant(form, digits, seconds, header):
+            found = np.full(len(values), np.nan)
+            found[known] = seconds
+            return found, form
+    return None

@@ -1,0 +1,1 @@
+"""A field too large to hold, read in chunks and reduced to a grid that can be fitted."""

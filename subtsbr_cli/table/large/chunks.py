@@ -1,0 +1,62 @@
+"""A box cut into chunks that fit in memory, and work handed out over them."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise, product
+
+import numpy as np
+
+from subtsbr_cli.table.readers.array_grid import Box
+from subtsbr_cli.workers import Shared, Value, Workers
+
+# Averaging holds about 60 bytes for each point of a chunk. Larger chunks are no faster.
+CHUNK_POINTS = 2_000_000
+# One process works on this many at once, so that its memory does not grow with its cores.
+_AT_ONCE = threading.BoundedSemaphore(8)
+# A chunk spans this many blocks along an axis, which show the slope and the bend within each.
+MIN_BLOCKS = 3
+
+
+def size_of(box: Box) -> int:
+    return math.prod(map(len, box))
+
+
+def divided(box: Box, blocks: Sequence[int], counts: Sequence[int]) -> list[Box]:
+    """`box` in `counts` parts along each axis, each of whole `blocks`. What is over is left out."""
+    spans = []
+    for span, block, count in zip(box, blocks, counts, strict=True):
+        edges = (len(span) // block * at // count * block for at in range(count + 1))
+        spans.append([span[start:stop] for start, stop in pairwise(edges)])
+    return list(product(*spans))
+
+
+def chunks_of(box: Box, grain: Sequence[int], blocks: Sequence[int] | None = None) -> list[Box]:
+    """The cuts depend on the file alone, and cross as few of its stored pieces as they can."""
+    blocks = blocks or [1] * len(box)
+    most = [
+        len(span) // (MIN_BLOCKS * b if b > 1 else 1) for span, b in zip(box, blocks, strict=True)
+    ]
+    counts = [1] * len(box)
+    while size_of(box) > CHUNK_POINTS * math.prod(counts):
+        free = [at for at in range(len(box)) if counts[at] < most[at]]
+        if not free:
+            break
+        counts[max(free, key=lambda at: len(box[at]) / counts[at] / grain[at])] += 1
+    return divided(box, blocks, counts)
+
+
+def _bounded(task: tuple[Callable[[Shared, Box], Value], Shared], chunk: Box) -> Value:
+    with _AT_ONCE, np.errstate(all="ignore"):
+        return task[0](task[1], chunk)
+
+
+def over_chunks(
+    workers: Workers,
+    function: Callable[[Shared, Box], Value],
+    shared: Shared,
+    chunks: Sequence[Box],
+) -> Iterator[tuple[Box, Value]]:
+    """Each chunk with its value, in the order that they finish."""
+    for position, value in workers.map(_bounded, (function, shared), chunks):
+        yield chunks[position], value

@@ -1,0 +1,68 @@
+"""NetCDF files. xarray applies their fill values, scale factors and calendars."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+from numpy.typing import NDArray
+
+from subtsbr_cli.table.readers.arrays import Array, array_tables
+from subtsbr_cli.table.readers.in_memory import dataset_arrays
+from subtsbr_cli.table.readers.stored import Index, Stored, check_arrays, stays_stored
+from subtsbr_cli.table.sheet import Request, Tables
+from subtsbr_cli.table.sources import FileHead, openable
+
+# What NetCDF leaves in a float that was never written, whether or not the file says so.
+DEFAULT_FILL = 9.969209968386869e36
+
+
+def _engine(content: bytes) -> str:
+    return "scipy" if content.startswith(b"CDF") else "h5netcdf"
+
+
+def _opened(source: object, engine: str) -> Any:
+    dataset = xarray.open_dataset(source, engine=engine, decode_cf=False, cache=False)
+    for variable in dataset.variables.values():
+        if variable.dtype.kind == "f":
+            variable.attrs.setdefault("_FillValue", variable.dtype.type(DEFAULT_FILL))
+    return dataset
+
+
+def _read(engine: str, name: str, path: Path, index: Index) -> NDArray[Any]:
+    with _opened(path, engine) as stored:
+        part = xarray.Dataset({"part": stored.variables[name][index]}).load()
+    return np.asarray(xarray.decode_cf(part, decode_times=False, decode_timedelta=False)["part"])
+
+
+def _stored(file: FileHead, name: str, variable: Any) -> Array:
+    read = partial(_read, _engine(file), name)
+    dtype = read(file.path, (slice(1),) * variable.ndim).dtype
+    whole, pieces = tuple(map(range, variable.shape)), variable.encoding.get("chunksizes")
+    values = Stored(file, read, dtype, whole, pieces)
+    return Array(values, tuple(map(str, variable.dims)), str(variable.attrs.get("units", "")))
+
+
+def shapes(file: FileHead) -> list[tuple[int, ...]]:
+    with _opened(file.path, _engine(file)) as stored:
+        return [one.shape for one in stored.variables.values()]
+
+
+def tables(content: bytes, request: Request) -> Tables:
+    with _opened(openable(content), _engine(content)) as stored:
+        variables = stored.variables
+        check_arrays(content, variables.values())
+        left = {
+            name: _stored(content, name, one)
+            for name, one in variables.items()
+            if isinstance(content, FileHead) and stays_stored(content, one.shape, one.dtype)
+        }
+        rest = stored.drop_vars(left).load()
+        try:
+            dataset = xarray.decode_cf(rest.copy(), decode_timedelta=False).load()
+        except (ValueError, OverflowError):
+            # Months and years have no fixed length, so such times stay numbers in their unit.
+            dataset = xarray.decode_cf(rest, decode_times=False, decode_timedelta=False)
+        arrays = dataset_arrays(dataset) | left
+        return array_tables({name: arrays[name] for name in variables}, request)

@@ -1,0 +1,187 @@
+"""Runs pandas' fast parser over the lines of data, so that each line gives exactly one row.
+
+Quotes and runs of spaces are resolved first, with array operations. pandas then only splits at
+one character, and no stray quote can join lines or shift a line number.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from subtsbr_cli.arrays import Ints
+from subtsbr_cli.table.cells import Kind
+from subtsbr_cli.table.readers.text.decode import PROBE_BYTES
+from subtsbr_cli.table.readers.text.dialect import Shape
+from subtsbr_cli.table.readers.text.lines import NEWLINE, QUOTE, SPACES, Lines
+from subtsbr_cli.table.sheet import Cells
+
+# Text parsed at a time: enough to make pandas' cost for each call negligible.
+BLOCK_BYTES = 1 << 22
+# A block with a word among its numbers is parsed again in parts, so that only one stays text.
+RETRY_PARTS = 16
+# pandas pays for each column of each block, so NumPy is quicker on plain numbers this wide.
+WIDE = 500
+SEPARATOR = "\x1f"
+"""ASCII's unit separator, which stands in for a delimiter that pandas cannot split at."""
+
+# pandas pays for each spelling on every call. Rarer ones are recognised later, cell by cell.
+_USUAL_MISSING = ["", "NaN", "nan", "NAN", "NA", "N/A", "#N/A", "null", "NULL", "-"]
+_SPACE, _TAB = ord(" "), ord("\t")
+_SWAP_MARKS = str.maketrans(".,", ",.")
+_BOTH_MARKS = re.compile(r",\d{3}\.\d")
+_GROUPED = re.compile(r"(?:(?:-?(?:0|[1-9]\d{0,2}(?:,\d{3})*+)(?:\.\d+)?|nan)\n)*+")
+
+
+def parse_rows(
+    lines: Lines, rows: range, shape: Shape, width: int, decimal: str, as_text: Collection[int]
+) -> tuple[list[Cells], Ints]:
+    """The first `width` cells of each line in `rows`, by column, and how many each line has."""
+    numeric = [column for column, held in enumerate(shape.kinds) if held is Kind.NUMBER]
+    # In a column of labels, NA and None are labels.
+    missing = {str(column): [""] for column in range(width)}
+    missing |= {str(column): _USUAL_MISSING for column in numeric}
+
+    numeric = [column for column in numeric if column not in as_text]
+    types = {str(column): object for column in as_text}
+
+    def parse(part: range) -> tuple[list[Cells], Ints]:
+        starts = lines.starts[part.start : part.stop + 1] - lines.starts[part.start]
+        text = lines.span(part.start, part.stop)
+        if shape.delimiter == SPACES or b'"' in text:
+            text, count = _simplify(text, starts, shape.delimiter)
+            columns = _parse(text, SEPARATOR, width, decimal, missing, types)
+        else:
+            columns = _parse(text, shape.delimiter, width, decimal, missing, types)
+            count = _count_cells(text, starts, shape.delimiter, columns)
+        for column in numeric:
+            columns[column] = _ungrouped(columns[column], decimal)
+        return columns, count
+
+    blocks: list[tuple[list[Cells], Ints]] = []
+    size = BLOCK_BYTES * max(1, width // WIDE)
+    for part in _parts(lines, rows, size):
+        columns, count = parse(part)
+        smaller = _parts(lines, part, BLOCK_BYTES // RETRY_PARTS)
+        if (
+            width <= WIDE
+            and len(smaller) > 1
+            and any(columns[column].dtype == object for column in numeric)
+        ):
+            blocks += map(parse, smaller)
+        else:
+            blocks.append((columns, count))
+    cells, counts = zip(*blocks, strict=True)
+    return [_join(parts) for parts in zip(*cells, strict=True)], _join(counts)
+
+
+def _parts(lines: Lines, rows: range, size: int) -> list[range]:
+    """`rows` in stretches of about `size` bytes."""
+    offsets = np.arange(lines.starts[rows.start], lines.starts[rows.stop], size)
+    edges = sorted({*np.searchsorted(lines.starts, offsets).tolist(), rows.stop})
+    return [range(first, stop) for first, stop in pairwise(edges)]
+
+
+def _ungrouped(cells: Cells, decimal: str) -> Cells:
+    """Numbers, if every cell is like 1,234.5. pandas' own `thousands` would read 1,5 as 15."""
+    if cells.dtype != object:
+        return cells
+    text = "\n".join(map(str, cells)) + "\n"
+    if decimal == ",":
+        text = text.translate(_SWAP_MARKS)
+    if not (_BOTH_MARKS.search(text) and _GROUPED.fullmatch(text)):
+        return cells
+    return np.array(text.replace(",", "").split(), dtype=float)
+
+
+def _count_cells(text: bytes, starts: Ints, delimiter: str, columns: list[Cells]) -> Ints:
+    cuts = np.frombuffer(text, np.uint8) == ord(delimiter)
+    last = columns[-1]
+    # With the last column full no line is short, so with the right total none is long.
+    if np.count_nonzero(cuts) == len(last) * (len(columns) - 1) and (last == last).all():
+        return np.broadcast_to(len(columns), len(last))
+    return np.diff(np.searchsorted(np.flatnonzero(cuts), starts)) + 1
+
+
+def _simplify(text: bytes, starts: Ints, delimiter: str) -> tuple[bytes, Ints]:
+    """`text` without quoting and with `SEPARATOR` between cells, and how many each line has."""
+    letters = np.frombuffer(text, np.uint8).copy()
+    if delimiter == SPACES:
+        gaps = (letters == _SPACE) | (letters == _TAB)
+        cuts = np.flatnonzero(gaps[:-1] & ~gaps[1:] & (letters[1:] != NEWLINE))
+        indents = np.searchsorted(cuts, starts[:-1][gaps[starts[:-1]]])
+        within = indents < len(cuts)
+        within[within] = cuts[indents[within]] < starts[1:][gaps[starts[:-1]]][within]
+        cuts = np.delete(cuts, indents[within])
+    else:
+        cuts = np.flatnonzero(letters == ord(delimiter))
+    quotes = _paired_quotes(letters, starts, delimiter)
+    cuts = cuts[np.searchsorted(quotes, cuts) % 2 == 0]
+    letters[letters == ord(SEPARATOR)] = _SPACE
+    letters[cuts] = ord(SEPARATOR)
+    # A quote that reopens at once is a doubled one, and stands for itself.
+    literal = np.flatnonzero(quotes[2::2] == quotes[1:-1:2] + 1) * 2 + 2
+    letters[np.delete(quotes, literal)] = 0
+    return letters.tobytes().replace(b"\0", b""), np.diff(np.searchsorted(cuts, starts)) + 1
+
+
+def _paired_quotes(letters: NDArray[np.uint8], starts: Ints, delimiter: str) -> Ints:
+    """Where quotes open and close, by turns. An unpaired one, or an inch mark, is plain text."""
+    quotes = np.flatnonzero(letters == QUOTE)
+    per_line = np.diff(np.searchsorted(quotes, starts))
+    pairs = quotes[np.repeat(per_line % 2 == 0, per_line)].reshape(-1, 2)
+    opens = np.isin(letters[pairs[:, 0] - 1], [ord(delimiter), NEWLINE, QUOTE, _SPACE, _TAB])
+    return np.compress(opens, pairs, axis=0).ravel()
+
+
+def _parse(
+    text: bytes,
+    delimiter: str,
+    width: int,
+    decimal: str,
+    missing: Mapping[str, Sequence[str]],
+    types: Mapping[str, type],
+) -> list[Cells]:
+    if width > WIDE and decimal == "." and not types and text.strip():
+        with suppress(ValueError):
+            numbers = np.loadtxt(io.BytesIO(text), delimiter=delimiter, comments=None, ndmin=2)
+            if numbers.shape == (text.count(b"\n"), width):
+                return list(numbers.T)
+    header = delimiter.join(map(str, range(width))).encode() + b"\n"
+
+    # Skipping spaces slows pandas by half, so it is asked for only where a cell begins with one.
+    padded = text.startswith(b" ") or f"{delimiter} ".encode() in text[:PROBE_BYTES]
+
+    def read(dtype: Any) -> list[Cells]:
+        frame = pd.read_csv(
+            io.BytesIO(header + text),
+            sep=delimiter,
+            usecols=range(width),
+            index_col=False,
+            quoting=csv.QUOTE_NONE,
+            decimal="." if decimal == delimiter else decimal,
+            skipinitialspace=padded,
+            skip_blank_lines=False,
+            keep_default_na=False,
+            na_values=missing,
+            low_memory=False,
+            dtype=dtype,
+        )
+        return [np.asarray(column.array) for _, column in frame.items()]
+
+    try:
+        return read(types or None)
+    except OverflowError:
+        # A whole number too long for a float.
+        return read(dtype=object)
+
+
+def _join(parts: tuple[Cells, ...]) -> Cells:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

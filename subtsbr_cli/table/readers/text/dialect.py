@@ -1,0 +1,170 @@
+"""The delimiter, the kind of each column and the decimal mark, from a sample of a file's lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+from subtsbr_cli.config.data import Data
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.limits import MAX_COLUMNS
+from subtsbr_cli.table.cells import SPREADSHEET_ERRORS, VALUES, Kind, kind, read_number
+from subtsbr_cli.table.readers.text.lines import SPACES, Lines, split
+from subtsbr_cli.table.sheet import Marks, NoTableError
+
+# Lines sampled through the file: enough to outvote a preamble, few enough to cost nothing.
+SAMPLE_LINES = 32
+# Lines sampled when those hold hardly any numbers, as under a preamble longer than the data.
+LARGE_SAMPLE_LINES = 2_000
+# Words that show whether a line too wide for a row is numbers or prose.
+SAMPLE_WORDS = 200
+# In order of preference, when two explain a file equally well.
+DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPACES: "spaces"}
+
+_ERROR_CELL = "|".join(map(re.escape, SPREADSHEET_ERRORS)) + r"|#{3,}[,;\t]-?\d"
+_COMMENT = re.compile(rf"\s*(?!{_ERROR_CELL})(?:#+|%+|//|```)")
+# The golden ratio's multiples spread evenly, and fall into step with no pattern of rows.
+_STRIDE = 0.6180339887
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a row of data looks like."""
+
+    delimiter: str
+    kinds: tuple[Kind, ...]
+    comments: bool
+    """False if the rows themselves start with a comment mark, as under the run label #1."""
+    sample: tuple[list[str], ...]
+
+    @cached_property
+    def value_columns(self) -> tuple[int, ...]:
+        return tuple(column for column, held in enumerate(self.kinds) if held in VALUES)
+
+    def is_comment(self, line: str) -> bool:
+        return self.comments and _COMMENT.match(line) is not None
+
+    def cells(self, line: str) -> list[str]:
+        """The cells of a line, or of the text after its comment mark."""
+        mark = _COMMENT.match(line) if self.comments else None
+        if mark and not line[mark.end() :].startswith(self.delimiter.strip() or "\n"):
+            line = line[mark.end() :]
+        return split(line, self.delimiter)
+
+    def value_kinds(self, cells: list[str]) -> list[Kind]:
+        """What a line holds in the columns where the rows hold numbers or times."""
+        return [kind(cells[column]) for column in self.value_columns if column < len(cells)]
+
+    def has_values(self, cells: list[str]) -> bool:
+        return any(held in VALUES for held in self.value_kinds(cells))
+
+    def is_row(self, line: str) -> bool:
+        """Whether `line` is beyond doubt a row of data."""
+        cells = split(line, self.delimiter)
+        kinds = self.value_kinds(cells)
+        return (
+            len(kinds) == len(self.value_columns)
+            and Kind.TEXT not in kinds
+            and any(held in VALUES for held in kinds)
+            and not any(kind(cell) in VALUES for cell in cells[len(self.kinds) :][:1])
+            and not self.is_comment(line)
+        )
+
+
+def find_shape(lines: Lines, start: int, delimiter: str | None) -> Shape:
+    """The shape of the rows from line `start` on."""
+    count = len(lines) - start
+    for size, comments in ((SAMPLE_LINES, True), (LARGE_SAMPLE_LINES, True), (SAMPLE_LINES, False)):
+        spread = {int(count * (step * _STRIDE % 1)) for step in range(size)}
+        if size == LARGE_SAMPLE_LINES:
+            spread |= {*range(SAMPLE_LINES), *range(count - SAMPLE_LINES, count)}
+        texts = [
+            lines[start + index] for index in (sorted(spread) if count > size else range(count))
+        ]
+        texts = [text for text in texts if not (comments and _COMMENT.match(text))]
+        widest = max((text.count(mark) for text in texts for mark in "\t;|,"), default=0)
+        check_width(widest + 1)
+        chosen = delimiter or _delimiter(texts)
+        rows = [_judged_cells(text, chosen) for text in texts]
+        values = [sum(kind(cell) in VALUES for cell in filter(None, row)) for row in rows]
+        votes: Counter[int] = Counter()
+        for row, number in zip(rows, values, strict=True):
+            votes[len(row)] += number * number
+        if not any(values) or (comments and count > size < LARGE_SAMPLE_LINES and max(values) < 2):
+            continue
+        width = max(votes, key=lambda length: (votes[length], length))
+        check_width(width)
+        # A line of settings, such as "rate,100", holds fewer numbers than a row does.
+        fitting = [pair for pair in zip(rows, values, strict=True) if len(pair[0]) == width]
+        least = min(2, max(number for _, number in fitting))
+        sample = tuple(row for row, number in fitting if number >= least)
+        kinds = tuple(_usual_kind(column) for column in zip(*sample, strict=True))
+        if any(held in VALUES for held in kinds):
+            return Shape(chosen, kinds, comments, sample)
+    raise NoTableError(
+        "found no rows of numbers. The file needs a row for each measurement and a column for "
+        "each variable. If it has them, check data.delimiter, data.skip_rows and data.encoding."
+    )
+
+
+def check_width(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"a line has more than {MAX_COLUMNS:,} cells. Write one row for each time or grid "
+            "point, and one column for each variable."
+        )
+
+
+def _judged_cells(text: str, delimiter: str) -> list[str]:
+    """A line of too many words to be a row may be a note. It is judged by the first of them."""
+    if delimiter == SPACES and len(words := text.split(maxsplit=MAX_COLUMNS)) > MAX_COLUMNS:
+        return words[:SAMPLE_WORDS] + [""] * (len(words) - SAMPLE_WORDS)
+    return split(text, delimiter)
+
+
+def _usual_kind(cells: tuple[str, ...]) -> Kind:
+    kinds = [kind(cell) for cell in cells]
+    usual = max((Kind.NUMBER, Kind.STAMP, Kind.TEXT), key=kinds.count)
+    return usual if usual in kinds else Kind.MISSING
+
+
+def _delimiter(texts: list[str]) -> str:
+    """The delimiter that puts the most digits into cells that are numbers or times."""
+    joined = "".join(texts)
+    present = [mark for mark in DELIMITERS if mark in joined or (mark == SPACES and "\t" in joined)]
+    if len(present) < 2:
+        return present[0] if present else ","
+    return max(present, key=lambda mark: sum(_digits_explained(text, mark) for text in texts))
+
+
+def _digits_explained(text: str, delimiter: str) -> float:
+    cells = _judged_cells(text, delimiter)
+    if len(cells) < 2:
+        return 0
+    cells = list(filter(None, cells))
+    words = [cell for cell in cells if kind(cell) is Kind.TEXT]
+    # Spaces also part the words of a note, so they count only where no other mark is at work.
+    if delimiter == SPACES and (
+        any(re.search(r"\d[,;|]|[,;|]-?\d", word) for word in words) or (words and "\t" in text)
+    ):
+        return 0
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if kind(cell) in VALUES)
+
+
+def find_marks(shape: Shape, data: Data) -> Marks:
+    """The decimal mark that the config gives, or else that most sampled numbers prove."""
+    if data.decimal and data.decimal == data.thousands:
+        raise InputError(f"data.decimal and data.thousands are both '{data.decimal}'. Change one.")
+    if data.thousands and re.search(r"[-+\deE]", data.thousands):
+        raise InputError("data.thousands: give the mark between groups of digits, such as ','.")
+    given = data.decimal or {".": ",", ",": "."}.get(data.thousands or "")
+    if given:
+        return Marks(given, True, data.thousands, shape.delimiter)
+    numeric = [column for column, held in enumerate(shape.kinds) if held is Kind.NUMBER]
+    cells = [row[column] for row in shape.sample for column in numeric]
+    proofs = (reading.mark for reading in map(read_number, cells) if reading and reading.mark)
+    if any("," in cell for cell in cells):
+        decimal = next((mark for mark, _ in Counter(proofs).most_common(1)), None)
+    else:
+        decimal = next(proofs, None)
+    return Marks(decimal, False, data.thousands, shape.delimiter)

@@ -1,0 +1,176 @@
+"""Tells the rows of data from the comments, repeated headers, footers and damage among them."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from subtsbr_cli.arrays import Bools, Ints
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.table.cells import ONE_DIGIT, VALUES, Kind, kind
+from subtsbr_cli.table.readers.text.dialect import Shape
+from subtsbr_cli.table.readers.text.header import MAX_PREAMBLE_LINES, Header
+from subtsbr_cli.table.readers.text.lines import SPACES, Lines, split
+from subtsbr_cli.table.sheet import Cells, text_rows
+from subtsbr_cli.table.vocabulary import is_summary
+
+# Lines searched for the start of a footer. Statistics and sign-offs are short.
+MAX_FOOTER_LINES = 40
+# More rows of numbers than this after a caption are data that resumes, not a footer.
+MAX_FOOTER_ROWS = 3
+# Lines that stop short are damage if rare, and a column that has ended if this common.
+MIN_RAGGED_SHARE = 0.05
+MIN_RAGGED_LINES = 3
+# Labels such as mean and max that fill more of a column than this name series, not subtotals.
+MAX_SUMMARY_SHARE = 0.2
+# A column with more distinct texts than this holds no labels.
+MAX_LABELS = 10_000
+
+_COMMENT_STARTS = np.isin(np.arange(256), list(b"#%/`"))
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Lines are counted from 0."""
+
+    lines: Lines
+    shape: Shape
+    header: Header
+
+    def _cells(self, index: int) -> list[str]:
+        return split(self.lines[index], self.shape.delimiter)
+
+    def is_content(self, index: int) -> bool:
+        """Neither blank nor a comment."""
+        return any(self._cells(index)) and not self.shape.is_comment(self.lines[index])
+
+    def held_a_row(self, index: int) -> bool:
+        """Whether a line that was not kept stood for a measurement: it is damaged, or all empty."""
+        cells = self._cells(index)
+        if not any(cells):
+            return len(cells) > 1
+        return self.is_content(index) and self.shape.has_values(cells) and not is_summary(cells[0])
+
+    def footer_start(self) -> int:
+        """The line after the last row of data."""
+        first = stop = len(self.lines)
+        rows = 0
+        labels: set[str] = set()
+        for index in range(stop - 1, max(self.header.first_row, stop - MAX_FOOTER_LINES), -1):
+            cells = self._cells(index)
+            if not self.is_content(index) or not any(kind(cell) in VALUES for cell in cells):
+                caption = self.is_content(index) and not self.is_content(index - 1)
+                texts = any(kind(cell) is Kind.TEXT for cell in cells)
+                last = first == index + 1 and (texts or not self.is_content(index))
+                if last or (caption and texts and index - self.header.first_row > 2 * rows + 2):
+                    first = index if cells != self.header.names or last else first
+                continue
+            label = next((cell for cell in cells if kind(cell) is not Kind.MISSING), "")
+            if is_summary(label) and label not in (*labels, *self._cells(index - 1)):
+                first = index
+            else:
+                rows += self.shape.is_row(self.lines[index])
+            labels.add(label)
+            if rows > MAX_FOOTER_ROWS:
+                break
+        return first
+
+    def _suspects(self, rows: range, columns: list[Cells], counts: Ints) -> tuple[Bools, Bools]:
+        """The rows that need a closer look, and those among them that are cut off."""
+        shape, width = self.shape, len(columns)
+        short = counts <= shape.value_columns[-1]
+        if shape.delimiter == SPACES:
+            # With a cell left blank, there is no telling which columns the others belong to.
+            cut_off = short
+        else:
+            lengths = counts[short]
+            cut_off = short.copy()
+            usual = max(MIN_RAGGED_LINES, MIN_RAGGED_SHARE * len(rows))
+            cut_off[short] = np.bincount(lengths)[lengths] < usual
+        odd = cut_off | (counts > width)
+        if columns[0].dtype == object:
+            letters = np.frombuffer(self.lines.content, np.uint8)
+            odd |= _COMMENT_STARTS[letters[self.lines.starts[rows.start : rows.stop]]]
+            if shape.kinds[0] not in VALUES:
+                odd |= self._summary_rows(columns[0])
+        empty = np.ones(len(rows), bool)
+        for column in shape.value_columns:
+            if shape.kinds[column] is Kind.NUMBER:
+                odd[text_rows(columns[column])] = True
+                empty &= columns[column] != columns[column]
+        return odd | empty, cut_off
+
+    def sort_out(self, rows: range, columns: list[Cells], counts: Ints) -> tuple[Bools, list[int]]:
+        """Which of `rows` are data, and the lines dropped that a user should hear of."""
+        shape, width = self.shape, len(columns)
+        odd, cut_off = self._suspects(rows, columns, counts)
+        above = range(max(0, rows.start - MAX_PREAMBLE_LINES), rows.start)
+        preamble = {tuple(self._cells(index)) for index in above} if odd.any() else set()
+        keep, dropped = ~odd, []
+        labelled: dict[int, str] = {}
+        clean: set[bytes] = set()
+        for row in np.flatnonzero(odd).tolist():
+            index = rows.start + row
+            form = self.lines.raw(index).translate(ONE_DIGIT)
+            if form in clean:
+                keep[row] = True
+                continue
+            cells = self._cells(index)
+            if not self.is_content(index):
+                continue
+            kinds = shape.value_kinds(cells)
+            if Kind.TEXT in kinds and tuple(cells) in preamble:
+                continue
+            if Kind.TEXT in kinds and not shape.has_values(cells):
+                self._refuse_second_table(index, cells)
+                dropped.append(index)
+            elif cut_off[row] or self._is_shifted(cells, width) or self._sums_up(index, cells):
+                dropped.append(index)
+            else:
+                keep[row] = True
+                if Kind.TEXT not in kinds and not is_summary(cells[0]):
+                    clean.add(form)
+                elif shape.kinds[0] in VALUES and kind(cells[0]) is Kind.TEXT:
+                    labelled[row] = cells[0]
+        # "gain,2.5" among the rows is a setting; a word that recurs is the label of a run.
+        uses = Counter(labelled.values())
+        for row, label in labelled.items():
+            if uses[label] == 1:
+                keep[row] = False
+                dropped.append(rows.start + row)
+        return keep, dropped
+
+    def _is_shifted(self, cells: list[str], width: int) -> bool:
+        """Whether a line has gained or lost a cell, so that its numbers may be out of place."""
+        if any(kind(cell) in VALUES for cell in cells[width : width + 1]):
+            return True
+        uneven = any(cells[width:]) or (self.shape.delimiter == SPACES and len(cells) < width)
+        return uneven and Kind.TEXT in self.shape.value_kinds(cells)
+
+    def _sums_up(self, index: int, cells: list[str]) -> bool:
+        """Whether a line is a subtotal. A run called max would label the next line too."""
+        beside = [at for at in (index - 1, index + 1) if 0 <= at < len(self.lines)]
+        return any(
+            is_summary(cells[at]) and not any(cells[at] in self._cells(line) for line in beside)
+            for at in {0, *self.shape.value_columns}
+            if at < len(cells)
+        )
+
+    def _summary_rows(self, labels: Cells) -> Bools:
+        """The rows of a first column of text that have a rare label such as Total."""
+        codes, distinct = pd.factorize(labels)
+        if len(distinct) > MAX_LABELS:
+            return np.zeros(len(labels), bool)
+        summing = [code for code, label in enumerate(distinct) if is_summary(str(label).strip())]
+        rows = np.isin(codes, summing)
+        return rows if rows.mean() < MAX_SUMMARY_SHARE else np.zeros_like(rows)
+
+    def _refuse_second_table(self, index: int, cells: list[str]) -> None:
+        names = [name for name in self.header.names if name]
+        words = [cell for cell in cells if cell]
+        if len(words) >= max(2, len(names)) and words != names and set(words) & set(names):
+            raise InputError(
+                f"line {index + 1} starts a second table, with other columns than the first. "
+                "Put each table in a file of its own, and list them under data.path."
+            )

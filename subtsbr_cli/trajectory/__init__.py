@@ -1,0 +1,1 @@
+"""Fitting and ranking models by how their solutions follow the data."""
