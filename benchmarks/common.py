@@ -8,6 +8,8 @@ from subtsbr_cli import Result
 
 ROOT = Path(__file__).resolve().parent.parent
 
+DOUBTS = {"poor_fit", "ambiguous", "empty_model", "dependent_terms", "unidentifiable"}
+
 Truth = dict[str, dict[str, float]]
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import solve_ivp
 
 GRAVITY = 9.8
 
@@ -103,3 +104,42 @@ def spirals(size=128, frames=100):
         ]
     )
     return _long(5, x, _march(slope, start, 5, frames, 3), "uv")
+
+
+def _line(times, x, **states):
+    """Each state has shape (times, positions)."""
+    columns = dict(zip("tx", np.meshgrid(times, x, indexing="ij"), strict=True)) | states
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
+GRAY_SCOTT = {
+    "u_t": {"1": 6, "u": -6, "u_xx": 0.12, "u*v^2": -150},
+    "v_t": {"v": -15, "v_xx": 0.06, "u*v^2": 150},
+}
+
+
+def gray_scott(size=128, frames=100):
+    """A pulse that splits. The law's large terms nearly cancel."""
+    x, times = np.arange(size) * 2 * np.pi / size, np.linspace(0, 4, frames)
+    bump = np.exp(-(((x - np.pi) / 0.3) ** 2))
+
+    def slope(_, state):
+        u, v = pair = state.reshape(2, size)
+        u_xx, v_xx = np.fft.irfft(-(np.arange(size // 2 + 1) ** 2) * np.fft.rfft(pair))
+        growth = 150 * u * v**2
+        return np.append(0.12 * u_xx - growth + 6 * (1 - u), 0.06 * v_xx + growth - 15 * v)
+
+    start = np.append(1 - 0.5 * bump, 0.3 * bump)
+    path = solve_ivp(slope, (0, 4), start, t_eval=times, rtol=1e-8, atol=1e-10).y
+    return _line(times, x, u=path[:size].T, v=path[size:].T)
+
+
+CHANNEL = {"u_t": {"1": 8, "u_xx": 1}}
+
+
+def channel(until=2.0, size=64, frames=100):
+    """Flow between walls, from rest. It is within 5% of its steady parabola from t = 0.3 on."""
+    x, times = np.linspace(0, 1, size), np.linspace(0, until, frames)
+    k = np.pi * np.arange(1, 400, 2)
+    transient = np.exp(-np.outer(times, k**2)) * 32 / k**3 @ np.sin(np.outer(k, x))
+    return _line(times, x, u=4 * x * (1 - x) - transient)

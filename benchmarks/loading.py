@@ -52,8 +52,8 @@ def main() -> None:
             t = clock.strftime(stamp) if stamp else np.arange(options.rows) / 1000
             frame = pd.DataFrame({"t": t, "x": x, "y": y})
             frame.to_csv(path, index=False, float_format=digits, **dialect)
-            np.testing.assert_allclose(load_table(config).columns["x"], x, rtol=1e-8)
-            readers = (partial(pd.read_csv, path, **dialect), partial(load_table, config))
+            np.testing.assert_allclose(load_table(config.table).columns["x"], x, rtol=1e-8)
+            readers = (partial(pd.read_csv, path, **dialect), partial(load_table, config.table))
             times = [[seconds(read) for read in readers] for _ in range(options.repeats)]
             plain, ours = np.min(times, axis=0)
             megabytes = path.stat().st_size / 1e6

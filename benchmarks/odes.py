@@ -16,6 +16,17 @@ from subtsbr_cli import discover
 CONDITIONS = ((0, 0), (0.01, 0), (0.01, 0.03), (0.05, 0), (0.05, 0.03))
 RELATIVE = ((0.02, 0), (0.02, 0.03))
 LORENZ_CONDITIONS = ((0.1, 0), (0.2, 0), (0.3, 0))
+HEADERS = [
+    "Noise",
+    "Outliers",
+    "Exact",
+    "Coverage",
+    "Misses warned",
+    "Right but warned",
+    "Median s",
+    "PySINDy s",
+    "Misses",
+]
 
 
 def attempt(case):
@@ -67,12 +78,17 @@ def rows(systems, conditions, relative, options, pool):
         ]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+def parser_for(description):
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, nargs="?", help="a folder that holds odebench/")
     parser.add_argument("--draws", type=int, default=5)
     parser.add_argument("--first", type=int, default=0, help="the first draw's seed")
     parser.add_argument("--jobs", type=int, default=1)
+    return parser
+
+
+def main():
+    parser = parser_for(__doc__)
     parser.add_argument("--race", action="store_true", help="time PySINDy on the same data")
     options = parser.parse_args()
     suites = []
@@ -89,21 +105,10 @@ def main():
     suites.append(
         ("Lorenz", {"Lorenz": (LORENZ.solve(), LORENZ.truth, {})}, LORENZ_CONDITIONS, False)
     )
-    headers = [
-        "Noise",
-        "Outliers",
-        "Exact",
-        "Coverage",
-        "Misses warned",
-        "Right but warned",
-        "Median s",
-        "PySINDy s",
-        "Misses",
-    ]
     with ProcessPoolExecutor(options.jobs) as pool:
         for title, *suite in suites:
             print(f"\n{title}")
-            print_table(headers, rows(*suite, options, pool))
+            print_table(HEADERS, rows(*suite, options, pool))
 
 
 if __name__ == "__main__":

@@ -112,6 +112,8 @@ def main():
     if options.data:
         scalars = [public_case(options.data, *item) for item in SCALAR.items()]
         peers = [f"PySINDy K={windows}: exact, time" for windows in PEER_WINDOWS if options.race]
+        # The first discovery loads the compiled kernels.
+        row(scalars[0], CONDITIONS[1], 1, options.race)
         rows = (
             row(case, one, options.draws, options.race) for case in scalars for one in CONDITIONS
         )

@@ -6,8 +6,9 @@ import warnings
 import numpy as np
 import pysindy as ps
 from fastrvm._sparsebayes_bindings import Likelihood, SparseBayes
+from scipy.signal import savgol_filter
 
-warnings.filterwarnings("ignore", module="pysindy|sklearn")
+warnings.filterwarnings("ignore", module="pysindy|sklearn|gplearn")
 
 THRESHOLDS = (0.003, 0.01, 0.03, 0.05, 0.1, 0.2, 0.4, 0.7)
 
@@ -106,3 +107,45 @@ def finds_with_best_threshold(model, terms):
             ):
                 return True
     return False
+
+
+def _smoothed(frame, states):
+    """The states and their slopes, by a Savitzky-Golay filter in each run."""
+    runs = [(run[states].to_numpy(), np.diff(run["t"]).mean()) for _, run in frame.groupby("run")]
+    return [
+        np.vstack([savgol_filter(values, 21, 3, order, step, axis=0) for values, step in runs])
+        for order in (0, 1)
+    ]
+
+
+@np.errstate(invalid="ignore")
+def with_true_terms(frame, states, extra):
+    """STLSQ on the cubic monomials and these functions: the rates at each of `THRESHOLDS`."""
+    values, slopes = _smoothed(frame, states)
+    cubic = ps.PolynomialLibrary(3).fit(values)
+
+    def library(points):
+        return np.column_stack(
+            [np.asarray(cubic.transform(points)), *(np.nan_to_num(one(points)) for one in extra)]
+        )
+
+    weights = [ps.STLSQ(threshold=one).fit(library(values), slopes).coef_ for one in THRESHOLDS]
+    return [[lambda points, row=row: library(points) @ row for row in one] for one in weights]
+
+
+def symbolic_regression(frame, states):
+    """gplearn at its default size, with the functions that the true laws use."""
+    from gplearn.functions import make_function
+    from gplearn.genetic import SymbolicRegressor
+
+    exp = make_function(
+        function=lambda x: np.exp(np.minimum(x, 50)), name="exp", arity=1, wrap=False
+    )
+    functions = ("add", "sub", "mul", "div", "sin", "cos", "abs", "sqrt", exp)
+    values, slopes = _smoothed(frame, states)
+    return [
+        SymbolicRegressor(function_set=functions, const_range=(-5.0, 5.0), random_state=0)
+        .fit(values, slope)
+        .predict
+        for slope in slopes.T
+    ]

@@ -19,9 +19,9 @@ from benchmarks.systems import LORENZ, System
 from sample_data.make import corrupt
 from subtsbr_cli import discover
 from subtsbr_cli.config.load import load_config
+from subtsbr_cli.execution.threads import Threads
 from subtsbr_cli.inference.subtsbr import Sampling, subtsbr
-from subtsbr_cli.inference.workers import Threads
-from subtsbr_cli.pipeline.discovery import prepare
+from subtsbr_cli.pipeline.preparation import prepare
 
 PREDATOR_PREY = ROOT / "configs" / "predator_prey.yaml"
 SAMPLE = ROOT / "sample_data" / "predator_prey.csv"
@@ -42,7 +42,9 @@ def ratio(measure, ours, other, target):
 
 def regression(name):
     """[Φ η] of an example's first target."""
-    return prepare(load_config(ROOT / "configs" / f"{name}.yaml", PUBLISHED))[1][0][1].rows.design
+    return (
+        prepare(load_config(ROOT / "configs" / f"{name}.yaml", PUBLISHED)).plain[0][1].rows.design
+    )
 
 
 def run(*command, **environment):
@@ -64,7 +66,7 @@ def single_fits():
 def whole_examples():
     frame, config = pd.read_csv(SAMPLE), yaml.safe_load(PREDATOR_PREY.read_text())
     other = least(partial(peers.ensemble, frame), 10)
-    problems = [problem.rows.design for _, problem in prepare(load_config(PREDATOR_PREY))[1]]
+    problems = [problem.rows.design for _, problem in prepare(load_config(PREDATOR_PREY)).plain]
     ours = least(lambda: [subtsbr(data, Sampling((60,), (30,), 0.1, 0)) for data in problems], 30)
     yield ratio("Predator-prey in process, SubTSBR on arrays, against PySINDy", ours, other, "100")
     for title, settings in (("unrefined discover()", PUBLISHED), ("refined discover()", {})):
@@ -77,6 +79,8 @@ def whole_examples():
         other,
         "2",
     )
+    example = least(partial(run, *COMMAND, PREDATOR_PREY.with_name("oscillator.yaml")))
+    yield ratio("The README's example, against that script", example, other, "2")
     for config in (PREDATOR_PREY, PREDATOR_PREY.with_name("oscillator.yaml")):
         with tempfile.TemporaryDirectory() as cache:
             cold = least(partial(run, *COMMAND, config, NUMBA_CACHE_DIR=cache), 1)
