@@ -22,6 +22,12 @@ def column_norms(matrix: Floats) -> Floats:
     return norms
 
 
+def scaled_weights(design: Floats, target: Floats, cutoff: float | None = None) -> Floats:
+    """Least-squares weights. Singular values of the unit columns under `cutoff` count as zero."""
+    norms = column_norms(design)
+    return np.asarray(np.linalg.lstsq(design / norms, target, cutoff)[0] / norms)
+
+
 def triangular_factor(matrix: Floats) -> Floats:
     """R of a QR factorisation: the same sums of squares, in no more rows than columns."""
     block = max(CACHED_VALUES // max(matrix.shape[1], 1), 4 * matrix.shape[1])

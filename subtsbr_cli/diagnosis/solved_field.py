@@ -1,7 +1,7 @@
 """The warning that a PDE earns when its solution does not follow the data."""
 
-from subtsbr_cli.diagnosis.solved_fit import LITTLE
-from subtsbr_cli.errors import Notice, listing
+from subtsbr_cli.diagnosis.solved_fit import misfit_sentence
+from subtsbr_cli.errors import Notice
 from subtsbr_cli.simulation.field_fit import FieldFit
 
 _ADVICE = (
@@ -15,14 +15,7 @@ def solved_field_notices(fit: FieldFit) -> list[Notice]:
     if fit.runs_away:
         message = "The model blows up when it is solved from the data, so do not rely on it."
     elif fit.misfits:
-        sizes = [
-            f"{name} by {misfit:.1%}" if misfit < LITTLE else f"most of what {name} does"
-            for name, misfit in fit.misfits.items()
-        ]
-        message = (
-            f"Beyond the noise, the solved model misses {listing(sizes)} (shares of the standard "
-            "deviation), so take it as an approximation."
-        )
+        message = misfit_sentence(fit.misfits)
     else:
         return []
     return [Notice("poor_fit", f"{message} {_ADVICE}")]

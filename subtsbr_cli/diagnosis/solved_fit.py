@@ -1,5 +1,6 @@
 """The warning that a model earns when its solution does not follow the data."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -100,6 +101,17 @@ def _advice(posterior: Posterior, state: int) -> str:
     )
 
 
+def misfit_sentence(misfits: Mapping[str, float]) -> str:
+    sizes = [
+        f"{name} by {misfit:.1%}" if misfit < LITTLE else f"most of what {name} does"
+        for name, misfit in misfits.items()
+    ]
+    return (
+        f"Beyond the noise, the solved model misses {listing(sizes)} (shares of the standard "
+        "deviation), so take it as an approximation."
+    )
+
+
 def solved_fit_notices(outcome: Outcome) -> list[Notice]:
     posterior, omitted = outcome.posterior, outcome.omitted
     found, names = posterior.agreement, posterior.shooting.system.measured
@@ -117,17 +129,8 @@ def solved_fit_notices(outcome: Outcome) -> list[Notice]:
         )
     if poor.any():
         advice = _disagreement(posterior) or advice
-        sizes = [
-            f"{names[at]} by {misfit[at]:.1%}"
-            if misfit[at] < LITTLE
-            else f"most of what {names[at]} does"
-            for at in np.flatnonzero(poor)
-        ]
-        message = (
-            f"Beyond the noise, the solved model misses {listing(sizes)} (shares of the standard "
-            f"deviation), so take it as an approximation. {advice}"
-        )
-        return [Notice("poor_fit", message)]
+        missed = misfit_sentence({names[at]: misfit[at] for at in np.flatnonzero(poor)})
+        return [Notice("poor_fit", f"{missed} {advice}")]
     if not np.isfinite(found.errors).all():
         return [
             Notice(

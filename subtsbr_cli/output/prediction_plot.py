@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from subtsbr_cli.arrays import Ints
 from subtsbr_cli.output import figures
 from subtsbr_cli.output.escape import printable
 from subtsbr_cli.output.figures import BLUE, GREY, axis_label, heat_map, thinned
@@ -73,6 +74,12 @@ def _series(pairs: Sequence[Pair], declared: Declared) -> Figure:
     return figure
 
 
+def _frames(shown: Prediction) -> Ints:
+    """A few of its times, evenly spread. Empty if it reached none."""
+    frames = np.linspace(0, len(shown.t) - 1, PROFILES).round().astype(np.int64)
+    return np.unique(frames)[: len(shown.t)]
+
+
 def _profiles(axes: Axes, pair: Pair, state: str, time: str) -> None:
     """Along the first space axis, through the middle of any second."""
     prediction, data = pair
@@ -80,8 +87,7 @@ def _profiles(axes: Axes, pair: Pair, state: str, time: str) -> None:
     across = prediction.path.shape[-1] // len(x)
     line = slice(across // 2, None, across)
     shown = prediction.at(data.times) if data else prediction
-    rows = np.unique(np.linspace(0, len(shown.t) - 1, PROFILES).round().astype(int))
-    for number, row in enumerate(rows if len(shown.t) else ()):
+    for number, row in enumerate(_frames(shown)):
         colour = shade(number / (PROFILES - 1))
         axes.plot(
             x, shown.path[row, place, line], color=colour, label=f"{time} = {shown.t[row]:.4g}"
@@ -116,8 +122,7 @@ def _snapshots(row: Sequence[Axes], pair: Pair, state: str, kind: str, declared:
     """The model, the data or their difference at a few times, on one colour scale."""
     prediction, data = pair
     shown = prediction.at(data.times) if data else prediction
-    frames = np.unique(np.linspace(0, len(shown.t) - 1, PROFILES).round().astype(int))
-    frames = frames[: len(shown.t)]
+    frames = _frames(shown)
     fields = shown.path[frames, shown.states.index(state)]
     # A field that blows up must not wash out its earlier frames.
     low, high = figures.extent(fields[:-1] if prediction.warnings and len(frames) > 1 else fields)

@@ -9,7 +9,7 @@ import numpy as np
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError, Notice
 from subtsbr_cli.grids.arrange import rows_by_run, split_at_restarts
-from subtsbr_cli.problem.build import Problem, build_problems
+from subtsbr_cli.problem.build import Problem, problem_of_each
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.flat_axes import without_flat_axes
 from subtsbr_cli.problem.given import Given, given_of
@@ -139,17 +139,8 @@ def prepare(
     plain, notices = without_flat_axes(data, whole)
     narrowed = dict(zip(map(id, whole), plain, strict=True))
     goals = [narrowed.get(id(goal), goal) for goal in goals]
-    problems = {id(goal): one for one in build_problems(data, plain) for goal in one.goals}
-    for goal in plain:
+    pairs = list(zip(plain, problem_of_each(data, plain), strict=True))
+    for goal, problem in pairs:
         # An impossible S or L is refused before any equation is fitted.
-        sampling_for(goal.settings, len(problems[id(goal)].rows.design))
-    return Prepared(
-        data,
-        goals,
-        given,
-        evolving,
-        searched,
-        [(goal, problems[id(goal)]) for goal in plain],
-        informed,
-        notices,
-    )
+        sampling_for(goal.settings, len(problem.rows.design))
+    return Prepared(data, goals, given, evolving, searched, pairs, informed, notices)

@@ -67,10 +67,10 @@ def decided_equation(solved: Solved, law: int, proposal: Equation) -> Equation:
             else {},
         )
     ranked = sorted((one for one in chances if one != support), key=lambda one: -chances[one])
-    written = dict(zip(support, right, strict=True))
+    written, inner = dict(zip(support, right, strict=True)), inner_names(posterior)
     fields = weight_records(own, written, chances, proposal.rows_used or len(posterior.fit.path))
     fields["terms"] = [
-        one.model_copy(update={"form": with_names(terms[term], inner_names(posterior))})
+        one.model_copy(update={"form": with_names(terms[term], inner)})
         for one, term in zip(fields["terms"], support, strict=True)
     ]
     return proposal.model_copy(
@@ -100,7 +100,7 @@ def agreements(solved: Solved) -> dict[str, Agreement]:
         )
         for at, goal in enumerate(solved.goals)
         for term in (*relation_of(solved, at)[1], *dict(goal.given))
-        for name, lag in ex.delays(term.expression)
+        for name, lag in term.delays
         if name in system.variables
     ]
     delayed = min(lags, default=None)
@@ -158,8 +158,7 @@ def solved_trace(solved: Solved, law: int, trace: FitTrace | None) -> FitTrace:
 def unused_row_notices(solved: Solved) -> list[Notice]:
     data, nodes = solved.data, solved.outcome.record.nodes
     table, unused = data.table, data.mask(solved.goals[0]).copy()
-    system = solved.outcome.posterior.shooting.system
-    columns = [*system.measured, *(name for name, _ in system.signals)]
+    columns = solved.outcome.posterior.shooting.system.columns
     unused[nodes.rows] = ~np.any(
         [np.isfinite(table.columns[name][nodes.rows]) for name in columns], axis=0
     )
@@ -173,7 +172,7 @@ def unused_row_notices(solved: Solved) -> list[Notice]:
         return []
     message = (
         f"{unused.sum()} of {len(table)} rows were dropped: they repeat another row, stand alone "
-        f"in their run, or lack {' or '.join([data.names.time, *dict.fromkeys(columns)])} "
+        f"in their run, or lack {' or '.join([data.names.time, *columns])} "
         f"({locate(table, np.flatnonzero(unused))})."
     )
     return [Notice("rows_dropped", message)]

@@ -41,8 +41,7 @@ def _solve(
     proposals = proposed(system, solutions, known) if solutions else [(system.empty, known)]
     if not (proposals and system.measured):
         return None
-    columns = [*system.measured, *(name for name, _ in system.signals)]
-    series, rows = data.with_series(columns, shared=prepared.searched), data.mask(goals[0])
+    series, rows = data.with_series(system.columns, shared=prepared.searched), data.mask(goals[0])
     record = sample(series, system, rows, lead)
     if record is None:
         raise InputError(

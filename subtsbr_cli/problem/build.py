@@ -194,3 +194,9 @@ def build_problems(data: Dataset, goals: Sequence[Goal]) -> list[Problem]:
                 "fit the data. Add data, widen 'where', or use derivative: auto."
             )
     return problems
+
+
+def problem_of_each(data: Dataset, goals: Sequence[Goal]) -> list[Problem]:
+    """In the order of the `goals`, which may share one."""
+    found = {id(goal): one for one in build_problems(data, goals) for goal in one.goals}
+    return [found[id(goal)] for goal in goals]

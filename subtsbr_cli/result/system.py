@@ -10,7 +10,7 @@ import numpy as np
 from subtsbr_cli.errors import InputError, listing, suggest
 from subtsbr_cli.result.model import Equation, Findings
 from subtsbr_cli.result.solved import Part, solved_parts
-from subtsbr_cli.terms.expression import Expression, delays
+from subtsbr_cli.terms.expression import Expression
 from subtsbr_cli.terms.names import Names
 
 _CHOOSE = "with --equation (in Python, equations=)"
@@ -42,11 +42,7 @@ class Law:
 
     @property
     def delays(self) -> list[tuple[str, Expression]]:
-        return [
-            pair
-            for part in self.numerator + self.denominator
-            for pair in delays(part.term.expression)
-        ]
+        return [pair for part in self.numerator + self.denominator for pair in part.term.delays]
 
     def evaluate(self, values: Mapping[str, Any], weights: Any) -> Any:
         """`weights` holds a number or an array for each term, and then for each parameter."""

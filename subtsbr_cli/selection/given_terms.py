@@ -15,8 +15,8 @@ from subtsbr_cli.arrays import Floats
 from subtsbr_cli.errors import InputError, listing
 from subtsbr_cli.inference.posterior import Posterior
 from subtsbr_cli.inference.subtsbr import Outcome
-from subtsbr_cli.linear_algebra import column_norms
-from subtsbr_cli.problem.build import Problem, build_problems
+from subtsbr_cli.linear_algebra import column_norms, scaled_weights
+from subtsbr_cli.problem.build import Problem, problem_of_each
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.given import Parameter
 from subtsbr_cli.problem.goals import Goal, complexity
@@ -73,10 +73,7 @@ class _Fitter:
         self.data.constants.update(values)
         key = (tuple(goals), [values[name] for name in self.inner])
         if key != self._built[0]:
-            found = {
-                id(goal): one for one in build_problems(self.data, goals) for goal in one.goals
-            }
-            self._built = (key, [found[id(goal)] for goal in goals])
+            self._built = (key, problem_of_each(self.data, goals))
         return self._built[1]
 
     def draws(self, count: int) -> list[dict[str, float]]:
@@ -130,9 +127,7 @@ class _Fitter:
     ) -> Floats:
         weights = np.zeros(len(problem.terms))
         for term, size in given:
-            weights[problem.terms.index(term)] = ex.evaluate(
-                size, {**self.data.constants, **values}
-            )
+            weights[problem.places[term]] = ex.evaluate(size, {**self.data.constants, **values})
         return weights
 
     def select(self, goal: Goal, problem: Problem, workers: Workers) -> Solution | None:
@@ -157,16 +152,15 @@ class _Fitter:
         task = replace(
             task_for(problem, replace(goal, candidates=terms), self.data.names), threshold=None
         )
-        support = tuple(range(len(terms)))
+        support, data = tuple(range(len(terms))), task.data
         if start is None:
-            norms = column_norms(task.data[:, :-1])
-            start = np.linalg.lstsq(task.data[:, :-1] / norms, task.data[:, -1])[0] / norms
+            start = scaled_weights(data[:, :-1], data[:, -1])
         found = fit_error_model(task, Model(support, start))
         at, errors = found.at, found.errors
         kept = errors.good_rows(fit_weights(found.task, at, errors).residuals)
         scale = kept / errors.scale / ModelComparison(found, strict=True).correlation ** 0.5
         matrix = linearise(found.task, at, support, errors) * scale[:, None]
-        return matrix, lambda gap: at.whitener.whiten(gap) * scale, task.data
+        return matrix, lambda gap: at.whitener.whiten(gap) * scale, data
 
     def fit(
         self, goals: Sequence[Goal], values: dict[str, float]
@@ -221,10 +215,7 @@ class _Fitter:
                 for one in zip(goals, self.problems(goals, values), starts, strict=True)
             ]
             if not weighing:
-                free = [
-                    np.linalg.lstsq(m[:, :-1] / (n := column_norms(m[:, :-1])), m[:, -1])[0] / n
-                    for m, _, _ in views
-                ]
+                free = [scaled_weights(matrix[:, :-1], matrix[:, -1]) for matrix, _, _ in views]
                 weights = np.concatenate(
                     [one[: len(goal.candidates)] for one, goal in zip(free, goals, strict=True)]
                 )
@@ -289,17 +280,14 @@ class _Fitter:
             fit_error_model(task, Model(posterior.support, posterior.mean)), strict=True
         )
         comparison.enter(comparison.at.model)
-        chances, weights = (
-            {posterior.support: 0.0 if chosen and chosen.selected else 1.0},
-            {posterior.support: posterior.mean},
-        )
-        for support, chance in (
-            chosen.selected.probabilities.items() if chosen and chosen.selected else ()
-        ):
-            own = tuple(at for at in support if at < len(goal.candidates))
-            chances[own] = chances.get(own, 0.0) + chance
-            if chosen and chosen.selected:
-                weights.setdefault(own, chosen.selected.weights[support][: len(own)])
+        compared = chosen.selected if chosen else None
+        chances = {posterior.support: 0.0 if compared else 1.0}
+        weights = {posterior.support: posterior.mean}
+        if compared:
+            for support, chance in compared.probabilities.items():
+                own = tuple(at for at in support if at < len(goal.candidates))
+                chances[own] = chances.get(own, 0.0) + chance
+                weights.setdefault(own, compared.weights[support][: len(own)])
         selected = replace(
             selected_model(comparison), posterior=posterior, probabilities=chances, weights=weights
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.posterior import Posterior, Support
-from subtsbr_cli.linear_algebra import column_norms
+from subtsbr_cli.linear_algebra import scaled_weights
 from subtsbr_cli.selection.blurred_search import blurred_search
 from subtsbr_cli.selection.error_model import ErrorModel, fit_error_model, noise_only
 from subtsbr_cli.selection.generalised_least_squares import EMPTY, Model, fit_weights
@@ -42,8 +42,7 @@ def _seen_from_dense_model(opening: ModelComparison, count: int) -> list[Model]:
     support = tuple(sorted(np.argsort(task.complexity, kind="stable")[:count].tolist()))
     if not 0 < len(support) < len(matrix) // 2:
         return []
-    norms = column_norms(matrix[:, support])
-    weights = np.linalg.lstsq(matrix[:, support] / norms, matrix[:, -1], DEPENDENT)[0] / norms
+    weights = scaled_weights(matrix[:, support], matrix[:, -1], DEPENDENT)
     comparison = ModelComparison(noise_only(task, Model(support, weights)), strict=False)
     comparison.search([], 1)
     return [comparison.winner]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.trajectory.deterministic import residuals, root_mean_square
+from subtsbr_cli.trajectory.deterministic import path_errors, residuals
 from subtsbr_cli.trajectory.fitting import Fit
 from subtsbr_cli.trajectory.noise_fitting import block_sums
 from subtsbr_cli.trajectory.noise_model import FORCING, WHITE
@@ -123,17 +123,13 @@ def _quick_part(shooting: Shooting, gaps: Floats) -> Floats:
 def solved_agreement(shooting: Shooting, fit: Fit, *, white: bool) -> Agreement:
     """`white` says that the fit's residuals were found to be independent."""
     record = shooting.record
-
-    def error_of(path: Floats) -> Floats:
-        return root_mean_square(record, residuals(shooting, path))
-
-    fitted = error_of(fit.path)
+    fitted = path_errors(shooting, fit.path)
     solvable = fit.converged and not fit.noise.has(FORCING)
     solution = shooting.solve(fit.model, fit.values, fit.path, record.nodes.first)
-    whole = fitted if solvable else np.minimum(error_of(solution), 1.0)
+    whole = fitted if solvable else np.minimum(path_errors(shooting, solution), 1.0)
     horizon, bar = None, SLACK * fitted + 10 * PRECISION if solvable else np.ones(len(fitted))
     for halvings in range(1, len(record.nodes).bit_length() + 1):
-        if (error_of(solution) <= bar).all():
+        if (path_errors(shooting, solution) <= bar).all():
             break
         horizon, bar = (
             record.span / 2**halvings,
@@ -142,7 +138,7 @@ def solved_agreement(shooting: Shooting, fit: Fit, *, white: bool) -> Agreement:
         solution = shooting.solve(
             fit.model, fit.values, fit.path, _pieces(record, horizon * (1 + 1e-9))
         )
-    errors, rough = error_of(solution), record.noise / record.scales
+    errors, rough = path_errors(shooting, solution), record.noise / record.scales
     if white:
         slack = ROUGHLY + FEW / record.observed.sum(axis=0)
         noise = np.where((fitted > slack * rough) & (not shooting.system.discrete), rough, fitted)

@@ -7,7 +7,6 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.trajectory.fitting import Estimate, Fit, fit_model
 from subtsbr_cli.trajectory.noise_model import NoiseModel
-from subtsbr_cli.trajectory.record import Record
 from subtsbr_cli.trajectory.shooting import Shooting
 
 # The fit starts by taking the data to lie at least this share of their spread from the solution.
@@ -32,8 +31,10 @@ def residuals(shooting: Shooting, path: Floats) -> Floats:
     return np.asarray((record.data - solved) / record.scales)
 
 
-def root_mean_square(record: Record, values: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.mean(values**2, axis=0, where=record.observed)))
+def path_errors(shooting: Shooting, path: Floats) -> Floats:
+    """The root mean square of each state's `residuals`."""
+    squares = residuals(shooting, path) ** 2
+    return np.asarray(np.sqrt(np.mean(squares, axis=0, where=shooting.record.observed)))
 
 
 def deterministic_fit(shooting: Shooting, source: Fit) -> Deterministic:
@@ -52,4 +53,4 @@ def deterministic_fit(shooting: Shooting, source: Fit) -> Deterministic:
         if fit.converged
         else shooting.solve(fit.model, fit.values, fit.path, record.nodes.first)
     )
-    return Deterministic(source, fit, root_mean_square(record, residuals(shooting, path)))
+    return Deterministic(source, fit, path_errors(shooting, path))

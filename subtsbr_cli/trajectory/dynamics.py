@@ -138,11 +138,13 @@ class Dynamics:
             below = tape.apply("-", below, tape.apply("*", weight, factor))
         return tape.apply("/", above, below), below
 
-    def rates(self, model: Model) -> list[int]:
-        rates = [*self.states[1:], self.tape.zero]
+    def _rates(self, model: Model) -> tuple[list[int], list[int]]:
+        """Each variable's rate, and each law's denominator."""
+        rates, denominators = [*self.states[1:], self.tape.zero], []
         for at, law in enumerate(self.system.laws):
-            rates[law.position] = self._rate(model, at)[0]
-        return rates
+            rates[law.position], below = self._rate(model, at)
+            denominators.append(below)
+        return rates, denominators
 
     def program(
         self, model: Model, candidates: Sequence[tuple[int, int]] = (), *, fixed: bool = False
@@ -153,8 +155,8 @@ class Dynamics:
         """
         if not candidates and (model, fixed) in self._programs:
             return self._programs[model, fixed]
-        system, tape, rates = self.system, self.tape, self.rates(model)
-        below = [self._rate(model, law)[1] for law in range(len(system.laws))]
+        system, tape = self.system, self.tape
+        rates, below = self._rates(model)
         starts = [self.register(expression) for expression in system.initial.values()]
         own = self._parameters_in([*rates, *starts])
         columns: list[Column] = [] if fixed else [*model.weights, *own, *candidates]

@@ -58,7 +58,7 @@ _EXTRAPOLATION = np.array([[0.5, -4.0, 4.5], [0.5, -2.0, 1.5]])
 # What each derivative multiplies the coefficient of each power by.
 _FALLING = np.array([[float(math.perm(power, order)) for power in range(4)] for order in range(4)])
 # The rows of the lanes' clocks, and of their counters.
-NOW, STEP, SPAN, AT, NUDGE, ERROR = range(6)
+NOW, STEP, SPAN, AT, NUDGE = range(5)
 JOB, NODE, ROW, STEPS, CURSOR = range(5)
 
 Code: TypeAlias = tuple[Ints, Floats, Ints, Ints, Ints]
@@ -362,7 +362,7 @@ def integrate(
     work = np.zeros((8, width if method == STIFF else n, LANES))
     tapes = np.zeros((7, len(code[0]), LANES))
     tape = tapes[0]
-    clocks, inverse = np.zeros((6, LANES)), np.zeros((LANES, n, n))
+    clocks, inverse = np.zeros((5, LANES)), np.zeros((LANES, n, n))
     counters = np.zeros((LANES, 5), dtype=np.int64)
     lanes, waiting, status, steps = min(len(jobs), 0), 0, SOLVED, 0
     for _ in range(2 * MAX_STEPS + MEAN_STEPS * len(out)):
@@ -451,7 +451,7 @@ def evaluate(
     """Fill `out`, of shape (outputs, points), with the outputs at each node, row and state."""
     n, times = states.shape[1], timeline[0]
     y, values = np.zeros((n, LANES)), np.zeros((len(out), LANES))
-    tape, clocks = np.zeros((len(code[0]), LANES)), np.zeros((6, LANES))
+    tape, clocks = np.zeros((len(code[0]), LANES)), np.zeros((5, LANES))
     counters = np.zeros((LANES, 5), dtype=np.int64)
     for first in range(0, len(nodes), LANES):
         lanes = min(LANES, len(nodes) - first)

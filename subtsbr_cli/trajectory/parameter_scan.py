@@ -5,6 +5,7 @@ node. That keeps far-off values from blowing up, and leaves fewer local optima t
 """
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -47,9 +48,7 @@ def unknown_sizes(shooting: Shooting) -> dict[str, float]:
     """Of each parameter and hidden variable."""
     system, record = shooting.system, shooting.record
     path, time = first_path(system, record), system.names.time
-    hidden = [
-        name for name in system.variables if system.names.split(name)[0] in system.names.hidden
-    ]
+    hidden = compress(system.variables, shooting.dynamics.hidden)
     sizes = dict(system.constants) | dict(
         zip(system.variables, np.sqrt(np.mean(path**2, axis=0)), strict=True)
     )

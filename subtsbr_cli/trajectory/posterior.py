@@ -17,8 +17,7 @@ from subtsbr_cli.trajectory.agreement import (
 from subtsbr_cli.trajectory.deterministic import (
     FOLLOWS,
     deterministic_fit,
-    residuals,
-    root_mean_square,
+    path_errors,
 )
 from subtsbr_cli.trajectory.extrapolation import difference, rates_beyond
 from subtsbr_cli.trajectory.fitting import Fit, fit_model, regression_at
@@ -164,7 +163,7 @@ def posterior_of(shooting: Shooting, chosen: Fit, optima: Sequence[Fit] = ()) ->
             )
             errors = unforced.errors
         else:
-            errors = root_mean_square(record, residuals(shooting, chosen.path))
+            errors = path_errors(shooting, chosen.path)
         bar = errors.mean() * (BY_CHANCE if chosen.noise.independent else 1)
         if closest.fit and closest.errors.max() < FOLLOWS and closest.errors.mean() < bar - CLOSER:
             reported = closest.fit

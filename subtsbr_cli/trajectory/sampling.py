@@ -144,7 +144,7 @@ class _Runs:
 
 def _runs(data: Dataset, system: System, chosen: Bools, lead: float) -> _Runs:
     table, driving = data.table, list(dict.fromkeys(name for name, _ in system.signals))
-    columns = {name: _column(data, name) for name in dict.fromkeys((*system.measured, *driving))}
+    columns = {name: _column(data, name) for name in system.columns}
     states = [columns[name] for name in system.measured]
     noise, spacing = (
         np.array([one.noise for one in states]),

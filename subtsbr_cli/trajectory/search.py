@@ -12,8 +12,7 @@ from subtsbr_cli.trajectory.deterministic import (
     FOLLOWS,
     Deterministic,
     deterministic_fit,
-    residuals,
-    root_mean_square,
+    path_errors,
 )
 from subtsbr_cli.trajectory.fitting import (
     Estimate,
@@ -95,8 +94,7 @@ class Search:
 
     def _reads_noise(self, fit: Fit) -> bool:
         """Whether a term reads a state that is all noise. Its path is free to mimic anything."""
-        system, record = self.shooting.system, self.shooting.record
-        errors = root_mean_square(record, residuals(self.shooting, fit.path))
+        system, errors = self.shooting.system, path_errors(self.shooting, fit.path)
         free = {
             name for name, error in zip(system.measured, errors, strict=True) if error > ALL_NOISE
         }
@@ -130,9 +128,7 @@ class Search:
         if fit.noise.independent or not self.shooting.record.ample:
             return False
         # Forcing lets the path come closer than the solution can, so that is a cheap first test.
-        near = (
-            root_mean_square(self.shooting.record, residuals(self.shooting, fit.path)).max() < NEAR
-        )
+        near = path_errors(self.shooting, fit.path).max() < NEAR
         return bool(near and self.solution(fit).errors.max() < NEAR)
 
     def _discrepancy(self, fit: Fit) -> float:

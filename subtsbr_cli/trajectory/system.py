@@ -89,6 +89,11 @@ class System:
         return self.names.discrete
 
     @property
+    def columns(self) -> list[str]:
+        """Those of the table that it reads."""
+        return list(dict.fromkeys([*self.measured, *(name for name, _ in self.signals)]))
+
+    @property
     def empty(self) -> Model:
         return Model(((),) * len(self.laws), (PLAIN,) * len(self.laws))
 

@@ -7,7 +7,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from subtsbr_cli.table.readers.array_grid import Box
+from subtsbr_cli.table.readers.array_grid import Box, size_of
 from subtsbr_cli.workers import Shared, Value, Workers
 
 # Averaging holds about 60 bytes for each point of a chunk. Larger chunks are no faster.
@@ -16,10 +16,6 @@ CHUNK_POINTS = 2_000_000
 _AT_ONCE = threading.BoundedSemaphore(8)
 # A chunk spans this many blocks along an axis, which show the slope and the bend within each.
 MIN_BLOCKS = 3
-
-
-def size_of(box: Box) -> int:
-    return math.prod(map(len, box))
 
 
 def divided(box: Box, blocks: Sequence[int], counts: Sequence[int]) -> list[Box]:

@@ -13,13 +13,13 @@ from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.errors import InputError, Notice, listing
 from subtsbr_cli.table.large.averaging import Averaged, Screen, average
 from subtsbr_cli.table.large.block_sizes import needed_sizes, safe_sizes
-from subtsbr_cli.table.large.chunks import chunks_of, divided, over_chunks, size_of
+from subtsbr_cli.table.large.chunks import chunks_of, divided, over_chunks
 from subtsbr_cli.table.large.field import Field, NoFieldError, field_of
 from subtsbr_cli.table.large.stencils import middle_values
 from subtsbr_cli.table.large.survey import take_survey
 from subtsbr_cli.table.large.tiles import choose_tiles
 from subtsbr_cli.table.matching import other_places
-from subtsbr_cli.table.readers.array_grid import ArrayGrid, Box
+from subtsbr_cli.table.readers.array_grid import ArrayGrid, Box, size_of
 from subtsbr_cli.table.readers.compression import check_expansion
 from subtsbr_cli.table.readers.stored import Stored
 from subtsbr_cli.table.sheet import CELL_BYTES, Cells, Sheet, counted

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from subtsbr_cli.table.large.chunks import divided, size_of
+from subtsbr_cli.table.large.chunks import divided
 from subtsbr_cli.table.large.field import Field
 from subtsbr_cli.table.large.survey import Survey, within
-from subtsbr_cli.table.readers.array_grid import Box
+from subtsbr_cli.table.readers.array_grid import Box, size_of
 
 # Each tile loses the windows at its rim, so they are few.
 TILES = 4

@@ -77,8 +77,8 @@ def infer_axes(
     for name, values in arrays.items():
         if values.shape == shape:
             along[name] = tuple(range(len(shape)))
-            located.add(_mesh_axis(values))
-            meshes += _mesh_axis(values) is not None
+            located.add(mesh := _mesh_axis(values))
+            meshes += mesh is not None
         elif len({*values.shape}) == values.ndim and all(shape.count(n) == 1 for n in values.shape):
             along[name] = tuple(map(shape.index, values.shape))
     # A lone array that varies along one axis is the field itself.

@@ -1,7 +1,7 @@
 """Arrays that lie along the axes of one grid. Any box of its points can be laid out as rows."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,10 @@ from subtsbr_cli.table.sheet import Cells, Sheet
 
 Box = tuple[range, ...]
 """Some points along each axis of a grid."""
+
+
+def size_of(box: Sequence[range]) -> int:
+    return math.prod(map(len, box))
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class ArrayGrid:
 
     def rows(self, sheet: Sheet, box: Box, only: Collection[int] | None = None) -> Sheet:
         """`sheet` with the points of `box` as its rows. Columns other than `only` are empty."""
-        empty = np.broadcast_to(np.nan, math.prod(map(len, box)))
+        empty = np.broadcast_to(np.nan, size_of(box))
         cells = tuple(
             self.values(at, box).reshape(-1) if only is None or at in only else empty
             for at in range(len(self.columns))

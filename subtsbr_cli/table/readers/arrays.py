@@ -12,7 +12,7 @@ import numpy as np
 
 from subtsbr_cli.errors import Notice, listing, shown
 from subtsbr_cli.table.readers.array_axes import Shaped, infer_axes
-from subtsbr_cli.table.readers.array_grid import ArrayGrid, Box, GridColumn
+from subtsbr_cli.table.readers.array_grid import ArrayGrid, Box, GridColumn, size_of
 from subtsbr_cli.table.readers.compression import check_expansion
 from subtsbr_cli.table.readers.dataframe import given_marks
 from subtsbr_cli.table.readers.stored import Stored
@@ -144,9 +144,9 @@ def _grid(arrays: Mapping[str, Array], shaped: Shaped) -> ArrayGrid:
 def _sampled(grid: ArrayGrid, points: float, *, spread: bool) -> Box:
     """About that many points: the first along each axis, or else `spread` over all of it."""
     box = list(grid.whole)
-    for _ in range(math.prod(map(len, box)).bit_length()):
+    for _ in range(size_of(box).bit_length()):
         at, span = max(enumerate(box), key=lambda pair: len(pair[1]))
-        if math.prod(map(len, box)) > points and len(span) > MIN_SAMPLED:
+        if size_of(box) > points and len(span) > MIN_SAMPLED:
             box[at] = span[::2] if spread else span[: max(len(span) // 2, MIN_SAMPLED)]
     return tuple(box)
 
