@@ -24,11 +24,9 @@ CELLS_TO_A_KNOT, DAMPING = 1.7, 1e-3
 
 class Cells:
     def __init__(self, points: Sequence[Floats], counts: Sequence[int]) -> None:
-        self.shape, lows, spans = (
-            tuple(counts),
-            [one.min() for one in points],
-            [np.ptp(one) or 1.0 for one in points],
-        )
+        self.shape = tuple(counts)
+        lows = [one.min() for one in points]
+        spans = [np.ptp(one) or 1.0 for one in points]
         self._shares = [
             (one - low) / span for one, low, span in zip(points, lows, spans, strict=True)
         ]
@@ -45,10 +43,8 @@ class Cells:
     @classmethod
     def holding(cls, points: Sequence[Floats]) -> "Cells | None":
         """None if the points are too few, or leave much of their bounding box empty."""
-        count, distinct = (
-            (len(points[0]) / POINTS) ** (1 / len(points)),
-            [len(np.unique(one)) for one in points],
-        )
+        count = (len(points[0]) / POINTS) ** (1 / len(points))
+        distinct = [len(np.unique(one)) for one in points]
         while count >= LEAST_CELLS:
             cells = cls(points, [min(round(count), most) for most in distinct])
             if len(np.unique(cells.cell)) >= FILLED * math.prod(cells.shape):
@@ -58,11 +54,9 @@ class Cells:
 
     def _splines(self, shares: Sequence[Floats]) -> sparse.csr_array:
         """Tensor products of cubic B-splines, with a row for each point."""
-        columns, values, width = (
-            np.zeros((len(self.cell), 1), np.int64),
-            np.ones((len(self.cell), 1)),
-            1,
-        )
+        columns = np.zeros((len(self.cell), 1), np.int64)
+        values = np.ones((len(self.cell), 1))
+        width = 1
         for one, count in zip(shares, self.shape, strict=True):
             knots = np.pad(np.linspace(0, 1, math.ceil(count / CELLS_TO_A_KNOT) + 1), 3, "edge")
             own = BSpline.design_matrix(one, knots, 3)

@@ -63,10 +63,8 @@ def _basis_pieces(axis: Axis, spacing: float, degree: int, trim: int) -> list[sp
 
     def rows_of(points: slice) -> sparse.csr_array:
         own, size = segment[points], points.stop - points.start
-        last, entries = (
-            np.searchsorted(knots, laid[points], "right") - 1,
-            np.ones((size, degree + 1)),
-        )
+        last = np.searchsorted(knots, laid[points], "right") - 1
+        entries = np.ones((size, degree + 1))
         _de_boor(laid[points], knots, last, entries)
         local, plain = (last - firsts[own])[:, None] + np.arange(-degree, 1), ~fitted[own]
         keep = (local >= 0) & (local < counts[own, None]) & ~plain[:, None]

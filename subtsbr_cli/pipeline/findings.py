@@ -30,12 +30,10 @@ from subtsbr_cli.workers import Workers
 
 class Collector:
     def __init__(self, prepared: Prepared, solved: Solved | None, given: GivenFit | None) -> None:
-        self._prepared, self._data, self._solved, self._given = (
-            prepared,
-            prepared.data,
-            solved,
-            given,
-        )
+        self._prepared = prepared
+        self._data = prepared.data
+        self._solved = solved
+        self._given = given
         self._decided = solved if solved and solved.decided else None
         self._noise = solved_records.noise_of(self._decided) if self._decided else {}
         self._equations: list[Equation] = []

@@ -71,10 +71,8 @@ def _is_noise(signals: Signals, column: Column) -> bool:
 
 def _drives(signals: Signals, noise: Column, state: Column) -> bool:
     # Differences leave out a faint signal that the two merely share.
-    push, limit = (
-        np.diff(signals.values[noise]),
-        max(DRIVING_CORRELATION, CHANCE / len(signals) ** 0.5),
-    )
+    push = np.diff(signals.values[noise])
+    limit = max(DRIVING_CORRELATION, CHANCE / len(signals) ** 0.5)
     changes = (np.diff(signals.values[state], order) for order in (2, 3))
     return any(
         _correlation(change, push[lag : lag + len(change)]) > limit

@@ -191,25 +191,19 @@ class Screen:
 
         A form that the law has is already polished, so trials that keep one are ranked apart.
         """
-        readings, pending = (
-            self._regression.shooting.record.readings,
-            list[tuple[Trial, Floats, Floats]](),
-        )
+        readings = self._regression.shooting.record.readings
+        pending = list[tuple[Trial, Floats, Floats]]()
         found: list[list[tuple[float, Trial]]] = [[], []]
         polished = {at for at, term in enumerate(self._pool) if term >= self._law.size}
         kinds = np.array(
             [(len(one) > 1) + 2 * bool(polished.intersection(one)) for one in self._sets]
         )
-        groups, waiting = (
-            {kind: np.flatnonzero(kinds == kind) for kind in np.unique(kinds).tolist()},
-            0,
-        )
+        groups = {kind: np.flatnonzero(kinds == kind) for kind in np.unique(kinds).tolist()}
+        waiting = 0
 
         def flush() -> None:
-            squares, first = (
-                self._squares(self._whiten(np.hstack([values for _, _, values in pending]))),
-                0,
-            )
+            squares = self._squares(self._whiten(np.hstack([values for _, _, values in pending])))
+            first = 0
             scores = self._misfit(squares, COARSE_ROWS) + self._costs[:, None] / 2
             best = {kind: sets[scores[sets].argmin(axis=0)] for kind, sets in groups.items()}
             least = {kind: scores[at, np.arange(len(at))] for kind, at in best.items()}
@@ -289,10 +283,8 @@ class Screen:
 
     def _polished(self, trials: Sequence[Trial]) -> list[Trial]:
         """All take their steps together, so that each round is one pass of the filter."""
-        best, places = (
-            list(trials),
-            {at: one.place for at, one in enumerate(trials) if len(one.place)},
-        )
+        best = list(trials)
+        places = {at: one.place for at, one in enumerate(trials) if len(one.place)}
         for step in range(STEPS):
             if not places:
                 break

@@ -84,11 +84,9 @@ def _signal(
     _, _, extent, knots, cubics = timeline
     signal, order = which // 4, which % 4
     for m in range(lanes):
-        low, high, at = (
-            extent[counters[m, NODE], 0],
-            extent[counters[m, NODE], 1],
-            counters[m, CURSOR],
-        )
+        low = extent[counters[m, NODE], 0]
+        high = extent[counters[m, NODE], 1]
+        at = counters[m, CURSOR]
         time = clocks[AT, m] - tape[lag, m]
         inside = time + clocks[NUDGE, m]
         if inside < knots[low]:

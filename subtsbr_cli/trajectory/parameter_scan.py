@@ -214,11 +214,9 @@ class _Scan:
 def scanned_starts(shooting: Shooting, sizes: dict[str, float], seed: int) -> list[Estimate]:
     """The user's guesses if there are any, and then the best distinct places that the scan
     finds."""
-    scan, whole, rng = (
-        _Scan(_thinned(shooting), sizes),
-        _Scan(shooting, sizes),
-        np.random.default_rng(seed),
-    )
+    scan = _Scan(_thinned(shooting), sizes)
+    whole = _Scan(shooting, sizes)
+    rng = np.random.default_rng(seed)
     count, chosen = len(scan.unknowns), list[Floats]()
     if count:
         shares = rng.random((count, DRAWS * count))

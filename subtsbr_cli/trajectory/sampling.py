@@ -146,10 +146,8 @@ def _runs(data: Dataset, system: System, chosen: Bools, lead: float) -> _Runs:
     table, driving = data.table, list(dict.fromkeys(name for name, _ in system.signals))
     columns = {name: _column(data, name) for name in system.columns}
     states = [columns[name] for name in system.measured]
-    noise, spacing = (
-        np.array([one.noise for one in states]),
-        min(one.knot_spacing for one in states),
-    )
+    noise = np.array([one.noise for one in states])
+    spacing = min(one.knot_spacing for one in states)
     found = _Runs([], np.zeros(len(table.run_labels)), [], noise, spacing)
     for run, unordered in enumerate(
         rows_by_run(table, np.flatnonzero(np.isfinite(table.columns[data.names.time])))

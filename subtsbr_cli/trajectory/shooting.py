@@ -163,11 +163,9 @@ class Shooting:
 
     def steps(self, model: Model, values: Values, path: Floats) -> Floats:
         """Where the model leads from each node of `path` by the next."""
-        program, jobs, out = (
-            self.dynamics.program(model, fixed=True),
-            self.record.intervals,
-            path.copy(),
-        )
+        program = self.dynamics.program(model, fixed=True)
+        jobs = self.record.intervals
+        out = path.copy()
         self.run(
             program, self.dynamics.table(program.read, values), jobs, path[jobs[:, 0]], path, out
         )

@@ -34,10 +34,8 @@ def _candidates(shooting: Shooting, shortlist: Sequence[Model]) -> list[tuple[in
         for at, term in enumerate(own.terms)
         if not noise.intersection(term.symbols)
     ]
-    room, listed = (
-        VIEW_SIZE // len(system.variables) ** 2,
-        {weight for model in shortlist for weight in model.weights},
-    )
+    room = VIEW_SIZE // len(system.variables) ** 2
+    listed = {weight for model in shortlist for weight in model.weights}
     every.sort(key=lambda one: (one not in listed, system.laws[one[0]].costs[one[1]]))
     return sorted(every[: max(room, len(listed))])
 
