@@ -1,6 +1,7 @@
 """Real measurements: with no settings, and with what their owners know."""
 
 import argparse
+import json
 import warnings
 from pathlib import Path
 
@@ -96,6 +97,17 @@ def with_known_laws(real):
         "Methanol": config(real / "methanol.csv", "A B C")
         | fitted(methanol, **{f"k{number}": POSITIVE for number in range(1, 6)}),
     }
+
+
+def accepted_laws(real):
+    """The records that `laws.json` lists, each with only the roles of its columns given."""
+    configs = {}
+    for record in json.loads((real / "laws.json").read_text()):
+        data = record["config"]["data"]
+        configs[record["name"]] = record["config"] | {
+            "data": data | {"path": str(real / data["path"])}
+        }
+    return configs
 
 
 def as_published(folder):
