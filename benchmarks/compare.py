@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 from benchmarks import measurements
 from benchmarks.common import ROOT
-from subtsbr_cli.commands.main import main as command
+from subtsbr_cli.commands.main import cli
 
 # A weight has moved when it differs by this many of its standard deviations.
 MOVED_IN_STDS = 0.25
@@ -41,7 +41,7 @@ def real_records(data):
 
 
 def discovered(path):
-    outcome = CliRunner().invoke(command, ["discover", str(path), "--format=json", "--jobs=1"])
+    outcome = CliRunner().invoke(cli, ["discover", str(path), "--format=json", "--jobs=1"])
     return json.loads(outcome.stdout) if outcome.stdout else {"error": outcome.stderr}
 
 

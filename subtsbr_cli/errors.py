@@ -6,8 +6,6 @@ import re
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Literal
 
 # More choices than this would bury the message.
 MAX_CHOICES_LISTED = 12
@@ -79,28 +77,6 @@ def blamed_on(config: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise SubtsbrError(f"{config}: {unexpected(error)}") from error
-
-
-NoticeCode = Literal[
-    "rows_dropped",
-    "outliers",
-    "dependent_terms",
-    "poor_fit",
-    "ambiguous",
-    "empty_model",
-    "unidentifiable",
-]
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning that travels with the result."""
-
-    code: NoticeCode
-    message: str
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "message", abridged(self.message))
 
 
 def shortened(text: object, most: int = MAX_TEXT_SHOWN) -> str:

@@ -10,7 +10,7 @@ import click
 
 from subtsbr_cli.commands.common import FILE, say
 from subtsbr_cli.commands.running import cluster_at, overrides_from, running_options, show_progress
-from subtsbr_cli.errors import NoticeCode
+from subtsbr_cli.notices import Code
 
 if TYPE_CHECKING:
     from subtsbr_cli.pipeline.batch import Outcome
@@ -49,7 +49,7 @@ def _tell(outcome: "Outcome", *, new: bool, several: bool, quiet: bool) -> None:
     "--allow",
     "allowed",
     multiple=True,
-    type=click.Choice(get_args(NoticeCode)),
+    type=click.Choice(get_args(Code)),
     metavar="CODE",
     help="With --strict, this warning does not change the exit status. Repeatable.",
 )

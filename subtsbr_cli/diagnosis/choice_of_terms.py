@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from subtsbr_cli.errors import Notice, listing
+from subtsbr_cli.errors import listing
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.output.numbers import after_known, sum_text
 from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.result.model import Equation
@@ -16,6 +17,7 @@ WIDE_BASIS = 10
 
 OUT_OF_BUDGET = Notice(
     "ambiguous",
+    "out_of_budget",
     "The search ran out of its budget, so a better model may exist. Narrow the basis, or give "
     "what is known.",
 )
@@ -29,7 +31,7 @@ def term_notices(label: str, equation: Equation) -> list[Notice]:
             f"{label}: no candidate term explains the data better than zero does. If it does "
             f"change, {lower}widen the basis, declare its inputs or add data."
         )
-        notices.append(Notice("empty_model", message))
+        notices.append(Notice("empty_model", "no_terms", message))
     count, candidates = len(equation.terms), equation.candidates or 0
     cubic = any(sum(one.factors.values()) > 2 for one in equation.terms)
     long = count >= MANY_TERMS or (cubic and 2 * count >= candidates >= WIDE_BASIS)
@@ -38,7 +40,7 @@ def term_notices(label: str, equation: Equation) -> list[Notice]:
             f"{label}: {len(equation.terms)} terms were kept, and so many usually mimic a shorter "
             "law. Narrow the basis to the terms that theory allows, or add those that it lacks."
         )
-        notices.append(Notice("ambiguous", message))
+        notices.append(Notice("ambiguous", "many_terms", message))
     if equation.rivals and (equation.probability or 0) < SETTLED:
         rival = equation.rivals[0]
         message = (
@@ -47,7 +49,7 @@ def term_notices(label: str, equation: Equation) -> list[Notice]:
             f"{after_known(equation.known, sum_text(rival.terms.items()))}. Add "
             "runs from other initial states, or remove the terms that you can rule out."
         )
-        notices.append(Notice("ambiguous", message))
+        notices.append(Notice("ambiguous", "rival_law", message))
     return notices
 
 
@@ -63,4 +65,4 @@ def exclusion_notices(goals: Sequence[Goal]) -> list[Notice]:
         f"basis.exclude: {listing(sorted(idle))} matched no candidate term, so nothing was left "
         "out for it. `subtsbr check` lists the candidates."
     )
-    return [Notice("ambiguous", message)]
+    return [Notice("ambiguous", "unused_exclusion", message)]

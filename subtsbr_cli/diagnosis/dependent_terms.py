@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
-from subtsbr_cli.errors import Notice
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.output.numbers import sum_text
 from subtsbr_cli.problem.build import Problem
 from subtsbr_cli.problem.dataset import Dataset
@@ -115,4 +115,4 @@ def dependence_notices(
         "apart, add runs in which the relation differs, subtract any large offset from the "
         "variables, or leave one of its terms out of the basis."
     )
-    return [Notice("dependent_terms", message)]
+    return [Notice("dependent_terms", "related_terms", message)]

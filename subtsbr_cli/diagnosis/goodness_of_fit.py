@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from subtsbr_cli.arrays import Floats, Ints
-from subtsbr_cli.errors import Notice
 from subtsbr_cli.linear_algebra import column_norms
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.result.model import Equation
 from subtsbr_cli.robust import robust_scale
 from subtsbr_cli.selection.scoring import IMPERFECT
@@ -99,4 +99,4 @@ def residual_notices(
         f"higher basis.degree, a trig basis, basis.include{example} or another input, or leave out "
         "with data.where any stretch that follows another law."
     )
-    return [Notice("poor_fit", message)]
+    return [Notice("poor_fit", "structured_residuals", message)]

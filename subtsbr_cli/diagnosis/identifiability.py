@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
-from subtsbr_cli.errors import Notice, listing
+from subtsbr_cli.errors import listing
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.problem.given import Parameter
 from subtsbr_cli.result.model import ParameterEstimate
 from subtsbr_cli.terms import expression as ex
@@ -52,6 +53,7 @@ def _bound_notices(
     return [
         Notice(
             "unidentifiable",
+            "on_bound",
             f"{one.label} sits on its {side} of {bound:g}, so the data would take it further, and "
             "its std means little. Move the bound, or check the term that holds it.",
         )
@@ -99,7 +101,7 @@ def identifiability_notices(
         f"The data do not determine {names}{together}. Fix one in variables.constants, give a "
         "start under 'initial', or measure more of the system."
     )
-    return [*notices, Notice("unidentifiable", message)]
+    return [*notices, Notice("unidentifiable", "undetermined", message)]
 
 
 def other_optimum_notices(outcome: Outcome) -> list[Notice]:
@@ -124,5 +126,5 @@ def other_optimum_notices(outcome: Outcome) -> list[Notice]:
                 for one in (best, other)
             )
             message = f"The data fit {second} as well as {first}. Rule one out with min or max."
-            return [Notice("unidentifiable", message)]
+            return [Notice("unidentifiable", "another_optimum", message)]
     return []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from subtsbr_cli.errors import Notice
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.problem.bases.monomials import products
 from subtsbr_cli.terms.names import NEXT
 from subtsbr_cli.terms.term import Term
@@ -49,5 +49,5 @@ def map_notices(posterior: Posterior) -> list[Notice]:
                 f"The data follow a map: each row gives the next to within {left:.0%} of the "
                 f"spread, which no ODE found here does. Use targets: [{targets}]."
             )
-            return [Notice("poor_fit", message)]
+            return [Notice("poor_fit", "follows_a_map", message)]
     return []

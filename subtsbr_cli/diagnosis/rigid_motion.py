@@ -6,7 +6,7 @@ settles to a steady profile f(x) soon has one mode left, and obeys u_t = -k (u -
 
 from dataclasses import replace
 
-from subtsbr_cli.errors import Notice
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.output.numbers import sum_text
 from subtsbr_cli.problem.build import Problem
 from subtsbr_cli.selection.scoring import IMPERFECT
@@ -57,4 +57,4 @@ def rigid_motion_notices(
         )
     else:
         return []
-    return [Notice("dependent_terms", message)]
+    return [Notice("dependent_terms", "keeps_shape", message)]

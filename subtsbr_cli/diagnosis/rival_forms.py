@@ -1,7 +1,7 @@
 """The warning that another form fits the data almost as well, and says otherwise beyond them."""
 
 from subtsbr_cli.diagnosis.choice_of_terms import SETTLED
-from subtsbr_cli.errors import Notice
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.output.numbers import after_known, sum_text
 from subtsbr_cli.result.model import Equation
 from subtsbr_cli.trajectory.inner_constants import with_numbers
@@ -37,5 +37,5 @@ def rival_form_notices(label: str, equation: Equation, outcome: Outcome, law: in
             f"{after_known(equation.known, rival)}, which differs from it outside their range. "
             "Add a run over a wider range before you extrapolate."
         )
-        return [Notice("ambiguous", message)]
+        return [Notice("ambiguous", "rival_form", message)]
     return []

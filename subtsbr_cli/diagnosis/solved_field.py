@@ -1,7 +1,7 @@
 """The warning that a PDE earns when its solution does not follow the data."""
 
 from subtsbr_cli.diagnosis.solved_fit import misfit_sentence
-from subtsbr_cli.errors import Notice
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.simulation.field_fit import FieldFit
 
 _ADVICE = (
@@ -18,4 +18,4 @@ def solved_field_notices(fit: FieldFit) -> list[Notice]:
         message = misfit_sentence(fit.misfits)
     else:
         return []
-    return [Notice("poor_fit", f"{message} {_ADVICE}")]
+    return [Notice("poor_fit", "systematic_misfit", f"{message} {_ADVICE}")]

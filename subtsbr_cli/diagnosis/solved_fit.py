@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from subtsbr_cli.diagnosis.choice_of_terms import OUT_OF_BUDGET
-from subtsbr_cli.errors import Notice, listing
+from subtsbr_cli.errors import listing
 from subtsbr_cli.linear_algebra import column_norms
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.trajectory.deterministic import residuals
 from subtsbr_cli.trajectory.fitting import regression_at
 from subtsbr_cli.trajectory.noise_model import NoiseModel
@@ -130,11 +131,12 @@ def solved_fit_notices(outcome: Outcome) -> list[Notice]:
     if poor.any():
         advice = _disagreement(posterior) or advice
         missed = misfit_sentence({names[at]: misfit[at] for at in np.flatnonzero(poor)})
-        return [Notice("poor_fit", f"{missed} {advice}")]
+        return [Notice("poor_fit", "systematic_misfit", f"{missed} {advice}")]
     if not np.isfinite(found.errors).all():
         return [
             Notice(
                 "poor_fit",
+                "blows_up",
                 "The model blows up when it is solved from the data's own start, so do not "
                 "rely on it.",
             )
@@ -145,7 +147,7 @@ def solved_fit_notices(outcome: Outcome) -> list[Notice]:
             "rest looks like noise, as it also would if the samples were too far apart to "
             "follow it."
         )
-        return [Notice("poor_fit", message)]
+        return [Notice("poor_fit", "mostly_noise", message)]
     return []
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from subtsbr_cli.arrays import Ints
-from subtsbr_cli.errors import Notice, listing
+from subtsbr_cli.errors import listing
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.table.table import Table
 
 # Enough lines to find the trouble; the count gives the rest.
@@ -45,8 +46,10 @@ class Dropped:
         for reason, parts in self._rows.items():
             rows = np.unique(np.concatenate(parts))
             count = f"{len(rows)} of {len(self._table)} rows"
-            found.append(Notice("rows_dropped", f"{count} {reason} ({locate(self._table, rows)})."))
+            found.append(
+                data_notice("unusable_rows", f"{count} {reason} ({locate(self._table, rows)}).")
+            )
         if self._absent:
             message = f"{self._absent} grid points have no row; they were interpolated or left out."
-            found.append(Notice("rows_dropped", message))
+            found.append(data_notice("missing_grid_points", message))
         return found

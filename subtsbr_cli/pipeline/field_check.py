@@ -26,7 +26,10 @@ def with_field_fit(result: Result, data: Dataset) -> Result:
             fit = field_fit(result, system, measured_field(data, system))
     except (InputError, ValueError, ArithmeticError):
         return result
-    poor = [ResultWarning(code=one.code, message=one.message) for one in solved_field_notices(fit)]
+    poor = [
+        ResultWarning(code=one.code, reason=one.reason, message=one.message)
+        for one in solved_field_notices(fit)
+    ]
     return result.model_copy(
         update={"fit": {**result.fit, **fit.agreements}, "warnings": [*poor, *result.warnings]}
     )

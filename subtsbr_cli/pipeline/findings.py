@@ -12,8 +12,8 @@ from subtsbr_cli.diagnosis.maps import map_notices
 from subtsbr_cli.diagnosis.rigid_motion import rigid_motion_notices
 from subtsbr_cli.diagnosis.rival_forms import rival_form_notices
 from subtsbr_cli.diagnosis.solved_fit import budget_notices, solved_fit_notices
-from subtsbr_cli.errors import Notice
 from subtsbr_cli.grids.dropped import locate
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.pipeline import records, solved_records
 from subtsbr_cli.pipeline.estimates import Block, given_block, joint_covariance, solved_block
 from subtsbr_cli.pipeline.preparation import Prepared
@@ -128,7 +128,7 @@ class Collector:
             return []
         self._outliers += records.outlier_records(table, rows, None, label)
         message = f"{label}: {len(rows)} outlying rows were left out ({locate(table, rows)})."
-        return [Notice("outliers", f"{message} The JSON result lists them.")]
+        return [Notice("outliers", "outlying_rows", f"{message} The JSON result lists them.")]
 
     def _note_algebraic(self, goal: Goal, solution: Solution, trace: FitTrace) -> None:
         """A law that gives a state outright is solved by evaluating it."""
@@ -174,7 +174,10 @@ class Collector:
             "covariance": joint_covariance(self._equations, blocks),
             "parameters": [one for block in blocks for one in block.parameters],
             "starts": solved_records.starts(solved) if solved else [],
-            "warnings": [ResultWarning(code=one.code, message=one.message) for one in every],
+            "warnings": [
+                ResultWarning(code=one.code, reason=one.reason, message=one.message)
+                for one in every
+            ],
             "outliers": repaired + self._outliers,
             "data": summary.model_copy(update={"step": step}),
         }

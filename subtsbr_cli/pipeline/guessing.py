@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from subtsbr_cli.config.load import load_config
 from subtsbr_cli.config.schema import Config
-from subtsbr_cli.errors import InputError, Notice
+from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_YAML_BYTES
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.result.diagnostics import Discovery
 from subtsbr_cli.result.model import ResultWarning
 from subtsbr_cli.table.sources import read_source
@@ -61,6 +62,9 @@ def guessed_config(
 
 def with_notices(discovery: Discovery, notices: Sequence[Notice]) -> Discovery:
     """The doubts about a guessed config become warnings of its result."""
-    doubts = [ResultWarning(code=notice.code, message=notice.message) for notice in notices]
+    doubts = [
+        ResultWarning(code=notice.code, reason=notice.reason, message=notice.message)
+        for notice in notices
+    ]
     warnings = [*doubts, *discovery.result.warnings]
     return replace(discovery, result=discovery.result.model_copy(update={"warnings": warnings}))

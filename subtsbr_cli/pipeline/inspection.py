@@ -4,8 +4,9 @@ import numpy as np
 
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.diagnosis.choice_of_terms import exclusion_notices
-from subtsbr_cli.errors import Notice, listing
+from subtsbr_cli.errors import listing
 from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.pipeline.preparation import prepare
 from subtsbr_cli.pipeline.records import cell_records, outlying_cells
 from subtsbr_cli.problem.dataset import Dataset

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from subtsbr_cli.config.schema import Config
-from subtsbr_cli.errors import InputError, Notice
+from subtsbr_cli.errors import InputError
 from subtsbr_cli.grids.arrange import rows_by_run, split_at_restarts
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.problem.build import Problem, problem_of_each
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.flat_axes import without_flat_axes

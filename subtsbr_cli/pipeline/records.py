@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Ints
-from subtsbr_cli.errors import InputError, Notice, listing
+from subtsbr_cli.errors import InputError, listing
 from subtsbr_cli.grids.dropped import locate
 from subtsbr_cli.inference.posterior import Posterior, Support, adjusted_criterion
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.problem.build import Problem, build_problems
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.goals import Goal
@@ -208,7 +209,7 @@ def cell_records(table: Table, cells: Mapping[str, Ints]) -> tuple[list[Outlier]
     records = [
         one for name, rows in cells.items() for one in outlier_records(table, rows, name, None)
     ]
-    return records, [Notice("outliers", message)]
+    return records, [data_notice("outlying_cells", message)]
 
 
 def data_summary(

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from subtsbr_cli.arrays import Ints
-from subtsbr_cli.errors import Notice
 from subtsbr_cli.grids.dropped import locate
 from subtsbr_cli.inference.posterior import Posterior
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.pipeline.records import LEAST_RIVAL, RIVALS_LISTED, weight_records
 from subtsbr_cli.pipeline.trajectories import Solved
 from subtsbr_cli.result.diagnostics import FitTrace
@@ -175,7 +175,7 @@ def unused_row_notices(solved: Solved) -> list[Notice]:
         f"in their run, or lack {' or '.join([data.names.time, *columns])} "
         f"({locate(table, np.flatnonzero(unused))})."
     )
-    return [Notice("rows_dropped", message)]
+    return [data_notice("unusable_rows", message)]
 
 
 def judged_cells(solved: Solved) -> dict[str, Ints]:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from subtsbr_cli.errors import Notice, listing
+from subtsbr_cli.errors import listing
 from subtsbr_cli.grids.grid import Grid
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.goals import Goal
 
@@ -69,4 +70,4 @@ def without_flat_axes(data: Dataset, goals: Sequence[Goal]) -> tuple[list[Goal],
         f"Nothing varies in {pairs}, so those derivatives left the basis, and the law may lack "
         "terms in them. Add a run that does vary that way."
     )
-    return kept, [Notice("dependent_terms", message)]
+    return kept, [data_notice("flat_axis", message)]

@@ -1,6 +1,6 @@
 """The result of a discovery. Its fields are the JSON format; docs/commands.md describes them."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -33,6 +33,17 @@ class Rival(Record):
     probability: float
 
 
+class DroppedTerm(Record):
+    """A term of the most probable model that the answer leaves out as immaterial."""
+
+    term: str
+    mean: float
+    """Its weight in that model."""
+    worth: float
+    """How much the solved model's error rose when it went, as a share of a state's standard
+    deviation. Terms that could only go together share one figure."""
+
+
 class Equation(Record):
     """`target` = the sum of `terms`."""
 
@@ -49,8 +60,9 @@ class Equation(Record):
     """Set on an implicit equation: the derivative that it determines, on either side."""
     adjusted_criterion: float | None = None
     probability: float | None = None
-    """The probability of exactly these terms, over the models compared."""
+    """The summed probability of the models compared that simplify to exactly these terms."""
     rivals: list[Rival] = []
+    dropped: list[DroppedTerm] = []
     residual: float | None = None
     """The residual's norm as a share of the target's, on the rows used."""
     S: int | None = None
@@ -67,6 +79,8 @@ class Equation(Record):
 
 class ResultWarning(Record):
     code: str
+    reason: str | None = None
+    """Finer than `code`. None in a result from a release that had no reasons."""
     message: str
 
 
@@ -179,6 +193,10 @@ class Findings(Record):
     fit: dict[str, Agreement] = {}
     covariance: JointCovariance | None = None
     starts: list[Start] = []
+    interpolation: dict[str, Literal["hold", "linear", "cubic"]] = {}
+    """How the fit read each input between its samples, if the model was solved."""
+    sign_widths: dict[str, float] = {}
+    """By the text of its argument, the width over which each sign() in a solved model turns."""
     warnings: list[ResultWarning] = []
     outliers: list[Outlier] = []
     variables: Declared

@@ -9,8 +9,9 @@ import numpy as np
 
 from subtsbr_cli.config.load import load_config
 from subtsbr_cli.config.schema import Basis
-from subtsbr_cli.errors import InputError, Notice, listing, shown
+from subtsbr_cli.errors import InputError, listing, shown
 from subtsbr_cli.limits import MAX_SPACE_AXES
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.starter.axes import Placing, find_placing, named_time, run_numbers, unnamed_time
 from subtsbr_cli.starter.columns import Column
 from subtsbr_cli.starter.names import derivative_of, fresh_name
@@ -159,14 +160,14 @@ def _guess(sample: Sample, paths: list[str], field: Table | None = None) -> Star
     )
 
 
-_ALGEBRAIC = Notice(
-    "ambiguous",
+_ALGEBRAIC = data_notice(
+    "no_time_column",
     "No column looks like time, so the target is an algebraic law. For a differential equation, "
     "name the time in variables.time, or give the time between rows in data.step.",
 )
 _NAMES_VARIABLES = re.compile(r"variable|quantity|parameter|channel|signal|species", re.IGNORECASE)
-_MELTED = Notice(
-    "ambiguous",
+_MELTED = data_notice(
+    "stacked_variables",
     "The rows were split into runs of one state, by a column that seems to name variables. If "
     "they are different quantities, give each a column, as pandas.pivot does.",
 )
@@ -194,7 +195,7 @@ def _time(
             "No column looks like time, so the rows were taken to be one unit apart and rates "
             "are per row. Give the true time between rows in data.step."
         )
-        notices.append(Notice("ambiguous", message))
+        notices.append(data_notice("no_time_column", message))
     return time, derivatives
 
 
@@ -238,21 +239,21 @@ def _doubts(
 ) -> Iterator[Notice]:
     """Choices that the user must hear of, even without reading the config."""
     if beyond := left_out.get(TOO_MANY):
-        yield Notice(
-            "ambiguous",
+        yield data_notice(
+            "columns_left_out",
             f"Left out {len(beyond):,} columns {TOO_MANY}: {listing(map(shown, beyond), 3)}. List "
             "the ones that matter in variables.states or, if each column is a run or a position, "
             "give one state a pattern in variables.columns.",
         )
     if isinstance(basis := config["basis"], dict) and basis.get("degree") == 1:
-        yield Notice(
-            "ambiguous",
+        yield data_notice(
+            "linear_basis",
             f"The basis is only linear, since products of {factors} variables would be too many "
             "for a first run on these rows. Raise basis.degree, or choose fewer states.",
         )
     if trimmed and (where := config["data"].get("where")):
-        yield Notice(
-            "rows_dropped",
+        yield data_notice(
+            "ends_trimmed",
             "An end of the record follows no law of the rest, as when an object is held or "
             f"picked up, so only {where} is used. Remove data.where to keep every row.",
         )

@@ -10,8 +10,9 @@ import numpy as np
 
 from subtsbr_cli.arrays import Ints
 from subtsbr_cli.config.data import Data
-from subtsbr_cli.errors import InputError, Notice, listing, shown
+from subtsbr_cli.errors import InputError, listing, shown
 from subtsbr_cli.limits import MAX_DATA_BYTES
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.starter.axes import MIN_NAMED_POINTS, is_space_name
 from subtsbr_cli.starter.columns import Column, read_columns, stacked
 from subtsbr_cli.starter.layouts import MIN_POINTS, WELL, Layout, find_layout, long_form
@@ -113,7 +114,7 @@ def _read(
         options["sheet"] = "*" if len(kin) == len(sheets) else names if names[1:] else names[0]
         if others := [shown(sheet.part) for sheet in sheets if sheet.part not in names]:
             message = f"Left out the sheets {listing(others)}, whose columns differ. To use one, "
-            notices.append(Notice("ambiguous", message + "name it in data.sheet."))
+            notices.append(data_notice("sheets_left_out", message + "name it in data.sheet."))
         sheets = [sheet for sheet in sheets if sheet.part in names]
     return sheets, options
 

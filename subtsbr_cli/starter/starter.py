@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from subtsbr_cli.errors import Notice
+from subtsbr_cli.notices import Notice
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
-from subtsbr_cli.errors import Notice
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.table.cells import Reading
 from subtsbr_cli.table.sheet import Sheet
 
@@ -77,7 +77,9 @@ def settle_mark(
     def read_as(mark: str) -> str:
         kind = "a fraction" if mark == written else "whole"
         notices.append(
-            Notice("ambiguous", f"{sheet.place(column, row)} was read as {kind}, but {doubt}")
+            data_notice(
+                "number_format", f"{sheet.place(column, row)} was read as {kind}, but {doubt}"
+            )
         )
         return mark
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
 from subtsbr_cli.config.schema import TableSettings
-from subtsbr_cli.errors import InputError, Notice, shown
+from subtsbr_cli.errors import InputError, shown
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.table.matching import claimed_headers, missing_column
 from subtsbr_cli.table.readers.in_memory import memory_sheets
 from subtsbr_cli.table.readers.read import read_sheets
@@ -129,8 +130,10 @@ def _capped(notices: list[Notice]) -> tuple[Notice, ...]:
     return (
         *notices[:MAX_NOTICES],
         *(
-            Notice(code, f"Other columns or files gave more such warnings, such as: {message}")
-            for code, message in {one.code: one.message for one in reversed(rest)}.items()
+            data_notice(
+                reason, f"Other columns or files gave more such warnings, such as: {message}"
+            )
+            for reason, message in {one.reason: one.message for one in reversed(rest)}.items()
         ),
     )
 
@@ -193,8 +196,8 @@ def _refuse_empty(name: str, places: Places, settings: TableSettings) -> None:
 
 def _unlabelled_notices(sheets: list[Sheet], source: Ints, line: Ints) -> list[Notice]:
     return [
-        Notice(
-            "rows_dropped",
+        data_notice(
+            "unlabelled_rows",
             f"{sheet.name}: dropped {counted(len(lines), 'row')} with no label under data.run "
             f"({line_list(lines, sheet.line_word)}). Fill in the labels to use them.",
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from subtsbr_cli.arrays import Floats, Ints
-from subtsbr_cli.errors import Notice
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.table.cells import Reading, is_missing, read_number
 from subtsbr_cli.table.decimal_mark import settle_mark
 from subtsbr_cli.table.sheet import Sheet, counted, line_list, text_rows
@@ -80,8 +80,8 @@ def _value(reading: Reading | None, mark: str | None, given: bool) -> float:
 
 
 def unreadable_notice(sheet: Sheet, column: int, rows: Ints, expected: str) -> Notice:
-    return Notice(
-        "rows_dropped",
+    return data_notice(
+        "unreadable_cells",
         f"{sheet.place(column, rows[0])} is not {expected}. Treated "
         f"{counted(len(rows), 'such cell')} as missing "
         f"({line_list(sheet.line[rows], sheet.line_word)}).",

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from subtsbr_cli.arrays import Ints
 from subtsbr_cli.config.data import Data
-from subtsbr_cli.errors import InputError, Notice, listing, shortened, shown
+from subtsbr_cli.errors import InputError, listing, shortened, shown
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.table.table import Source
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
-from subtsbr_cli.errors import Notice
+from subtsbr_cli.notices import Notice
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import numpy as np
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.config.schema import Variables
-from subtsbr_cli.errors import InputError, Notice
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.table.cells import Kind, is_missing, kind
 from subtsbr_cli.table.digit_stamps import DATE_HEADER, digit_seconds
 from subtsbr_cli.table.numbers import unreadable_notice
@@ -132,7 +133,7 @@ def _without_summer_time(
             "change to or from summer time. The jump was taken out. Set data.summer_time to true "
             "to confirm that, or to false if this clock never changes."
         )
-        notices.append(Notice("ambiguous", message))
+        notices.append(data_notice("summer_time", message))
     return shift
 
 
@@ -152,7 +153,7 @@ def read_digits(
             "column counts in sixties. Add (hhmm) to the header to confirm it, or write the "
             "times with a colon."
         )
-        notices.append(Notice("ambiguous", message))
+        notices.append(data_notice("time_format", message))
     local = np.split(seconds, np.cumsum([len(part) for part in parts])[:-1])
     parts = [
         one - _without_summer_time(one, *place, data, notices)
@@ -258,7 +259,7 @@ def serial_date_notices(sheet: Sheet, column: int, values: Floats) -> list[Notic
         f"{sheet.place(column, rows[0])} looks like a spreadsheet's day number. It was used as it "
         "is, so rates are per day. For rates per second, export the column as dates."
     )
-    return [Notice("ambiguous", message)]
+    return [data_notice("time_format", message)]
 
 
 def _possible_orders(days: dict[str, Floats], dated: Bools) -> list[str]:
@@ -286,8 +287,8 @@ def _bare(sheet: Sheet, column: int, fields: Fields, notices: list[Notice]) -> F
                 in_minutes = True
         elif not re.search(r"\bh+:m", said):
             notices.append(
-                Notice(
-                    "ambiguous",
+                data_notice(
+                    "time_format",
                     f"{sheet.place(column, int(np.argmax(two_part)))} was read as hours and "
                     "minutes. Add (hh:mm) to the header to confirm it, or (mm:ss) for minutes "
                     "and seconds.",

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.config.schema import TableSettings
-from subtsbr_cli.errors import Notice
+from subtsbr_cli.notices import Notice
 from subtsbr_cli.table.numbers import read_numbers, unreadable_notice
 from subtsbr_cli.table.sheet import Places, Sheet
 from subtsbr_cli.table.times import (

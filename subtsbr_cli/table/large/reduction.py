@@ -10,7 +10,8 @@ import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.config.schema import TableSettings
-from subtsbr_cli.errors import InputError, Notice, listing
+from subtsbr_cli.errors import InputError, listing
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.table.large.averaging import Averaged, Screen, average
 from subtsbr_cli.table.large.block_sizes import needed_sizes, safe_sizes
 from subtsbr_cli.table.large.chunks import chunks_of, divided, over_chunks
@@ -136,7 +137,7 @@ def _account(
             f"{counted(len(tiles), 'tile')} where it varies, with {used / size_of(box):.2%} of "
             "its points. To try it elsewhere, choose a region with data.where."
         )
-        notices.append(Notice("rows_dropped", message))
+        notices.append(data_notice("field_tiled", message))
     if max(blocks) > 1:
         sizes = " by ".join(f"{blocks[at]} in {axis}" for at, axis in sorted(field.axes.items()))
         steps.append(f"averaged blocks of {sizes}")
@@ -149,7 +150,7 @@ def _account(
             f"{name}: outlying cells were left out of the averages: {listing(found)}. If they are "
             "real, sample faster."
         )
-        notices.append(Notice("outliers", message))
+        notices.append(data_notice("outlying_cells", message))
     return ", ".join(steps) + ".", notices
 
 

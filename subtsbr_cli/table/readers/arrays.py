@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from subtsbr_cli.errors import Notice, listing, shown
+from subtsbr_cli.errors import listing, shown
+from subtsbr_cli.notices import data_notice
 from subtsbr_cli.table.readers.array_axes import Shaped, infer_axes
 from subtsbr_cli.table.readers.array_grid import ArrayGrid, Box, GridColumn, size_of
 from subtsbr_cli.table.readers.compression import check_expansion
@@ -183,7 +184,9 @@ def array_sheet(given: Mapping[str, Array], request: Request) -> Sheet:
         cells=(),
         line=np.arange(0),
         marks=given_marks(request.data),
-        notices=(Notice("ambiguous", f"{request.path}: {shaped.doubt}"),) if shaped.doubt else (),
+        notices=(data_notice("array_axes", f"{request.path}: {shaped.doubt}"),)
+        if shaped.doubt
+        else (),
         line_word="row",
     )
     points, width = math.prod(grid.sizes.values()), sum(bool(one.axes) for one in grid.columns)

@@ -8,7 +8,8 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.config.data import Data
-from subtsbr_cli.errors import InputError, Notice, shown
+from subtsbr_cli.errors import InputError, shown
+from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.table.cells import VALUES, Kind, kind, read_number
 from subtsbr_cli.table.decimal_mark import leaps_at_marks
 from subtsbr_cli.table.readers.text.blocks import find_blocks
@@ -193,8 +194,8 @@ def _layout(
 
 
 def _dropped_notice(path: str, lines: Lines, dropped: list[int]) -> Notice:
-    return Notice(
-        "rows_dropped",
+    return data_notice(
+        "malformed_lines",
         f"{source_name(path)}: dropped {counted(len(dropped), 'line')} that did not fit the "
         f"table ({line_list([index + 1 for index in dropped])}), such as "
         f"{shown(lines[dropped[0]])}. Mend any that hold measurements.",
