@@ -17,11 +17,11 @@ from sample_data.make import corrupt
 from subtsbr_cli import discover
 from subtsbr_cli.config.load import load_config
 from subtsbr_cli.pipeline.preparation import prepare
-from subtsbr_cli.trajectory.fitting import Estimate, fit_model
+from subtsbr_cli.trajectory.fitting.gauss_newton import Estimate, fit_model
+from subtsbr_cli.trajectory.fitting.noise_model import NoiseModel
+from subtsbr_cli.trajectory.fitting.sampling import sample
+from subtsbr_cli.trajectory.fitting.shooting import Shooting
 from subtsbr_cli.trajectory.formulation import system_of
-from subtsbr_cli.trajectory.noise_model import NoiseModel
-from subtsbr_cli.trajectory.sampling import sample
-from subtsbr_cli.trajectory.shooting import Shooting
 from subtsbr_cli.trajectory.system import SHARED
 
 NOISE = 0.03

@@ -7,7 +7,17 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "subtsbr_cli"
 STAGES = [
-    *("terms", "config", "table", "grids", "cleaning", "problem", "inference", "selection"),
+    *(
+        "terms",
+        "model",
+        "config",
+        "table",
+        "grids",
+        "cleaning",
+        "problem",
+        "inference",
+        "selection",
+    ),
     *("forms", "trajectory"),
     *("result", "simulation", "output", "diagnosis", "execution", "starter"),
     *("pipeline", "commands"),

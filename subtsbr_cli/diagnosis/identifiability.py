@@ -8,8 +8,8 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.errors import listing
+from subtsbr_cli.model.system import Parameter
 from subtsbr_cli.notices import Notice
-from subtsbr_cli.problem.given import Parameter
 from subtsbr_cli.result.model import ParameterEstimate
 from subtsbr_cli.terms import expression as ex
 from subtsbr_cli.terms.expression import Expression

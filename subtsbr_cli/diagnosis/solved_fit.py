@@ -9,9 +9,9 @@ from subtsbr_cli.diagnosis.choice_of_terms import OUT_OF_BUDGET
 from subtsbr_cli.errors import listing
 from subtsbr_cli.linear_algebra import column_norms
 from subtsbr_cli.notices import Notice
-from subtsbr_cli.trajectory.deterministic import residuals
-from subtsbr_cli.trajectory.fitting import regression_at
-from subtsbr_cli.trajectory.noise_model import NoiseModel
+from subtsbr_cli.trajectory.fitting.deterministic import residuals
+from subtsbr_cli.trajectory.fitting.gauss_newton import regression_at
+from subtsbr_cli.trajectory.fitting.noise_model import NoiseModel
 from subtsbr_cli.trajectory.posterior import Posterior
 from subtsbr_cli.trajectory.stage import Outcome
 from subtsbr_cli.trajectory.system import INNER

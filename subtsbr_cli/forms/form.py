@@ -103,7 +103,7 @@ class Form:
         values = {
             key: variables[one] if isinstance(one, str) else one for key, one in self.names.items()
         }
-        return np.asarray(ex.evaluate(_parsed(self.text), {**values, **constants}, ex.CONTINUED))
+        return np.asarray(ex.evaluate(_parsed(self.text), {**values, **constants}, ex.MODEL_RULES))
 
     def term(self, factor: Term, constants: Mapping[str, str]) -> Term:
         """`factor` times the form, with these names for its constants."""

@@ -10,7 +10,7 @@ from subtsbr_cli.arrays import Floats
 from subtsbr_cli.pipeline.trajectories import Solved
 from subtsbr_cli.result.model import Equation, JointCovariance, ParameterEstimate
 from subtsbr_cli.selection.given_fit import GivenFit
-from subtsbr_cli.trajectory.fitting import WIDE
+from subtsbr_cli.trajectory.fitting.gauss_newton import WIDE
 from subtsbr_cli.trajectory.inner_constants import inner_names
 from subtsbr_cli.trajectory.system import SHARED
 

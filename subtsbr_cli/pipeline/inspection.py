@@ -6,11 +6,11 @@ from subtsbr_cli.config.schema import Config
 from subtsbr_cli.diagnosis.choice_of_terms import exclusion_notices
 from subtsbr_cli.errors import listing
 from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.model.system import Parameter
 from subtsbr_cli.notices import Notice
 from subtsbr_cli.pipeline.preparation import prepare
 from subtsbr_cli.pipeline.records import cell_records, outlying_cells
 from subtsbr_cli.problem.dataset import Dataset
-from subtsbr_cli.problem.given import Parameter
 from subtsbr_cli.terms.writing import written
 
 # Candidate terms listed for a target; the count gives the rest.

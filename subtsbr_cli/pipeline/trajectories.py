@@ -10,9 +10,9 @@ from subtsbr_cli.pipeline.preparation import Prepared
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.selection.solve import Solution
+from subtsbr_cli.trajectory.fitting.record import Signals
+from subtsbr_cli.trajectory.fitting.sampling import sample
 from subtsbr_cli.trajectory.formulation import proposed, system_of, with_history
-from subtsbr_cli.trajectory.record import Signals
-from subtsbr_cli.trajectory.sampling import sample
 from subtsbr_cli.trajectory.stage import Outcome, run_stage
 from subtsbr_cli.trajectory.system import SHARED, Key
 

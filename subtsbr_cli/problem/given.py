@@ -6,20 +6,12 @@ from dataclasses import dataclass, replace
 
 from subtsbr_cli.config.schema import GivenSettings, Variables
 from subtsbr_cli.errors import InputError, listing, suggest
+from subtsbr_cli.model.system import Parameter
 from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.terms import expression as ex
 from subtsbr_cli.terms.expression import Expression, Symbol
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.parser import Parser
-
-
-@dataclass(frozen=True)
-class Parameter:
-    low: float = -math.inf
-    high: float = math.inf
-    guess: float | None = None
-    per_run: bool = False
-    lag: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
-from subtsbr_cli.problem.given import Parameter
+from subtsbr_cli.model.system import Parameter
 from subtsbr_cli.terms.expression import Expression, Number, Symbol
 
 # The weight of an unknown's default size, which matters only where nothing else sets it.

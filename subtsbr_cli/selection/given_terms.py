@@ -16,9 +16,9 @@ from subtsbr_cli.errors import InputError, listing
 from subtsbr_cli.inference.posterior import Posterior
 from subtsbr_cli.inference.subtsbr import Outcome
 from subtsbr_cli.linear_algebra import column_norms, scaled_weights
+from subtsbr_cli.model.system import Parameter
 from subtsbr_cli.problem.build import Problem, problem_of_each
 from subtsbr_cli.problem.dataset import Dataset
-from subtsbr_cli.problem.given import Parameter
 from subtsbr_cli.problem.goals import Goal, complexity
 from subtsbr_cli.problem.parameter_scales import likely_sizes, spread_over
 from subtsbr_cli.selection.error_model import fit_error_model

@@ -12,7 +12,7 @@ from subtsbr_cli.result.system import System
 from subtsbr_cli.simulation.patch_solver import Scheme
 from subtsbr_cli.simulation.patch_trial import Trial, stencil_reach
 from subtsbr_cli.simulation.patches import Field, choose_patches
-from subtsbr_cli.trajectory.agreement import QUICK, SLACK
+from subtsbr_cli.trajectory.fitting.agreement import QUICK, SLACK
 
 # Evaluations of the rates for a first solution. They bound the cost, whatever the field's size.
 BUDGET = 300

@@ -98,7 +98,7 @@ def fit_start(
     # The trajectory stage needs compiled kernels, which other simulations do without.
     from subtsbr_cli.problem.dataset import Dataset
     from subtsbr_cli.trajectory import system as fitted
-    from subtsbr_cli.trajectory.sampling import sample
+    from subtsbr_cli.trajectory.fitting.sampling import sample
     from subtsbr_cli.trajectory.stage import run_stage
 
     names, estimates = system.names, estimates_of(result, scenario.run)

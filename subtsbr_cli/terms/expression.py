@@ -67,14 +67,31 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-CONTINUED: dict[str, Callable[..., Any]] = OPERATIONS | {
+def _divide_or_zero(numerator: Any, denominator: Any) -> Any:
+    if np.all(denominator):
+        return np.divide(numerator, denominator)
+    return np.where(denominator == 0, 0.0, numerator / np.where(denominator == 0, 1.0, denominator))
+
+
+def _raise_or_zero(base: Any, exponent: Any) -> Any:
+    if isinstance(exponent, float) and exponent.is_integer():
+        return _raise(base, exponent) if exponent >= 0 else _divide_or_zero(1.0, base**-exponent)
+    return np.where(base <= 0, 0.0, np.power(np.where(base <= 0, 1.0, base), exponent))
+
+
+MODEL_RULES: dict[str, Callable[..., Any]] = OPERATIONS | {
+    "/": _divide_or_zero,
+    "^": _raise_or_zero,
     "sqrt": lambda value: np.sqrt(np.maximum(value, 0)),
-    "log": lambda value: np.log(np.abs(value)),
-    "^": lambda base, power: _raise(
-        base if isinstance(power, float) and power.is_integer() else np.maximum(base, 0), power
-    ),
+    "log": lambda value: np.log(np.abs(np.where(value == 0, 1.0, value))),
 }
-"""Noise, or a solver's step, can take a state just past the edge of a function's domain."""
+"""How a model's equations are evaluated, when it is fitted and when it is simulated.
+
+Noise, or a solver's step, can take a state just past the edge of a function's domain, as when a
+tank empties. So each function is continued beyond it: a root or fractional power of a negative
+number is 0, a logarithm is that of the magnitude, and a pole's own point has the value 0. The
+compiled solver follows the same rules. Plain `OPERATIONS` are for checking what users give.
+"""
 
 
 def apply(operation: str, *arguments: Expression) -> Apply:

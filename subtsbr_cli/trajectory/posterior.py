@@ -7,24 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
-from subtsbr_cli.trajectory.agreement import (
+from subtsbr_cli.trajectory.fitting.agreement import (
     Agreement,
     echoes_noise,
     forced_agreement,
     is_randomly_forced,
     solved_agreement,
 )
-from subtsbr_cli.trajectory.deterministic import (
+from subtsbr_cli.trajectory.fitting.deterministic import (
     FOLLOWS,
     deterministic_fit,
     path_errors,
 )
-from subtsbr_cli.trajectory.extrapolation import difference, rates_beyond
-from subtsbr_cli.trajectory.fitting import Fit, fit_model, regression_at
-from subtsbr_cli.trajectory.noise_model import FORCING
-from subtsbr_cli.trajectory.regression import Regression
-from subtsbr_cli.trajectory.search import CLOSE, Search
-from subtsbr_cli.trajectory.shooting import Shooting
+from subtsbr_cli.trajectory.fitting.gauss_newton import Fit, fit_model, regression_at
+from subtsbr_cli.trajectory.fitting.noise_model import FORCING
+from subtsbr_cli.trajectory.fitting.regression import Regression
+from subtsbr_cli.trajectory.fitting.shooting import Shooting
+from subtsbr_cli.trajectory.searching.extrapolation import difference, rates_beyond
+from subtsbr_cli.trajectory.searching.search import CLOSE, Search
 from subtsbr_cli.trajectory.system import Key, Model, Values
 
 # The solver's tolerance for the final fit. Its errors add up over a long record; noise does not.

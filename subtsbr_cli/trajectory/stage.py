@@ -6,16 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from subtsbr_cli.arrays import Bools
-from subtsbr_cli.trajectory.agreement import solved_agreement
-from subtsbr_cli.trajectory.first_fit import leaves_only_noise, opening
-from subtsbr_cli.trajectory.fitting import Fit
-from subtsbr_cli.trajectory.long_records import averaged, excerpts, most_nodes, on_whole_record
-from subtsbr_cli.trajectory.materiality import material_part
-from subtsbr_cli.trajectory.omitted_terms import Omitted, omitted_term
+from subtsbr_cli.trajectory.fitting.agreement import solved_agreement
+from subtsbr_cli.trajectory.fitting.first_fit import leaves_only_noise, opening
+from subtsbr_cli.trajectory.fitting.gauss_newton import Fit
+from subtsbr_cli.trajectory.fitting.long_records import (
+    averaged,
+    excerpts,
+    most_nodes,
+    on_whole_record,
+)
+from subtsbr_cli.trajectory.fitting.record import Record, Signals
+from subtsbr_cli.trajectory.fitting.shooting import Shooting
 from subtsbr_cli.trajectory.posterior import Alternative, Posterior, alternatives, posterior_of
-from subtsbr_cli.trajectory.record import Record, Signals
-from subtsbr_cli.trajectory.shooting import Shooting
-from subtsbr_cli.trajectory.strategy import searched
+from subtsbr_cli.trajectory.searching.materiality import material_part
+from subtsbr_cli.trajectory.searching.omitted_terms import Omitted, omitted_term
+from subtsbr_cli.trajectory.searching.strategy import searched
 from subtsbr_cli.trajectory.system import Model, System, Values
 
 

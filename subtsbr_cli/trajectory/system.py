@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from subtsbr_cli.inference.posterior import Support
-from subtsbr_cli.problem.given import Parameter
+from subtsbr_cli.model.system import Parameter
 from subtsbr_cli.terms.expression import Expression
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term

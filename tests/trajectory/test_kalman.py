@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from subtsbr_cli.trajectory.kalman import kalman_filter
+from subtsbr_cli.trajectory.fitting.kalman import kalman_filter
 
 
 @pytest.mark.parametrize("coloured", [False, True])

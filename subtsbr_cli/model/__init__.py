@@ -1,0 +1,1 @@
+"""The one model that is fitted, stored, simulated and exported."""

@@ -1,0 +1,1 @@
+"""Fitting one system to a record: its weights, parameters, path and noise."""
