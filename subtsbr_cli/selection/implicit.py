@@ -16,7 +16,8 @@ from subtsbr_cli.problem.goals import Goal, complexity
 from subtsbr_cli.selection.error_model import noise_only
 from subtsbr_cli.selection.generalised_least_squares import Model
 from subtsbr_cli.selection.identities import redundant_terms
-from subtsbr_cli.selection.scoring import DEGREE_COST, Scoring
+from subtsbr_cli.selection.prior import DEGREE_COST
+from subtsbr_cli.selection.scoring import Scoring
 from subtsbr_cli.selection.solve import Solution, solve
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term

@@ -1,6 +1,5 @@
 """A model's score: minus twice its log posterior probability, up to a constant. Lower is better."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,19 +7,14 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.posterior import Support
 from subtsbr_cli.selection.error_model import TINY, ErrorModel
+from subtsbr_cli.selection.prior import DEGREE_COST, MAX_EFFECTIVE_ROWS, law_cost, term_costs
 from subtsbr_cli.selection.rows import Task
 
-# Besides BIC's log n, a term pays the log of the number of candidates, this times the log of the
-# number that are no more complex, and this much for each degree: a prior for few, simple terms.
-RANK_COST, DEGREE_COST = 1.5, 1.5
-# What a model pays for having any term at all, so that pure noise seldom yields one.
-ANY_LAW = 4.0
+__all__ = ["DEGREE_COST", "IMPERFECT", "MAX_EFFECTIVE_ROWS", "Scoring", "penalties"]
+
 # Model error this evident shows that no candidate is the whole law. High powers then do well only
 # by mimicking what is missing, so each degree costs this much more.
 IMPERFECT, IMPERFECT_DEGREE_COST = 25.0, 3.0
-# However many rows there are, a term must explain about 1% of the residual: past this, tiny
-# departures from the noise model would pass for terms.
-MAX_EFFECTIVE_ROWS = 1_500
 # However smooth the residuals, a term that explains a third of them is worth reporting.
 LEAST_EFFECTIVE_ROWS = 40
 # Where the floor outweighs the residual there is no noise to average out, only systematic error.
@@ -35,10 +29,7 @@ def penalties(task: Task) -> Floats:
     """What each candidate costs."""
     if task.costs is not None:
         return task.costs
-    evidence = math.log(min(task.rows.points, MAX_EFFECTIVE_ROWS))
-    rank = np.searchsorted(np.sort(task.complexity), task.complexity, side="right")
-    choice = math.log(max(len(task.candidates), 1)) + RANK_COST * np.log(rank)
-    costs = np.asarray(evidence + choice + DEGREE_COST * task.complexity)
+    costs = term_costs(task.complexity, task.rows.points)
     costs[list(task.free)] = 0.0
     return costs
 
@@ -68,13 +59,8 @@ class Scoring:
     def misfit(self, residual: Floats | float) -> Floats:
         return np.asarray(self.rows * np.log(np.maximum(residual, 0) + self.floor))
 
-    def cost(self, total: Floats | float, size: Floats | int) -> Floats:
-        """For `size` terms whose penalties add to `total`. They cost more as spare rows run out."""
-        crowding = self.rows / np.maximum(self.rows - size, 1)
-        return np.asarray(total * crowding + ANY_LAW * (size > 0))
-
     def penalty(self, support: Support) -> float:
-        return float(self.cost(self.penalties[list(support)].sum(), len(support)))
+        return law_cost(float(self.penalties[list(support)].sum()), len(support), self.rows)
 
     def score(self, support: Support, misfit: float, log_determinant: float) -> float:
         spread = self.spread_weight * log_determinant

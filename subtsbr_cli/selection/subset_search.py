@@ -9,7 +9,8 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.posterior import Support
 from subtsbr_cli.linear_algebra import column_norms, triangular_factor
-from subtsbr_cli.selection.scoring import ANY_LAW, Scoring
+from subtsbr_cli.selection.prior import ANY_LAW
+from subtsbr_cli.selection.scoring import Scoring
 from subtsbr_cli.selection.subset_kernels import forward, neighbours
 
 # Models that the forward search follows at once, fewer if their matrices would pass this size.

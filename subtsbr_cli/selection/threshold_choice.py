@@ -8,7 +8,7 @@ from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.subtsbr import Outcome
 from subtsbr_cli.robust import robust_scale
 from subtsbr_cli.selection.error_model import CUTOFF, DISCRETISATION, TINY
-from subtsbr_cli.selection.scoring import MAX_EFFECTIVE_ROWS
+from subtsbr_cli.selection.prior import MAX_EFFECTIVE_ROWS
 from subtsbr_cli.selection.whitening import correlation_length
 
 
