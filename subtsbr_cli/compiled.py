@@ -1,4 +1,8 @@
-"""The decorator for compiled loops: cached on disk, and free of the interpreter lock."""
+"""The decorator for compiled loops: cached on disk, and free of the interpreter lock.
+
+Only `numba.njit` is relied on. The checks around its cache, and the note that a kernel is being
+compiled, use Numba's internals, and are done without if a version of Numba has moved those.
+"""
 
 import logging
 import pickle
@@ -8,9 +12,6 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
 
 from subtsbr_cli.errors import brief
 
@@ -20,15 +21,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp"}}
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says once why a first run is slow."""
+class _Announcer:
+    """Says once why a first run is slow. Numba calls `notify` when it compiles."""
 
     announced = False
     cached = True
 
-    def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith(f"{__package__}.")
-        if ours and not self.announced:
+    def notify(self, event: Any) -> None:
+        try:
+            module = event.data["dispatcher"].py_func.__module__
+        except (AttributeError, KeyError):
+            return
+        if module.startswith(f"{__package__}.") and not self.announced:
             self.announced = True
             logging.getLogger("subtsbr").info(
                 "Compiling the kernel, which can take a minute. %s",
@@ -46,57 +50,74 @@ class _Announcer(event.Listener):  # type: ignore[misc]
                 brief(error),
             )
 
-    def on_end(self, ended: Any) -> None:
-        """Numba requires this method."""
-
 
 _announcer = _Announcer()
-event.register("numba:compile", _announcer)
+with suppress(ImportError, AttributeError):
+    from numba.core import event
+
+    event.Listener.register(_Announcer)
+    event.register("numba:compile", _announcer)
 
 
-class _Checksummed:
-    """Numba's cache files, with a checksum: damaged machine code would load, and then crash."""
+class _CheckedFiles:
+    """Numba's cache files, each stored with its key under one checksum.
+
+    Damaged machine code would load, and then crash. So would code for another signature or
+    processor, which a file can hold when two machines write to one cache at once.
+    """
 
     def __init__(self, files: Any) -> None:
         self._files = files
-        self.flush = files.flush
+        self._dump = files._dump
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._files, name)
 
     def save(self, key: Any, data: Any) -> None:
-        content = dumps(data)
+        content = self._dump((key, data))
         self._files.save(key, (zlib.crc32(content), content))
 
     def load(self, key: Any) -> Any:
         checksum, content = self._files.load(key) or (None, b"")
-        return pickle.loads(content) if checksum == zlib.crc32(content) else None
+        if checksum != zlib.crc32(content):
+            return None
+        stored_key, data = pickle.loads(content)
+        return data if stored_key == key else None
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Only ever saves time: what cannot be read is compiled again, and need not be written."""
+class _ForgivingCache:
+    """Numba's cache, made only ever to save time: what cannot be read or written is compiled."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file: Any = _Checksummed(self._cache_file)
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+        cache._cache_file = _CheckedFiles(cache._cache_file)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any, **options: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            return self._cache.load_overload(*arguments, **options)
         except Exception:  # A damaged pickle can raise anything.
-            with suppress(OSError):
-                self.flush()
+            with suppress(OSError, AttributeError):
+                self._cache.flush()
             return None
 
-    def save_overload(self, signature: Any, data: Any) -> None:
+    def save_overload(self, *arguments: Any, **options: Any) -> None:
         try:
-            super().save_overload(signature, data)
+            self._cache.save_overload(*arguments, **options)
         except Exception as error:
             _announcer.not_kept(error)
 
 
 def compiled(function: Function) -> Function:
-    dispatcher = numba.njit(**_OPTIONS)(function)
     try:
-        dispatcher._cache = _Cache(function)
-    except (RuntimeError, OSError, AttributeError):
-        # No cache folder can be written, or Numba has changed how it caches.
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    except (RuntimeError, OSError):
+        # No cache folder can be written.
         _announcer.cached = False
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+    # If the internals have moved, Numba's plain cache stays.
+    with suppress(AttributeError):
+        dispatcher._cache = _ForgivingCache(dispatcher._cache)
     return cast(Function, dispatcher)

@@ -165,7 +165,7 @@ def test_a_short_write_ends_with_status_1(line, unbuffered):
     assert errors.count(b"\n") == 1
 
 
-def test_a_damaged_or_full_cache_only_costs_time():
+def test_a_damaged_mixed_moved_or_full_cache_only_costs_time():
     Path("kernel.py").write_text(
         "from subtsbr_cli.compiled import compiled\n@compiled\ndef twice(x):\n    return 2 * x\n"
     )
@@ -180,9 +180,29 @@ for suffix, damage in [("nbi", lambda _: b""), ("nbc", lambda c: c[:99]), ("nbc"
     (path,) = pathlib.Path("cache").rglob(f"*.{suffix}")
     path.write_bytes(damage(path.read_bytes()))
     print(hits(), hits())
+
+# The file for integers comes to hold the sound code for floats.
+assert kernel.twice(0.25) == 0.5
+(other,) = set(pathlib.Path("cache").rglob("*.nbc")) - {path}
+path.write_bytes(other.read_bytes())
+print(hits(), hits())
+
 path.write_bytes(b"")
-resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+print(hits(), hits())
+resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+# A Numba whose private names have all moved.
+import inspect, shutil, sys, numba.core, subtsbr_cli.compiled
+from numba.core import caching, dispatcher
+exec(inspect.getsource(caching).replace("_cache_file", "_store"), vars(caching))
+dispatcher.FunctionCache = caching.FunctionCache
+del caching.FunctionCache, numba.core.event.Listener
+sys.modules["numba.core.caching"] = None
+shutil.rmtree("cache")
+importlib.reload(subtsbr_cli.compiled)
 print(hits(), hits())
 """
     done = python(script, env={**os.environ, "NUMBA_CACHE_DIR": str(Path("cache").resolve())})
-    assert done.stdout.splitlines() == ["0 1"] * 4 + ["0 0"]
+    assert done.stdout.splitlines() == ["0 1"] * 5 + ["0 0", "0 1"]
