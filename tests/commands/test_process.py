@@ -198,8 +198,8 @@ import inspect, shutil, sys, numba.core, subtsbr_cli.compiled
 from numba.core import caching, dispatcher
 exec(inspect.getsource(caching).replace("_cache_file", "_store"), vars(caching))
 dispatcher.FunctionCache = caching.FunctionCache
-del caching.FunctionCache, numba.core.event.Listener
-sys.modules["numba.core.caching"] = None
+del caching.FunctionCache, numba.core.event
+sys.modules["numba.core.caching"] = sys.modules["numba.core.event"] = None
 shutil.rmtree("cache")
 importlib.reload(subtsbr_cli.compiled)
 print(hits(), hits())
