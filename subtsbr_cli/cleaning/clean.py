@@ -12,8 +12,8 @@ from subtsbr_cli.cleaning.censoring import uncensored
 from subtsbr_cli.cleaning.correlated_noise import NoiseCorrelation, noise_correlation
 from subtsbr_cli.cleaning.held_readings import held_repeats
 from subtsbr_cli.cleaning.imputation import estimate_cells, straight_lines
+from subtsbr_cli.cleaning.local_outliers import find_outliers, usual_spread
 from subtsbr_cli.cleaning.noise import Noise, estimate_noise
-from subtsbr_cli.cleaning.outliers import find_outliers, usual_spread
 from subtsbr_cli.cleaning.sensor_faults import fault_codes, faulty_slices, frozen_readings
 from subtsbr_cli.cleaning.smoothing import Smoothed, smooth
 from subtsbr_cli.grids.axis import Axis, along

@@ -9,8 +9,8 @@ from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.cleaning.heteroscedasticity import Differences, Shape, likeliest_shape
 from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.grids.local_polynomials import Lines
-from subtsbr_cli.grids.stencils import difference_weights
 from subtsbr_cli.robust import robust_scale
+from subtsbr_cli.stencils import difference_weights
 
 ORDERS = (1, 2, 3, 4, 6, 8, 10)
 # This many windows fix the noise to about 2%.
@@ -77,8 +77,11 @@ def _rounding(values: Floats) -> float:
     return float(steps.min()) / 12**0.5
 
 
-def estimate_noise(axes: Sequence[Axis], values: Floats, good: Bools, floor: float) -> Noise:
+def estimate_noise(
+    axes: Sequence[Axis], values: Floats, good: Bools | None = None, floor: float = 0.0
+) -> Noise:
     """The noise of the `good` cells, from the axis along which the signal is smoothest."""
+    good = np.isfinite(values) if good is None else good
     views = [(axis, Lines(axis, at, values, good)) for at, axis in enumerate(axes)]
     (scale, order, settled), view = min(
         ((noise_along(*view), view) for view in views), key=lambda x: x[0]

@@ -1,8 +1,7 @@
-"""Local polynomial stencils on even or uneven steps, as sparse matrices."""
+"""Derivatives and local polynomial fits along an axis, as sparse matrices."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,18 +9,19 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.stencils import derivative_weights, stencil_matrix
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-# Windows solved at once, which bounds the memory for a long uneven axis.
-CHUNK = 10_000
+# Stencils solved at once, which bounds the memory for a long uneven axis.
+STENCILS_AT_ONCE = 10_000
 # On an axis of more pieces than this, a misfit's matrix is too large to keep.
-KEPT_PIECES = 4
+MAX_KEPT_PIECES = 4
 # The most accurate stencil reaches this many points beyond the least that it needs.
 MAX_EXTRA_POINTS = 6
 # The precision of a least-squares stencil's weights.
-ROUNDING = 1e-7
+WEIGHT_PRECISION = 1e-7
 
 
 def first_nodes(axis: Axis, span: int) -> Ints:
@@ -29,84 +29,40 @@ def first_nodes(axis: Axis, span: int) -> Ints:
     return np.flatnonzero(np.arange(len(axis)) + span < axis.bounds[axis.segment + 1])
 
 
-def difference_weights(nodes: Floats) -> Floats:
-    """The weights of the divided difference over each row of `nodes`."""
-    gaps = nodes[:, :, None] - nodes[:, None, :] + np.eye(nodes.shape[1])
-    weights: Floats = 1 / gaps.prod(axis=2)
-    return weights
-
-
-def _moments(nodes: Floats, order: int, degree: int) -> Floats:
-    """Derivative `order` of 1, τ, τ², ..., averaged over the B-spline with knots `nodes`.
-
-    That average is a divided difference of a higher power, which is a complete homogeneous
-    symmetric polynomial of the knots.
-    """
-    span = nodes.shape[1] - 1
-    symmetric = np.zeros((len(nodes), degree + 1))
-    symmetric[:, 0] = 1
-    for node in nodes.T:
-        for power in range(1, degree + 1):
-            symmetric[:, power] += node * symmetric[:, power - 1]
-    moments = np.zeros_like(symmetric)
-    for power in range(order, degree + 1):
-        scale = math.perm(power, order) / math.comb(power - order + span, span)
-        moments[:, power] = scale * symmetric[:, power - order]
-    return moments
-
-
-def _solve(
-    axis: Axis, first: Ints, start: Ints, size: int, order: int, span: int, degree: int
-) -> Floats:
-    window = axis.coordinates[start[:, None] + np.arange(size)]
-    centre = (window[:, :1] + window[:, -1:]) / 2
-    radius = (window[:, -1:] - window[:, :1]) / 2 if size > 1 else np.ones_like(centre)
-    nodes = (axis.coordinates[first[:, None] + np.arange(span + 1)] - centre) / radius
-    moments = _moments(nodes, order, degree)[:, :, None]
-    powers = np.polynomial.polynomial.polyvander((window - centre) / radius, degree)
-    if size == degree + 1:
-        weights = np.linalg.solve(powers.mT, moments)
-    else:
-        weights = powers @ np.linalg.solve(powers.mT @ powers, moments)
-    return np.asarray(weights[:, :, 0] / radius**order, dtype=np.float64)
-
-
 def _weights(axis: Axis, order: int, span: int, points: int, degree: int) -> tuple[Ints, Floats]:
-    """Each row's first column and its (rows, points) weights, padded with zeros."""
+    """The first column (rows,) and weights (rows, points) of a stencil at each of `first_nodes`.
+
+    In a segment of fewer than `points`, the stencil is narrower and is padded with zeros.
+    """
     first = first_nodes(axis, span)
     segment = axis.segment[first]
     sizes = np.minimum(axis.lengths[segment], points)
     start = np.clip(
         first - (points - span - 1) // 2, axis.bounds[segment], axis.bounds[segment + 1] - sizes
     )
+
+    def solve(rows: Ints, size: int) -> Floats:
+        nodes = axis.coordinates[start[rows, None] + np.arange(size)]
+        knots = axis.coordinates[first[rows, None] + np.arange(span + 1)]
+        return derivative_weights(nodes, knots, order, min(degree, size - 1))
+
     weights = np.zeros((len(first), points))
     for size in np.unique(sizes).tolist():
         rows = np.flatnonzero(sizes == size)
-        shape = (size, order, span, min(degree, size - 1))
         if axis.even:
-            _, samples, kind = np.unique(
+            # The weights depend only on where in its window a point lies.
+            _, examples, pattern = np.unique(
                 first[rows] - start[rows], return_index=True, return_inverse=True
             )
-            solved = rows[samples]
-            weights[rows, :size] = _solve(axis, first[solved], start[solved], *shape)[kind]
-            continue
-        for chunk in np.array_split(rows, -(-len(rows) // CHUNK)):
-            weights[chunk, :size] = _solve(axis, first[chunk], start[chunk], *shape)
+            weights[rows, :size] = solve(rows[examples], size)[pattern]
+        else:
+            for chunk in np.array_split(rows, -(-len(rows) // STENCILS_AT_ONCE)):
+                weights[chunk, :size] = solve(chunk, size)
     return start, weights
 
 
-def _matrix(axis: Axis, start: Ints, weights: Floats) -> sparse.csr_array:
-    # Measuring noise, which is all that init needs of this file, takes no SciPy.
-    from scipy import sparse
-
-    used = weights != 0
-    columns = (start[:, None] + np.arange(weights.shape[1]))[used]
-    pointers = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
-    return sparse.csr_array((weights[used], columns, pointers), shape=(len(start), len(axis)))
-
-
 def _identity(axis: Axis) -> sparse.csr_array:
-    return _matrix(axis, np.arange(len(axis)), np.ones((len(axis), 1)))
+    return stencil_matrix(np.arange(len(axis)), np.ones((len(axis), 1)), len(axis))
 
 
 def stencil(axis: Axis, order: int, points: int, degree: int | None = None) -> sparse.csr_array:
@@ -117,15 +73,15 @@ def stencil(axis: Axis, order: int, points: int, degree: int | None = None) -> s
     fitted = points - 1 if degree is None else degree
     return axis.remembered(
         ("stencil", order, points, fitted),
-        lambda: _matrix(axis, *_weights(axis, order, 0, points, fitted)),
+        lambda: stencil_matrix(*_weights(axis, order, 0, points, fitted), len(axis)),
     )
 
 
 def _misfit(axis: Axis, points: int, degree: int) -> sparse.csr_array:
-    fit = _matrix(axis, *_weights(axis, 0, 0, points, degree))
-    spare = 1 - fit.diagonal()
+    fit = stencil_matrix(*_weights(axis, 0, 0, points, degree), len(axis))
+    variance = 1 - fit.diagonal()
     # In a run too short to overdetermine the polynomial, nothing is left but rounding.
-    scale = (spare > ROUNDING) / np.sqrt(np.maximum(spare, ROUNDING))
+    scale = 1 / np.sqrt(np.where(variance > WEIGHT_PRECISION, variance, np.inf))
     misfit: sparse.csr_array = ((_identity(axis) - fit) * scale[:, None]).tocsr()
     return misfit
 
@@ -140,21 +96,24 @@ class _LongMisfit:
 
     def __matmul__(self, values: Floats) -> Floats:
         result = np.empty(values.shape)
-        last: tuple[Axis, sparse.csr_array] | None = None
+        bounds = self.axis.bounds
         for piece in self.axis.pieces():
             start = max(piece.start - self.points, 0)
-            wide = slice(start, min(piece.stop + self.points, len(self.axis)))
-            part = self.axis.part(wide)
+            padded = slice(start, min(piece.stop + self.points, len(self.axis)))
+            part = self.axis.part(padded)
             # On even steps, pieces with the same segments have the same matrix.
-            if not (last and self.axis.even and np.array_equal(part.bounds, last[0].bounds)):
-                last = part, _misfit(part, self.points, self.degree)
-            result[piece] = (last[1] @ values[wide])[piece.start - start : piece.stop - start]
+            if not (piece.start and self.axis.even and np.array_equal(part.bounds, bounds)):
+                bounds, matrix = part.bounds, _misfit(part, self.points, self.degree)
+            result[piece] = (matrix @ values[padded])[piece.start - start : piece.stop - start]
         return result
 
 
 def misfit_stencil(axis: Axis, points: int, degree: int) -> sparse.csr_array | _LongMisfit:
-    """Each point's distance from the local polynomial, scaled so that noise keeps its size."""
-    if len(axis.pieces()) > KEPT_PIECES:
+    """Each point's residual from the least-squares polynomial on the `points` around it.
+
+    Row i gives (yᵢ - ŷᵢ) / √(1 - hᵢᵢ), where hᵢᵢ is the leverage, so white noise keeps its size.
+    """
+    if len(axis.pieces()) > MAX_KEPT_PIECES:
         return _LongMisfit(axis, points, degree)
     return axis.remembered(("misfit", points, degree), lambda: _misfit(axis, points, degree))
 
@@ -164,7 +123,7 @@ def stable_stencil(axis: Axis, order: int, span: int, gain: float) -> sparse.csr
 
     The average is weighted by the B-spline on those points. Each row interpolates as many points
     as it can while it amplifies noise at most `gain` times as much as the narrowest stencil does;
-    ends and crowded points get fewer.
+    ends and crowded points get fewer. There is a row for each of `first_nodes`.
     """
 
     def build() -> sparse.csr_array:
@@ -176,7 +135,7 @@ def stable_stencil(axis: Axis, order: int, span: int, gain: float) -> sparse.csr
             wider_start, wider = _weights(axis, order, span, points, points - 1)
             stable = np.linalg.norm(wider, axis=1) <= bound
             start[stable], weights[stable, :points] = wider_start[stable], wider[stable]
-        return _matrix(axis, start, weights)
+        return stencil_matrix(start, weights, len(axis))
 
     if order == span == 0:
         return _identity(axis)

@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.robust import MEDIAN_TO_STD
-from subtsbr_cli.table.large.stencils import trend
+from subtsbr_cli.table.large.reconstruction import trend
 
 # A cell this many local deviations from the trend is an outlier: noise gives one in a million.
 CUT = 5.0

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
+from subtsbr_cli.stencils import difference_weights
 from subtsbr_cli.table.large.field import Field
-from subtsbr_cli.table.large.stencils import POINT_WIDTH, difference_weights
+from subtsbr_cli.table.large.reconstruction import POINT_WIDTH
 from subtsbr_cli.table.large.survey import Survey
 from subtsbr_cli.table.readers.array_grid import Box
 
@@ -53,7 +54,7 @@ def _block_means(lines: Floats, coordinates: Floats, block: int) -> list[Floats]
 
 def _squared_differences(means: Floats, places: Floats, held: Floats) -> Floats:
     """Divided differences of the highest order, so scaled that noise keeps its variance."""
-    weights = difference_weights(places)
+    weights = difference_weights(places.T).T
     squares: Floats = (weights * (means - means[0])).sum(axis=0) ** 2
     squares /= (weights**2 / held).sum(axis=0)
     return squares

@@ -16,7 +16,7 @@ from subtsbr_cli.table.large.averaging import Averaged, Screen, average
 from subtsbr_cli.table.large.block_sizes import needed_sizes, safe_sizes
 from subtsbr_cli.table.large.chunks import chunks_of, divided, over_chunks
 from subtsbr_cli.table.large.field import Field, NoFieldError, field_of
-from subtsbr_cli.table.large.stencils import middle_values
+from subtsbr_cli.table.large.reconstruction import middle_values
 from subtsbr_cli.table.large.survey import take_survey
 from subtsbr_cli.table.large.tiles import choose_tiles
 from subtsbr_cli.table.matching import other_places
