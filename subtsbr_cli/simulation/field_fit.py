@@ -12,7 +12,6 @@ from subtsbr_cli.result.system import System
 from subtsbr_cli.simulation.patch_solver import Scheme
 from subtsbr_cli.simulation.patch_trial import Trial, stencil_reach
 from subtsbr_cli.simulation.patches import Field, choose_patches
-from subtsbr_cli.trajectory.fitting.agreement import QUICK, SLACK
 
 # Evaluations of the rates for a first solution. They bound the cost, whatever the field's size.
 BUDGET = 300
@@ -26,6 +25,10 @@ BEYOND_DRIFT = 2.0
 PREDICTABLE = 0.25
 # One patch may run away on a local accident of the noise, but not this share of them.
 RUNAWAYS = 0.5
+# A gap is noise if it varies over distances in which the field changes by this share of its std.
+QUICK = 0.25
+# A law follows the data while its error is at most this many times the noise.
+SLACK = 1.1
 
 
 @dataclass(frozen=True)
