@@ -21,15 +21,15 @@ MAX_MESSAGE_LENGTH = 2_000
 _QUOTED = re.compile(r"""(?<!\w)'[^']*+'|"[^"]*+"|\S++""")
 
 
-def _ends(text: str, most: int) -> str:
+def _without_middle(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}...{text[-most // 2 :]}"
 
 
 def abridged(message: str) -> str:
     """`message`, short enough to read whatever it quotes. The fix, at its end, stays."""
-    message = _ends(message, 10 * MAX_MESSAGE_LENGTH)
-    message = _QUOTED.sub(lambda quoted: _ends(quoted[0], MAX_QUOTE_LENGTH), message)
-    return _ends(message, MAX_MESSAGE_LENGTH)
+    message = _without_middle(message, 10 * MAX_MESSAGE_LENGTH)
+    message = _QUOTED.sub(lambda quoted: _without_middle(quoted[0], MAX_QUOTE_LENGTH), message)
+    return _without_middle(message, MAX_MESSAGE_LENGTH)
 
 
 class SubtsbrError(Exception):
@@ -105,7 +105,7 @@ def listing(items: Iterable[object], most: int = MAX_CHOICES_LISTED) -> str:
     """Join items with commas, cutting a long list short."""
     texts = [str(item) for item in items]
     more = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(_ends(text, MAX_QUOTE_LENGTH) for text in texts[:most]) + more
+    return ", ".join(_without_middle(text, MAX_QUOTE_LENGTH) for text in texts[:most]) + more
 
 
 def suggest(wrong: str, choices: Iterable[str]) -> str:

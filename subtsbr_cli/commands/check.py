@@ -20,10 +20,8 @@ def check(config: str, assignments: tuple[str, ...]) -> None:
     with blamed_on(config):
         from subtsbr_cli.pipeline.inspection import inspect_config
 
-        sections, notices = inspect_config(loaded)
-    blocks = [
-        "".join([f"{title}\n", *(f"  {line}\n" for line in lines)]) for title, lines in sections
-    ]
+        paragraphs, notices = inspect_config(loaded)
+    blocks = ["\n  ".join([heading, *lines]) + "\n" for heading, lines in paragraphs]
     emit(printable("\n".join(blocks)))
     for notice in notices:
         say(f"Warning [{notice.code}]: {notice.message}")

@@ -21,6 +21,28 @@ def _is_folder(output: str, several: bool) -> bool:
     return several and not Path(output).suffix
 
 
+def _format_of(path: Path | None) -> str:
+    """The format that a file's suffix implies."""
+    suffix = path.suffix.lower() if path else ""
+    return next((name for name in FORMATS if FORMATS[name].suffix == suffix), "text")
+
+
+def _result_files(
+    folder: Path, configs: Sequence[str], suffix: str, inputs: Sequence[Path]
+) -> list[Path]:
+    """A writable file for each config, in a `folder` that is made if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"--output {folder}: cannot make the folder ({error.strerror}). Choose another path."
+        ) from None
+    files = [result_path(folder, config, suffix) for config in configs]
+    for file in files:
+        check_output(file, [path for path in inputs if path.name == file.name], "--output")
+    return files
+
+
 class Destination:
     """Checks the paths at once, so that a mistake costs no computation."""
 
@@ -32,43 +54,27 @@ class Destination:
         inputs: Sequence[Path],
         resume: bool,
     ) -> None:
-        self.path = Path(output) if output and output != "-" else None
-        folder = (
-            self.path
-            if output and self.path and _is_folder(output, resume or len(configs) > 1)
-            else None
-        )
-        by_suffix = {one.suffix: name for name, one in FORMATS.items()}
-        implied = (
-            "json"
-            if folder
-            else by_suffix.get(self.path.suffix.lower() if self.path else "", "text")
-        )
-        self._format = FORMATS[format_name or implied]
-        if resume and not (folder and self._format is FORMATS["json"]):
+        self.path: Path | None = None
+        self.files: list[Path] = []
+        is_folder = False
+        if output and output != "-":
+            self.path = Path(output)
+            is_folder = _is_folder(output, several=resume or len(configs) > 1)
+        format_name = format_name or ("json" if is_folder else _format_of(self.path))
+        self._format = FORMATS[format_name]
+        if resume and not (is_folder and format_name == "json"):
             raise InputError(
                 "--resume works on a folder of JSON results. Use --output DIR/ --format json."
             )
-        self.files = (
-            [result_path(folder, one, self._format.suffix) for one in configs] if folder else []
-        )
-        if folder:
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise InputError(
-                    f"--output {folder}: cannot make the folder ({error.strerror}). "
-                    "Choose another path."
-                ) from None
+        if self.path and is_folder:
+            self.files = _result_files(self.path, configs, self._format.suffix, inputs)
         elif self.path:
             check_output(self.path, inputs, "--output")
-        for path in self.files:
-            check_output(path, [one for one in inputs if one.name == path.name], "--output")
 
     def _write(self, entries: Entries, path: Path) -> None:
         """A failure never replaces an earlier result."""
         text = self._format.render(entries)
-        if any(isinstance(one, Result) for one in entries) or (text and not path.is_file()):
+        if any(isinstance(entry, Result) for entry in entries) or (text and not path.is_file()):
             write_atomically(path, text)
 
     def finished(self, position: int, entries: Entries) -> None:

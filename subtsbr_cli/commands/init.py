@@ -63,25 +63,33 @@ def init(files: tuple[str, ...], output: Path | None, **dialect: Any) -> None:
     from subtsbr_cli.table.sources import STANDARD_INPUT, STANDARD_INPUT_FILE, read_source
 
     sources = {name: None if name == STANDARD_INPUT else Path(name) for name in files}
-    output = None if str(output) == "-" else output
+    if str(output) == "-":
+        output = None
     if output:
-        check_output(output, [one or STANDARD_INPUT_FILE for one in sources.values()], "--output")
-    sheets = [int(one) if re.fullmatch(r"[1-9]\d?", one) else one for one in dialect["sheet"]]
-    dialect["sheet"] = sheets[0] if len(sheets) == 1 else sheets or None
-    dialect["axes"] = dialect["axes"] and re.split(r"\s*,\s*", dialect["axes"])
-    options = {key: value for key, value in dialect.items() if value is not None}
-    most = options.get("max_points", MAX_POINTS)
+        inputs = [source or STANDARD_INPUT_FILE for source in sources.values()]
+        check_output(output, inputs, "--output")
+    options = _data_keys(dialect)
+    max_points = options.get("max_points", MAX_POINTS)
     try:
-        contents = {name: read_source(one, most) for name, one in sources.items()}
+        contents = {name: read_source(source, max_points) for name, source in sources.items()}
         starter = guess_config(contents, options)
     except InputError as error:
         raise InputError(_DIALECT_KEY.sub(_as_option, str(error))) from None
     for notice in (*starter.read_notices, *starter.notices):
         say(f"Warning: {notice.message}")
-    paths = [_path_in_config(one, output) if one else name for name, one in sources.items()]
+    paths = [_path_in_config(path, output) if path else name for name, path in sources.items()]
     text = starter_text(starter, paths if len(paths) > 1 else paths[0])
     # A config is UTF-8, whatever the encoding of the terminal.
     emit(text.encode(), output)
+
+
+def _data_keys(dialect: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, as the keys under `data`."""
+    sheets = [int(name) if re.fullmatch(r"[1-9]\d?", name) else name for name in dialect["sheet"]]
+    keys: dict[str, Any] = dialect | {"sheet": sheets[0] if len(sheets) == 1 else sheets or None}
+    if keys["axes"]:
+        keys["axes"] = re.split(r"\s*,\s*", keys["axes"])
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def _as_option(key: re.Match[str]) -> str:

@@ -21,8 +21,10 @@ from subtsbr_cli.commands.sweep import sweep
 from subtsbr_cli.errors import SubtsbrError, abridged, unexpected
 from subtsbr_cli.version import __version__
 
-# What shells report for a process ended by SIGINT and by SIGPIPE.
-INTERRUPTED, PIPE_CLOSED = 130, 141
+# What shells report for a process ended by SIGINT.
+INTERRUPTED = 130
+# And for one ended by SIGPIPE.
+PIPE_CLOSED = 141
 # More than start-up creates.
 OBJECTS_PER_COLLECTION = 500_000
 

@@ -32,6 +32,23 @@ def _record(size: int, count: Decimal) -> dict[str, float | None]:
     }
 
 
+def _check(p: float, q: float, rows: int | None, size: int | None) -> None:
+    if not 0 <= p < 1:
+        raise InputError(f"--p {p:g}: give a share from 0 to below 1, such as 0.02 for 2%.")
+    if not 0 < q < 1:
+        raise InputError(f"--q {q:g}: give a confidence between 0 and 1, such as 0.99.")
+    if rows and size and size > rows:
+        raise InputError(f"--s {size}: a subsample cannot exceed the {rows} rows. Lower --s.")
+    if rows and (1 - p) * rows < 1:
+        raise InputError(f"At --p {p:g}, not one of the {rows} rows is good. Check --p and --n.")
+
+
+def _sizes_shown(p: float, rows: int | None) -> list[int]:
+    """Those that the good rows can fill, or else the number of good rows."""
+    good = (1 - p) * rows if rows else math.inf
+    return [size for size in SIZES_SHOWN if size <= good] or [math.floor(good)]
+
+
 @click.command()
 @click.option(
     "--p", type=float, required=True, help="The share of rows that are outliers, as in 0.02."
@@ -54,22 +71,13 @@ def _record(size: int, count: Decimal) -> dict[str, float | None]:
 @click.option("--format", "format_name", type=click.Choice(["text", "json"]), default="text")
 def outliers(p: float, q: float, n: int | None, s: int | None, format_name: str) -> None:
     """Compute the L that draws one outlier-free subsample with confidence Q."""
-    if not 0 <= p < 1:
-        raise InputError(f"--p {p:g}: give a share from 0 to below 1, such as 0.02 for 2%.")
-    if not 0 < q < 1:
-        raise InputError(f"--q {q:g}: give a confidence between 0 and 1, such as 0.99.")
-    if n and s and s > n:
-        raise InputError(f"--s {s}: a subsample cannot exceed the {n} rows. Lower --s.")
-    if n and (1 - p) * n < 1:
-        raise InputError(f"At --p {p:g}, not one of the {n} rows is good. Check --p and --n.")
-    possible = [size for size in SIZES_SHOWN if n is None or size <= (1 - p) * n]
-    sizes = [s] if s else possible or [math.floor((1 - p) * (n or 1))]
+    _check(p, q, n, s)
+    sizes = [s] if s else _sizes_shown(p, n)
     counts = {size: subsamples_needed(p, q, size, n) for size in sizes}
     if format_name == "json":
         records = [_record(size, count) for size, count in counts.items()]
-        emit(
-            json.dumps((records[0] if s else {"table": records}) | {"p": p, "q": q, "N": n}) + "\n"
-        )
+        answer = records[0] if s else {"table": records}
+        emit(json.dumps({**answer, "p": p, "q": q, "N": n}) + "\n")
         return
     setting = f"p = {p:.15g}, q = {q:.15g}, {f'N = {n}' if n else 'large N'}"
     if s:

@@ -96,4 +96,6 @@ def show_progress(quiet: bool) -> Callable[[Workers, str], Workers]:
     logger = logging.getLogger("subtsbr")
     logger.handlers, logger.propagate = [_Say()], False
     logger.setLevel(logging.ERROR if quiet else logging.INFO)
-    return _Watched if sys.stderr.isatty() and not quiet else lambda workers, _: workers
+    if quiet or not sys.stderr.isatty():
+        return lambda workers, _: workers
+    return _Watched

@@ -109,7 +109,7 @@ def sweep(
         check_output(output, inputs, "--output")
     if plot:
         image_format(plot)
-        check_output(plot, [*inputs, *filter(None, [output])], "--plot")
+        check_output(plot, [*inputs, output] if output else inputs, "--plot")
 
     from subtsbr_cli.execution.cores import usable_cores
     from subtsbr_cli.execution.processes import Processes

@@ -5,17 +5,18 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from subtsbr_cli.config import values
-from subtsbr_cli.config.section import Many, Name, Real, Section, Text, Where, Whole
+from subtsbr_cli.config.values import Many, Name, Real, Section, Text, Where, Whole
 from subtsbr_cli.limits import MAX_POINTS, MAX_STEP, MIN_POINTS
 
-Column = Annotated[str | int, PlainValidator(values.column)]
+ColumnKey = Annotated[str | int, PlainValidator(values.column)]
+"""A header, or a position counted from 1."""
 Columns = dict[Name, Annotated[str | int | tuple[str | int, ...], PlainValidator(values.columns)]]
 """The type of `variables.columns`."""
 
 
 class Data(Section):
     path: Many[Text] = ()
-    run: Many[Column] = ()
+    run: Many[ColumnKey] = ()
     split_restarts: bool = False
     where: Where | None = None
     delimiter: str | None = None
@@ -26,7 +27,7 @@ class Data(Section):
     header: Annotated[bool, BeforeValidator(values.header_flag)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     summer_time: bool | None = None
-    sheet: Many[Column] | None = None
+    sheet: Many[ColumnKey] | None = None
     step: Annotated[Real, Field(gt=0, le=MAX_STEP)] | None = None
     across: Name | None = None
     axes: Many[Text] | None = None

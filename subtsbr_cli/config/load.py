@@ -14,9 +14,8 @@ from pydantic_core import ErrorDetails
 from subtsbr_cli.config import schema
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.config.schema import Config
-from subtsbr_cli.config.section import Section
-from subtsbr_cli.config.values import one_or_many
-from subtsbr_cli.config.yaml_text import parse_yaml
+from subtsbr_cli.config.values import Section, one_or_many
+from subtsbr_cli.config.yaml_parser import parse_yaml
 from subtsbr_cli.errors import InputError, suggest
 from subtsbr_cli.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH
 
@@ -67,11 +66,10 @@ def load_config(
     else:
         origin, folder = os.fspath(source), Path(source).parent
     try:
-        raw = (
-            copy.deepcopy(dict(source))
-            if isinstance(source, Mapping)
-            else _mapping(_text(Path(source)))
-        )
+        if isinstance(source, Mapping):
+            raw = copy.deepcopy(dict(source))
+        else:
+            raw = _mapping(_text(Path(source)))
         _override(raw, overrides or {})
         if not needs_path:
             raw.setdefault("data", {})
@@ -104,14 +102,15 @@ def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
     overrides: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
-        if not equals or not key.strip():
+        key = key.strip()
+        if not equals or not key:
             raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set basis.degree=2.")
         # A repeated key takes its later place, since overrides apply in order.
-        overrides.pop(key.strip(), None)
+        overrides.pop(key, None)
+        # A lone mark, such as a delimiter, is seldom valid YAML.
+        is_mark = len(text) == 1 and not text.isdigit()
         try:
-            overrides[key.strip()] = (
-                text if len(text) == 1 and not text.isdigit() else parse_yaml(text)
-            )
+            overrides[key] = text if is_mark else parse_yaml(text)
         except InputError as error:
             raise InputError(f"--set {assignment}: {error}") from None
     return overrides
@@ -190,7 +189,7 @@ def _unknown_key(path: list[str]) -> str:
     key = path[-1]
     section = _SECTIONS.get(path[-2], Config) if len(path) > 1 else Config
     if path[0] == "parameters":
-        return f"unknown key '{'.'.join(path)}'. {suggest(key, _keys(schema.Parameter))}"
+        return f"unknown key '{'.'.join(path)}'. {suggest(key, _keys(schema.ParameterSettings))}"
     homes = [name for name, other in _SECTIONS.items() if key in other.model_fields]
     if key in _keys(Config):
         fix = "It belongs at the top level."

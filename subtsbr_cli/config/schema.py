@@ -8,17 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainValidator,
-    PrivateAttr,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
 
 from subtsbr_cli.config import values
 from subtsbr_cli.config.data import Columns, Data
-from subtsbr_cli.config.section import Many, Name, Real, Section, Text, Where, Whole
+from subtsbr_cli.config.values import Many, Name, Real, Section, Text, Where, Whole
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER, MAX_SPACE_AXES
 from subtsbr_cli.terms.names import NEXT, Names
@@ -28,8 +22,11 @@ Size = Annotated[values.Size, PlainValidator(values.subsample_size)]
 Count = Annotated[values.Count, PlainValidator(values.subsample_count)]
 
 
-def _shorthand(key: str, value: Any) -> Any:
-    return value if isinstance(value, dict | Section) else {key: value}
+def _short_for(key: str) -> BeforeValidator:
+    """Lets a bare value stand for a section that has only `key`, as in `basis: auto`."""
+    return BeforeValidator(
+        lambda value: value if isinstance(value, dict | Section) else {key: value}
+    )
 
 
 class Variables(Section):
@@ -51,6 +48,13 @@ class Variables(Section):
         groups = (self.space, self.states, self.inputs, tuple(self.constants), self.hidden)
         return Names(self.time, *groups, self._parameters, self._discrete)
 
+    def in_model(self, parameters: tuple[str, ...], discrete: bool) -> Variables:
+        """A copy whose `names` hold the model's `parameters`, and say whether it is a map."""
+        variables = self.model_copy()
+        variables._parameters = parameters
+        variables._discrete = discrete
+        return variables
+
     @model_validator(mode="after")
     def _check_names(self) -> Variables:
         names = self.names
@@ -71,14 +75,14 @@ class Variables(Section):
         return self
 
 
-class Parameter(Section):
+class ParameterSettings(Section):
     guess: Real | None = None
     min: Real | None = None
     max: Real | None = None
     per_run: bool = False
 
     @model_validator(mode="after")
-    def _check_order(self) -> Parameter:
+    def _check_order(self) -> ParameterSettings:
         given = [value for value in (self.min, self.guess, self.max) if value is not None]
         if given != sorted(given) or (self.min == self.max and self.min is not None):
             raise ValueError(
@@ -113,11 +117,8 @@ class Derivative(Section):
         return self
 
 
-Bases = Annotated[
-    Many[Annotated[Basis, BeforeValidator(lambda value: _shorthand("type", value))]],
-    Field(min_length=1),
-]
-Scheme = Annotated[Derivative, BeforeValidator(lambda value: _shorthand("scheme", value))]
+Bases = Annotated[Many[Annotated[Basis, _short_for("type")]], Field(min_length=1)]
+Scheme = Annotated[Derivative, _short_for("scheme")]
 
 
 class Settings(Section):
@@ -161,21 +162,19 @@ class TableSettings:
 class GivenSettings:
     """What the user knows of the model."""
 
-    parameters: Mapping[str, Parameter]
+    parameters: Mapping[str, ParameterSettings]
     known: Mapping[str, str]
     initial: Mapping[str, str]
 
 
 class Config(Settings):
-    data: Annotated[Data, BeforeValidator(lambda value: _shorthand("path", value))]
+    data: Annotated[Data, _short_for("path")]
     variables: Variables
-    targets: Many[
-        Annotated[Target, BeforeValidator(lambda value: _shorthand("target", value))]
-    ] = ()
+    targets: Many[Annotated[Target, _short_for("target")]] = ()
 
-    parameters: dict[
-        Name, Annotated[Parameter, BeforeValidator(lambda value: _shorthand("guess", value))]
-    ] = Field(default_factory=dict)
+    parameters: dict[Name, Annotated[ParameterSettings, _short_for("guess")]] = Field(
+        default_factory=dict
+    )
     known: dict[Text, Text] = Field(default_factory=dict)
     initial: dict[Text, Text] = Field(default_factory=dict)
     origin: str = Field(default="<config>", exclude=True)
@@ -189,11 +188,9 @@ class Config(Settings):
         if twice := set(self.parameters) & (set(names.declared) - set(names.parameters)):
             raise ValueError(f"'{twice.pop()}' is both a parameter and a variable. Rename one.")
         asked = {*(target.target for target in self.targets), *self.known} - set(names.declared)
-        self.variables._parameters = tuple(self.parameters)
-        self.variables._discrete = not names.space and any(
-            state + NEXT in asked for state in names.evolving
-        )
-        return self
+        discrete = not names.space and any(state + NEXT in asked for state in names.evolving)
+        variables = self.variables.in_model(tuple(self.parameters), discrete)
+        return self.model_copy(update={"variables": variables})
 
     @property
     def given(self) -> GivenSettings:
@@ -218,15 +215,11 @@ class Config(Settings):
             Target(target=known.get(state, names.time_derivative(state, 1)))
             for state in names.evolving
         ]
-        return tuple(
-            target.model_copy(
-                update={
-                    key: getattr(self, key)
-                    for key in Settings.model_fields.keys() - target.model_fields_set
-                }
-            )
-            for target in targets
-        )
+        resolved = []
+        for target in targets:
+            unset = Settings.model_fields.keys() - target.model_fields_set
+            resolved.append(target.model_copy(update={key: getattr(self, key) for key in unset}))
+        return tuple(resolved)
 
     def as_mapping(self) -> dict[str, Any]:
         """A complete config, defaults included, that loads back to the same run."""

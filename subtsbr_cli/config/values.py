@@ -1,13 +1,21 @@
-"""Validators for single config values. Each failure says what the key accepts."""
+"""The types of single config values, and their validators. A failure says what the key accepts."""
 
 import math
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_SUBSAMPLES
 from subtsbr_cli.terms.condition import Condition
+
+
+class Section(BaseModel):
+    """A group of keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 @dataclass(frozen=True)
@@ -134,3 +142,12 @@ def subsample_count(value: Any) -> Count:
         f"expected auto, {{p: 0.02, q: 0.99}} or a whole number from 1 to {MAX_SUBSAMPLES:,}, "
         f"not {value!r}."
     )
+
+
+T = TypeVar("T")
+Many = Annotated[tuple[T, ...], BeforeValidator(one_or_many)]
+Text = Annotated[str, BeforeValidator(number_as_text)]
+Name = Annotated[str, AfterValidator(identifier)]
+Whole = Annotated[int, BeforeValidator(not_boolean)]
+Real = Annotated[float, BeforeValidator(not_boolean), Field(allow_inf_nan=False)]
+Where = Annotated[str, AfterValidator(condition)]

@@ -74,7 +74,8 @@ class Cluster:
         """The values at `positions`. Those that Dask gives up on are added to `killed` instead."""
         import distributed
 
-        waiting, pending = iter(positions), dict[Any, int]()
+        waiting = iter(positions)
+        pending: dict[Any, int] = {}
         # Each pass finishes a task, or finds a live worker that is busy with one.
         while True:
             room = max(TASKS_AHEAD * self._threads() - len(pending), 0)
@@ -96,7 +97,8 @@ class Cluster:
         self, function: Callable[[Shared, Item], Value], shared: Shared, items: Sequence[Item]
     ) -> Iterator[tuple[int, Value]]:
         """Raises at the end, when all else is done, if an item kills its workers."""
-        suspects, killed = list[int](), list[int]()
+        suspects: list[int] = []
+        killed: list[int] = []
         try:
             delivered = self._submit(_deliver, _Parcel(shared), version.__version__)
 
@@ -130,9 +132,8 @@ def _security(address: str, tls: Mapping[str, str]) -> Any:
         raise InputError(f"--scheduler {address} is not encrypted. Write it as tls://HOST:PORT.")
     try:
         security = distributed.Security(**tls, **({"require_encryption": True} if tls else {}))
-        if security.get_connection_args("client")["ssl_context"] is None and (
-            tls or address.startswith("tls://")
-        ):
+        encrypted = security.get_connection_args("client")["ssl_context"] is not None
+        if not encrypted and (tls or address.startswith("tls://")):
             raise ValueError("a certificate and its authority are both needed")
     except (OSError, ValueError) as error:
         raise InputError(

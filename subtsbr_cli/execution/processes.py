@@ -43,7 +43,8 @@ def _serve(pipe: Any, function: Callable[[Shared, Item], Value], shared: Shared)
     """Answers each item with a value or an exception, until the parent ends this process."""
     _follow_parent()
     with suppress(EOFError, OSError):
-        for item in iter(pipe.recv, object()):
+        while True:
+            item = pipe.recv()
             try:
                 pipe.send((function(shared, item), None))
             except Exception as error:
@@ -75,12 +76,14 @@ class _Pool:
         self, items: Sequence[Any], positions: Sequence[int], jobs: int, lost: list[int]
     ) -> Iterator[tuple[int, Any]]:
         """The values at `positions`. Those whose worker dies are added to `lost` instead."""
-        waiting, busy = iter(positions), dict[Any, int]()
+        waiting = iter(positions)
+        busy: dict[Any, int] = {}
         try:
             for _ in positions:
                 for position in islice(waiting, jobs - len(busy)):
                     idle = next((pipe for pipe in self._processes if pipe not in busy), None)
-                    busy[pipe := idle or self._start()] = position
+                    pipe = idle or self._start()
+                    busy[pipe] = position
                     # If the worker has died, reading its answer will show it.
                     with suppress(OSError):
                         pipe.send(items[position])
@@ -109,19 +112,22 @@ class Processes:
     ) -> Iterator[tuple[int, Value]]:
         """Raises at the end, when all else is done, if an item killed its worker twice."""
         jobs = min(self.jobs, len(items))
-        jobs = min(jobs, MAX_WINDOWS_WORKERS) if sys.platform == "win32" else jobs
+        if sys.platform == "win32":
+            jobs = min(jobs, MAX_WINDOWS_WORKERS)
         if jobs <= 1:
             yield from Serial().map(function, shared, items)
             return
         # Forked workers inherit the imports and the compiled kernel, so start-up is paid once.
         load_kernel()
-        pool, once, twice = _Pool(function, shared), list[int](), list[int]()
-        yield from pool.run(items, range(len(items)), jobs, once)
-        if once:
+        pool = _Pool(function, shared)
+        lost_once: list[int] = []
+        lost_twice: list[int] = []
+        yield from pool.run(items, range(len(items)), jobs, lost_once)
+        if lost_once:
             logging.getLogger("subtsbr").info("A worker was killed. Running its work again, alone.")
             # Alone, an item has all the memory that there is.
-            yield from pool.run(items, once, 1, twice)
-        if twice:
+            yield from pool.run(items, lost_once, 1, lost_twice)
+        if lost_twice:
             raise SubtsbrError(
                 "its worker process was killed twice, the second time with no other running, "
                 "most likely for lack of memory. Use fewer rows (data.where) or a smaller basis, "

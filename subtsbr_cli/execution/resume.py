@@ -12,13 +12,15 @@ from subtsbr_cli.version import __version__
 
 # Hex digits of the path's hash in a name: a clash takes some ten million configs.
 NAME_DIGITS = 12
+# Characters of the config's own name, which must leave room within a file name's 255 bytes.
+MAX_STEM_LENGTH = 100
 
 
 def result_path(folder: Path, config: str, suffix: str) -> Path:
     """The name depends on the config's path alone, so separate jobs can share a folder."""
     relative = os.path.relpath(os.path.realpath(config), os.path.realpath(folder))
     digest = hashlib.sha256(os.fsencode(relative)).hexdigest()[:NAME_DIGITS]
-    return folder / f"{Path(config).stem[:100]}-{digest}{suffix}"
+    return folder / f"{Path(config).stem[:MAX_STEM_LENGTH]}-{digest}{suffix}"
 
 
 def current_result(path: Path, config: Config, contents: dict[str, bytes]) -> Result | None:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import overload
+from typing import NamedTuple, overload
 
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import SubtsbrError, blamed_on
@@ -12,40 +12,51 @@ from subtsbr_cli.execution.resume import current_result
 from subtsbr_cli.execution.threads import Threads
 from subtsbr_cli.pipeline.discovery import redraw, run_discovery
 from subtsbr_cli.result.diagnostics import Discovery, Failure
-from subtsbr_cli.result.result import Result
 from subtsbr_cli.table.sources import STANDARD_INPUT, read_contents
 from subtsbr_cli.workers import Serial, Workers
 
 Outcome = Discovery | Failure
-Job = tuple[Config, dict[str, bytes] | Failure | None]
-"""With None, the worker reads the files itself, and need not hold their bytes to the end."""
+
+
+class Finished(NamedTuple):
+    position: int
+    """Of the config in the batch."""
+    outcome: Outcome
+    new: bool
+    """False if a stored result was still current."""
+
+
+class _Job(NamedTuple):
+    config: Config
+    contents: dict[str, bytes] | Failure | None
+    """With None, the worker reads the files itself, and need not hold their bytes to the end."""
+
+
+class _JobOptions(NamedTuple):
+    workers: Workers
+    threads: int
+    for_report: bool
 
 
 def _failure(config: Config, error: SubtsbrError) -> Failure:
     return Failure(config.origin, str(error), error.exit_status)
 
 
-def _attempt(shared: tuple[Workers, int, bool], job: Job) -> Outcome:
-    (workers, jobs, for_report), (config, contents) = shared, job
+def _attempt(options: _JobOptions, job: _Job) -> Outcome:
+    config, contents = job
     if isinstance(contents, Failure):
         return contents
     try:
         with blamed_on(config.origin):
             return run_discovery(
-                config, workers, contents=contents, jobs=jobs, for_report=for_report
+                config,
+                options.workers,
+                contents=contents,
+                jobs=options.threads,
+                for_report=options.for_report,
             )
     except SubtsbrError as error:
         return _failure(config, error)
-
-
-def _redrawn(config: Config, result: Result, contents: Mapping[str, bytes]) -> Discovery:
-    """A stored result still stands if its figures cannot be made."""
-    try:
-        with blamed_on(config.origin):
-            return redraw(config, result, contents)
-    except SubtsbrError as error:
-        logging.getLogger("subtsbr").warning("The report has no figures for %s", error)
-        return Discovery(result, (), ())
 
 
 class _Reader:
@@ -64,25 +75,47 @@ class _Reader:
         return contents
 
 
-class _Jobs(Sequence[Job]):
+class _Jobs(Sequence[_Job]):
     """Configs with their data, read on access, so that a batch never holds it all."""
 
     def __init__(self, configs: Sequence[Config], read: _Reader, remote: bool) -> None:
-        self._configs, self._read, self._remote = configs, read, remote
+        self._configs = configs
+        self._read = read
+        self._remote = remote
 
     def __len__(self) -> int:
         return len(self._configs)
 
     @overload
-    def __getitem__(self, index: int) -> Job: ...
+    def __getitem__(self, index: int) -> _Job: ...
     @overload
-    def __getitem__(self, index: slice) -> Sequence[Job]: ...
-    def __getitem__(self, index: int | slice) -> Job | Sequence[Job]:
+    def __getitem__(self, index: slice) -> Sequence[_Job]: ...
+    def __getitem__(self, index: int | slice) -> _Job | Sequence[_Job]:
         if isinstance(index, slice):
             return _Jobs(self._configs[index], self._read, self._remote)
         config = self._configs[index]
-        sent = self._remote or STANDARD_INPUT in config.data.path
-        return config, self._read(config) if sent else None
+        if self._remote or STANDARD_INPUT in config.data.path:
+            return _Job(config, self._read(config))
+        return _Job(config, None)
+
+
+def _resumed(path: Path, config: Config, read: _Reader, for_report: bool) -> Discovery | None:
+    """The result stored at `path`, if it is current. It stands even if its figures fail."""
+    if not path.is_file():
+        return None
+    contents = read(config)
+    if isinstance(contents, Failure):
+        return None
+    result = current_result(path, config, contents)
+    if result is None:
+        return None
+    if for_report:
+        try:
+            with blamed_on(config.origin):
+                return redraw(config, result, contents)
+        except SubtsbrError as error:
+            logging.getLogger("subtsbr").warning("The report has no figures for %s", error)
+    return Discovery(result, (), ())
 
 
 def run_batch(
@@ -94,38 +127,37 @@ def run_batch(
     for_report: bool,
     watch: Callable[[Workers, str], Workers],
     piped: bytes | None = None,
-) -> Iterator[tuple[int, Outcome, bool]]:
-    """Each config's position, its outcome and whether that is new, in the order that they finish.
+) -> Iterator[Finished]:
+    """The outcome of each config, in the order that they finish.
 
     `stored` gives the path of an earlier result for each position. `watch` wraps the workers to
     show progress. One config spreads its work over the workers; several spread themselves.
     """
     read = _Reader(piped)
-    todo: dict[int, Config] = {}
+    pending: dict[int, Config] = {}
     for position, config in configs.items():
-        if (
-            stored
-            and stored[position].is_file()
-            and not isinstance(contents := read(config), Failure)
-            and (result := current_result(stored[position], config, contents))
-        ):
-            kept = _redrawn(config, result, contents) if for_report else Discovery(result, (), ())
-            yield position, kept, False
+        if stored and (resumed := _resumed(stored[position], config, read, for_report)):
+            yield Finished(position, resumed, new=False)
         else:
-            todo[position] = config
-    outer: Workers = Serial()
-    threads = 1 if cluster else max(jobs // max(len(todo), 1), 1)
-    inner: Workers = Threads(threads)
-    if len(todo) == 1:
-        inner = watch(cluster or inner, "chunks or subsamples")
-    elif todo:
-        outer = watch(cluster or Processes(jobs), "configs")
-    positions, work = list(todo), _Jobs(list(todo.values()), read, bool(cluster))
+            pending[position] = config
+    if not pending:
+        return
+    threads = 1 if cluster else max(jobs // len(pending), 1)
+    across_configs: Workers = Serial()
+    within_config: Workers = Threads(threads)
+    if len(pending) == 1:
+        within_config = watch(cluster or within_config, "chunks or subsamples")
+    else:
+        across_configs = watch(cluster or Processes(jobs), "configs")
+    positions = list(pending)
+    options = _JobOptions(within_config, threads, for_report)
+    work = _Jobs(list(pending.values()), read, remote=cluster is not None)
     try:
-        for index, outcome in outer.map(_attempt, (inner, threads, for_report), work):
-            del todo[positions[index]]
-            yield positions[index], outcome, True
+        for index, outcome in across_configs.map(_attempt, options, work):
+            del pending[positions[index]]
+            yield Finished(positions[index], outcome, new=True)
     except SubtsbrError as error:
         # The workers are lost, but what they finished still stands.
-        for position, config in todo.items():
-            yield position, Failure(config.origin, f"{config.origin}: {error}", 1), True
+        for position, config in pending.items():
+            failure = Failure(config.origin, f"{config.origin}: {error}", SubtsbrError.exit_status)
+            yield Finished(position, failure, new=True)

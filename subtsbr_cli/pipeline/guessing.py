@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from subtsbr_cli.config.data import Data
 from subtsbr_cli.config.load import load_config
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError
@@ -23,10 +24,11 @@ _CONFIG_KEY = re.compile(
     rb"""(?m)(?:^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?|[{,]) *["']?variables["']? *:"""
 )
 # The keys under `data` that change how a file is read, and so what is guessed.
-_READING_KEYS = (
-    *("delimiter", "decimal", "thousands", "encoding", "skip_rows", "header", "date_order"),
-    *("summer_time", "sheet", "step", "axes", "max_points"),
-)
+_READING_KEYS = [
+    key
+    for key in Data.model_fields
+    if key not in ("path", "run", "split_restarts", "where", "across")
+]
 
 
 def is_data_file(origin: str) -> bool:
@@ -61,10 +63,10 @@ def guessed_config(
 
 
 def with_notices(discovery: Discovery, notices: Sequence[Notice]) -> Discovery:
-    """The doubts about a guessed config become warnings of its result."""
-    doubts = [
+    """The notices about a guessed config become warnings of its result."""
+    about_guess = [
         ResultWarning(code=notice.code, reason=notice.reason, message=notice.message)
         for notice in notices
     ]
-    warnings = [*doubts, *discovery.result.warnings]
+    warnings = [*about_guess, *discovery.result.warnings]
     return replace(discovery, result=discovery.result.model_copy(update={"warnings": warnings}))

@@ -1,5 +1,8 @@
 """What `check` reports: how a config and its data were understood."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from subtsbr_cli.config.schema import Config
@@ -8,28 +11,32 @@ from subtsbr_cli.errors import listing
 from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.model.system import Parameter
 from subtsbr_cli.notices import Notice
-from subtsbr_cli.pipeline.preparation import prepare
+from subtsbr_cli.pipeline.preparation import Prepared, prepare
 from subtsbr_cli.pipeline.records import cell_records, outlying_cells
+from subtsbr_cli.problem.build import Problem
 from subtsbr_cli.problem.dataset import Dataset
+from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.terms.writing import written
 
 # Candidate terms listed for a target; the count gives the rest.
 TERMS_LISTED = 300
 
-Sections = list[tuple[str, list[str]]]
-"""Headings, each with its lines."""
+
+class Paragraph(NamedTuple):
+    heading: str
+    lines: list[str]
 
 
 def _axis_line(axis: Axis) -> str:
     ends = f"from {axis.coordinates.min():g} to {axis.coordinates.max():g}"
-    span = f"{axis.name}: {len(axis)} points {ends}"
+    line = f"{axis.name}: {len(axis)} points {ends}"
     if not axis.steps.size:
-        return span
+        return line
     low, high = (f"{step:.6g}" for step in (axis.steps.min(), axis.steps.max()))
-    steps = f"even steps of {low}" if low == high else f"uneven steps from {low} to {high}"
-    return f"{span}, {steps}" + (
-        f", in {len(axis.lengths)} stretches" if len(axis.lengths) > 1 else ""
-    )
+    line += f", even steps of {low}" if low == high else f", uneven steps from {low} to {high}"
+    if len(axis.lengths) > 1:
+        line += f", in {len(axis.lengths)} stretches"
+    return line
 
 
 def _column_lines(data: Dataset) -> list[str]:
@@ -37,65 +44,76 @@ def _column_lines(data: Dataset) -> list[str]:
     lines = []
     for name, values in data.table.columns.items():
         known = values[np.isfinite(values)]
-        facts = [f"{known.min():g} to {known.max():g}"] if len(known) else []
-        facts += [f"{len(values) - len(known)} missing"] if len(known) < len(values) else []
-        facts += [f"noise about {noise[name]:.2g}"] if name in noise else []
+        facts = []
+        if len(known):
+            facts.append(f"{known.min():g} to {known.max():g}")
+        if len(known) < len(values):
+            facts.append(f"{len(values) - len(known)} missing")
+        if name in noise:
+            facts.append(f"noise about {noise[name]:.2g}")
         lines.append(f"{name} from {data.table.headers[name]}: {', '.join(facts)}")
     return lines
 
 
-def _parameter_line(name: str, one: Parameter) -> str:
-    facts = [
-        f"from {one.low:g} to {one.high:g}",
-        "no guess" if one.guess is None else f"guess {one.guess:g}",
-    ]
-    return f"{name}: {', '.join(facts + ['one for each run'] * one.per_run + ['a lag'] * one.lag)}"
+def _about_data(data: Dataset) -> Iterator[Paragraph]:
+    table = data.table
+    for source in table.sources:
+        dialect = [f"{key}: {value}" for key, value in source.dialect.items()]
+        yield Paragraph(f"File {source.path}", dialect)
+    for source in table.sources:
+        if source.reduction:
+            yield Paragraph(f"Reduced {source.path}", [source.reduction])
+    yield Paragraph(f"Columns, {len(table)} rows", _column_lines(data))
+    labels = table.run_labels
+    counts = np.bincount(table.run, minlength=len(labels))
+    runs = (f"{label} ({count} rows)".strip() for label, count in zip(labels, counts, strict=True))
+    yield Paragraph(f"Runs: {len(labels)}", [listing(runs)])
+    if data.gridded:
+        for grid in data.grids:
+            yield Paragraph("Grid", [_axis_line(axis) for axis in grid.axes])
 
 
-def inspect_config(config: Config) -> tuple[Sections, list[Notice]]:
+def _parameter_line(name: str, parameter: Parameter) -> str:
+    line = f"{name}: from {parameter.low:g} to {parameter.high:g}"
+    line += ", no guess" if parameter.guess is None else f", guess {parameter.guess:g}"
+    if parameter.per_run:
+        line += ", one for each run"
+    if parameter.lag:
+        line += ", a lag"
+    return line
+
+
+def _about_given(prepared: Prepared) -> Iterator[Paragraph]:
+    if hidden := prepared.data.names.hidden:
+        yield Paragraph("Hidden states", [listing(hidden)])
+    if parameters := prepared.given.parameters.items():
+        yield Paragraph("Parameters", [_parameter_line(*named) for named in parameters])
+    if starts := prepared.given.initial.items():
+        yield Paragraph("Given starts", [f"{name} = {written(start)}" for name, start in starts])
+
+
+def _about_goal(goal: Goal, problem: Problem | None) -> Paragraph:
+    lines = []
+    if goal.known:
+        lines.append(f"known: {written(goal.known)}")
+    if problem:
+        lines.append(f"{len(problem.rows.design)} regression rows, {problem.scheme} derivatives")
+    terms = listing(goal.candidates, TERMS_LISTED) or "none"
+    lines.append(f"{len(goal.candidates)} candidate terms: {terms}")
+    return Paragraph(f"Target {goal.settings.label}", lines)
+
+
+def inspect_config(config: Config) -> tuple[list[Paragraph], list[Notice]]:
     """Build every regression problem, and fit none."""
     prepared = prepare(config)
-    data, table = prepared.data, prepared.data.table
-    sections = [
-        (f"File {source.path}", [f"{key}: {value}" for key, value in source.dialect.items()])
-        for source in table.sources
-    ]
-    sections += [(f"Reduced {one.path}", [one.reduction]) for one in table.sources if one.reduction]
-    sections.append((f"Columns, {len(table)} rows", _column_lines(data)))
-    counts = zip(
-        table.run_labels, np.bincount(table.run, minlength=len(table.run_labels)), strict=True
-    )
-    sections.append(
-        (
-            f"Runs: {len(table.run_labels)}",
-            [listing(f"{label} ({count} rows)".strip() for label, count in counts)],
-        )
-    )
-    if data.gridded:
-        sections += [("Grid", [_axis_line(axis) for axis in grid.axes]) for grid in data.grids]
-    given, problems = prepared.given, {id(goal): problem for goal, problem in prepared.plain}
-    extras = {
-        "Hidden states": [listing(data.names.hidden)] * bool(data.names.hidden),
-        "Parameters": [_parameter_line(*one) for one in given.parameters.items()],
-        "Given starts": [f"{name} = {written(start)}" for name, start in given.initial.items()],
-    }
-    sections += [section for section in extras.items() if section[1]]
-    for goal in prepared.goals:
-        lines = [f"known: {written(goal.known)}"] if goal.known else []
-        if problem := problems.get(id(goal)):
-            lines.append(
-                f"{len(problem.rows.design)} regression rows, {problem.scheme} derivatives"
-            )
-        lines.append(
-            f"{len(goal.candidates)} candidate terms: "
-            f"{listing(goal.candidates, TERMS_LISTED) or 'none'}"
-        )
-        sections.append((f"Target {goal.settings.label}", lines))
-    # Solving uses the rows that a regression must drop or average, and judges outliers afresh.
-    solved = prepared.searched and len(prepared.evolving) == len(prepared.goals)
-    return sections, [
-        *table.notices,
-        *([] if solved else data.dropped.notices()),
-        *cell_records(table, outlying_cells(data))[1],
-        *exclusion_notices(prepared.goals),
-    ]
+    data = prepared.data
+    problems = {goal.settings: problem for goal, problem in prepared.plain}
+    paragraphs = [*_about_data(data), *_about_given(prepared)]
+    paragraphs += [_about_goal(goal, problems.get(goal.settings)) for goal in prepared.goals]
+    notices = list(data.table.notices)
+    # Solving uses the rows that a regression must drop or average.
+    if not (prepared.searched and len(prepared.evolving) == len(prepared.goals)):
+        notices += data.dropped.notices()
+    notices += cell_records(data.table, outlying_cells(data))[1]
+    notices += exclusion_notices(prepared.goals)
+    return paragraphs, notices

@@ -40,25 +40,28 @@ def data_inputs(config: Config) -> list[Path]:
 def _likely_inputs(origin: str, overrides: Mapping[str, Any]) -> list[Path]:
     """The data of a config that does not load, as far as its text tells."""
     folder = Path(origin).parent
-    found = []
+    paths: list[Path] = []
     for name in named_paths(origin, overrides):
         try:
             pattern = str(Path(name).expanduser())
             matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
-            found += [folder / one for one in (pattern, *matches) if (folder / one).is_file()]
+            paths += filter(Path.is_file, (folder / match for match in (pattern, *matches)))
         except (OSError, ValueError, RuntimeError):
             continue
-    return found
+    return paths
 
 
 def plan_batch(origins: Sequence[str], overrides: Mapping[str, Any]) -> Plan:
-    configs, failures, guesses, piped = {}, {}, {}, None
+    """`origins` are configs, data files, or the name of standard input."""
+    configs, failures, guesses = {}, {}, {}
+    piped = None
     inputs = [Path(origin) for origin in origins]
     for position, origin in enumerate(origins):
         try:
             with blamed_on(origin):
                 if origin == STANDARD_INPUT:
-                    piped = read_bytes(None) if piped is None else piped
+                    if piped is None:
+                        piped = read_bytes(None)
                     config, guesses[origin] = guessed_config(origin, piped, overrides)
                 elif is_data_file(origin):
                     config, guesses[origin] = guessed_config(origin, None, overrides)

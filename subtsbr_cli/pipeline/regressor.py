@@ -89,11 +89,11 @@ class SubTSBRRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """`X` is the paper's Φ, (rows, features). `y` is η, (rows,) or (rows, targets)."""
-        design, given = validate_data(
+        design, measured = validate_data(
             self, X, y, dtype=np.float64, multi_output=True, y_numeric=True, ensure_min_samples=2
         )
         design, settings = np.asarray(design), self._settings()
-        targets = np.asarray(given, dtype=float).reshape(len(design), -1).T
+        targets = np.asarray(measured, dtype=float).reshape(len(design), -1).T
         means = np.zeros((len(targets), design.shape[1]))
         covariances = np.zeros((*means.shape, design.shape[1]))
         criteria = np.zeros(len(targets))
@@ -104,8 +104,8 @@ class SubTSBRRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
                 means[number, support] = posterior.mean
                 covariances[number][np.ix_(support, support)] = posterior.covariance
                 criteria[number] = posterior.criterion
-        noise = np.array([robust_scale(one) for one in targets - means @ design.T])
-        each = 0 if given.ndim == 1 else slice(None)
+        noise = np.array([robust_scale(residuals) for residuals in targets - means @ design.T])
+        each = 0 if measured.ndim == 1 else slice(None)
         self.coef_, self.sigma_ = means[each], covariances[each]
         self.coef_std_ = np.sqrt(np.diagonal(self.sigma_, axis1=-2, axis2=-1))
         self.noise_std_, self.criterion_ = noise[each], criteria[each]
@@ -113,11 +113,14 @@ class SubTSBRRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
-        """The mean and, with `return_std`, the standard deviation of a new measurement."""
+        """The mean and, with `return_std`, the standard deviation of a new measurement.
+
+        For a row φ of `X`, these are φ'μ and √(φ'Σφ + σ²).
+        """
         check_is_fitted(self)
         design = np.asarray(validate_data(self, X, dtype=np.float64, reset=False))
         mean: Floats = design @ self.coef_.T
         if not return_std:
             return mean
-        spread = np.einsum("ri,...ij,rj->r...", design, self.sigma_, design)
-        return mean, np.sqrt(spread + self.noise_std_**2)
+        variance = np.einsum("ri,...ij,rj->r...", design, self.sigma_, design)
+        return mean, np.sqrt(variance + self.noise_std_**2)

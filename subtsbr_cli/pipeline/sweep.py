@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,10 @@ from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term
 from subtsbr_cli.workers import Workers
 
-# The default grid: shares of the rows, as in the paper's figure, up to a size that stays quick.
-DEFAULT_SHARES, MOST_ROWS = (0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0), 2_000
+# The default sizes S, as shares of the rows, as in the paper's figure.
+DEFAULT_SHARES = (0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0)
+# They are shares of at most this many rows, so that a sweep stays quick.
+MAX_DEFAULT_SIZE = 2_000
 # Half a decade apart, from no choice at all to where the paper's success levels off.
 DEFAULT_COUNTS = (1, 3, 10, 30, 100)
 
@@ -43,31 +46,41 @@ class Study:
     """The true terms, by target or its name."""
 
 
-@dataclass(frozen=True)
-class _Repeats:
-    supports: list[tuple[Support, ...]]
+class _Regression(NamedTuple):
+    data: Floats
+    """[Φ η], of shape (rows, terms + 1)."""
+    term_costs: Floats
+
+
+class _Cell(NamedTuple):
+    """One goal at one setting of the grid."""
+
+    goal: int
+    sampling: Sampling
+
+
+class _Repeats(NamedTuple):
+    """The winner of each repeat in one cell."""
+
+    supports: list[Support]
     criteria: list[float]
     seconds: float
+    """Of one repeat."""
 
 
 @single_threaded_blas()
-def _repeat(
-    shared: tuple[Sequence[tuple[Floats, Floats]], int], cell: tuple[int, Sampling]
-) -> _Repeats:
-    (problems, repeats), (position, sampling) = shared, cell
-    data, costs = problems[position]
+def _repeat(shared: tuple[Sequence[_Regression], int], cell: _Cell) -> _Repeats:
+    regressions, repeats = shared
+    data, term_costs = regressions[cell.goal]
     load_kernel()
     start = time.perf_counter()
-    winners = [
-        choose_threshold(
-            data, costs, subtsbr(data, sampling.with_seed(sampling.seed + repeat))
-        ).models[0]
-        for repeat in range(repeats)
-    ]
+    winners = []
+    for seed in range(cell.sampling.seed, cell.sampling.seed + repeats):
+        fits = subtsbr(data, cell.sampling.with_seed(seed))
+        winners.append(choose_threshold(data, term_costs, fits).models[0])
     seconds = (time.perf_counter() - start) / repeats
-    return _Repeats(
-        [(one.support,) for one in winners], [one.criterion for one in winners], seconds
-    )
+    supports = [winner.support for winner in winners]
+    return _Repeats(supports, [winner.criterion for winner in winners], seconds)
 
 
 def _true_supports(
@@ -83,9 +96,9 @@ def _true_supports(
             terms = {Term.parse(text, names) for text in texts}
         except InputError as error:
             raise InputError(f"--truth: {error}") from None
-        for term in terms - set(candidates):
+        if missing := terms - set(candidates):
             raise InputError(
-                f"--truth: '{term}' is not a candidate for {label}. Add it to the basis."
+                f"--truth: '{missing.pop()}' is not a candidate for {label}. Add it to the basis."
             )
         supports[labels.index(label)] = tuple(sorted(map(candidates.index, terms)))
     return supports
@@ -94,31 +107,43 @@ def _true_supports(
 def _row(
     goals: Sequence[Goal],
     sampling: Sampling,
-    found: Sequence[_Repeats],
+    outcomes: Sequence[_Repeats],
     truth: Sequence[Support | None],
 ) -> SweepRow:
     """Several goals agree in a repeat only if each does; their criteria and times add up."""
-    models = Counter(sum(parts, ()) for parts in zip(*(one.supports for one in found), strict=True))
+    models = Counter(zip(*(outcome.supports for outcome in outcomes), strict=True))
     commonest, count = models.most_common(1)[0]
-    criterion = float(
-        np.quantile(np.sum([one.criteria for one in found], axis=0), 0.5, method="lower")
-    )
-    finite = math.isfinite(criterion)
+    criteria = np.sum([outcome.criteria for outcome in outcomes], axis=0)
+    median = float(np.quantile(criteria, 0.5, method="lower"))
+    finite = math.isfinite(median)
     return SweepRow(
-        goals[0].settings.label if len(goals) == 1 else ALL_TARGETS,
-        sampling.sizes[0],
-        sampling.counts[0] or 0,
-        sampling.threshold,
-        criterion if finite else None,
-        adjusted_criterion(criterion, sampling.sizes[0]) if finite else None,
-        count / models.total(),
-        None if None in truth else models[tuple(one or () for one in truth)] / models.total(),
-        sum(one.seconds for one in found),
-        "; ".join(
-            ", ".join(str(goal.candidates[at]) for at in one) or "none"
-            for goal, one in zip(goals, commonest, strict=True)
+        target=goals[0].settings.label if len(goals) == 1 else ALL_TARGETS,
+        S=sampling.sizes[0],
+        L=sampling.counts[0] or 0,
+        threshold=sampling.threshold,
+        criterion=median if finite else None,
+        adjusted_criterion=adjusted_criterion(median, sampling.sizes[0]) if finite else None,
+        agreement=count / models.total(),
+        success=None if None in truth else models[tuple(truth)] / models.total(),
+        seconds=sum(outcome.seconds for outcome in outcomes),
+        terms="; ".join(
+            ", ".join(str(goal.candidates[term]) for term in support) or "none"
+            for goal, support in zip(goals, commonest, strict=True)
         ),
     )
+
+
+def _cells(study: Study, goals: Sequence[Goal], row_counts: Sequence[int]) -> list[_Cell]:
+    """Every setting of the grid, and within each setting every goal."""
+    largest = min(MAX_DEFAULT_SIZE, *row_counts)
+    sizes = study.sizes or sorted({max(round(share * largest), 2) for share in DEFAULT_SHARES})
+    thresholds = [{"threshold": threshold} for threshold in study.thresholds] or [{}]
+    cells = []
+    for threshold, size, count in product(thresholds, sizes, study.counts or DEFAULT_COUNTS):
+        for position, goal in enumerate(goals):
+            settings = goal.settings.model_copy(update={"S": size, "L": count, **threshold})
+            cells.append(_Cell(position, sampling_for(settings, row_counts[position])))
+    return cells
 
 
 def _unsampled(config: Config) -> Config:
@@ -132,34 +157,25 @@ def _unsampled(config: Config) -> Config:
 def run_sweep(config: Config, study: Study, workers: Workers) -> list[SweepRow]:
     """The rows of each target in turn, then those of all the targets together."""
     prepared = prepare(_unsampled(config))
-    data, pairs = prepared.data, prepared.plain
-    if len(pairs) < len(prepared.goals):
+    if len(prepared.plain) < len(prepared.goals):
         raise InputError(
             "A sweep studies the published algorithm, which has no known terms, parameters, hidden "
             "states or delays. Remove them from the config."
         )
-    goals = [goal for goal, _ in pairs]
-    truth = _true_supports(goals, study.truth, data.names)
-    tasks = [task_for(problem, goal, data.names) for goal, problem in pairs]
-    fewest = min(MOST_ROWS, *(len(task.rows.design) for task in tasks))
-    sizes = study.sizes or sorted({max(round(share * fewest), 2) for share in DEFAULT_SHARES})
-    thresholds: Sequence[float | str | None] = [*study.thresholds] or [None]
-    settings = list(product(thresholds, sizes, study.counts or DEFAULT_COUNTS))
-    cells = []
-    for (threshold, size, count), (position, goal) in product(settings, enumerate(goals)):
-        update = {"S": size, "L": count} | ({} if threshold is None else {"threshold": threshold})
-        rows_held = len(tasks[position].rows.design)
-        cells.append((position, sampling_for(goal.settings.model_copy(update=update), rows_held)))
-    problems = [(task.data, penalties(task)) for task in tasks]
-    found = dict(workers.map(_repeat, (problems, study.repeats), cells))
-    rows = [
-        _row([goals[position]], sampling, [found[at]], [truth[position]])
-        for at, (position, sampling) in enumerate(cells)
-    ]
-    rows = [row for position in range(len(goals)) for row in rows[position :: len(goals)]]
+    names = prepared.data.names
+    goals = [goal for goal, _ in prepared.plain]
+    truth = _true_supports(goals, study.truth, names)
+    tasks = [task_for(problem, goal, names) for goal, problem in prepared.plain]
+    cells = _cells(study, goals, [len(task.rows.design) for task in tasks])
+    regressions = [_Regression(task.data, penalties(task)) for task in tasks]
+    outcomes = dict(workers.map(_repeat, (regressions, study.repeats), cells))
+    # A row covers a range of the goals: each alone, and then all.
+    ranges = [slice(position, position + 1) for position in range(len(goals))]
     if len(goals) > 1:
-        for first in range(0, len(cells), len(goals)):
-            rows.append(
-                _row(goals, cells[first][1], [found[first + at] for at in range(len(goals))], truth)
-            )
+        ranges.append(slice(0, len(goals)))
+    rows = []
+    for covered, first in product(ranges, range(0, len(cells), len(goals))):
+        indices = range(first, first + len(goals))[covered]
+        repeats = [outcomes[index] for index in indices]
+        rows.append(_row(goals[covered], cells[indices[0]].sampling, repeats, truth[covered]))
     return rows

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from subtsbr_cli.config.load import load_config
-from subtsbr_cli.config.yaml_text import parse_yaml
+from subtsbr_cli.config.yaml_parser import parse_yaml
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.starter.guess import guess_config
 from subtsbr_cli.starter.yaml_text import starter_text

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from subtsbr_cli.commands.main import cli
 from subtsbr_cli.config.load import load_config
-from subtsbr_cli.config.yaml_text import parse_yaml
+from subtsbr_cli.config.yaml_parser import parse_yaml
 from subtsbr_cli.table.load import load_table
 from tests.table.test_properties import FILES, seeded
 

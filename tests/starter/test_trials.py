@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 
-from subtsbr_cli.config.yaml_text import parse_yaml
+from subtsbr_cli.config.yaml_parser import parse_yaml
 from subtsbr_cli.starter import sample
 from tests.commands.driving import logistic, run
 from tests.starter.test_init import guess, init
