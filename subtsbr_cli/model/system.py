@@ -1,7 +1,7 @@
 """Laws that are solved together, with all that is needed to evaluate them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -67,6 +67,9 @@ class System:
     inputs: tuple[Input, ...] = ()
     sign_widths: Mapping[Expression, float] = field(default_factory=dict)
     """See `with_smooth_signs`."""
+    conditions: tuple[Law, ...] = ()
+    """Further laws with a `where`, which may give a field's edges or its start. Their places follow
+    those of `laws`."""
 
     @property
     def discrete(self) -> bool:
@@ -155,7 +158,10 @@ class System:
         return tuple(self.with_smooth_signs(law.right_side) for law in self.laws)
 
     def evaluate(
-        self, values: Mapping[str, Any], weights: Sequence[Sequence[Any]]
+        self,
+        values: Mapping[str, Any],
+        weights: Sequence[Sequence[Any]],
+        rules: Mapping[str, Callable[..., Any]] = ex.MODEL_RULES,
     ) -> dict[str, Any]:
         """`values`, with the constants and every law's unknown added.
 
@@ -166,5 +172,5 @@ class System:
         for place in self.order:
             own = {weight_symbol(position): size for position, size in enumerate(weights[place])}
             unknown = self.laws[place].unknown
-            found[unknown] = ex.evaluate(self.right_sides[place], found | own, ex.MODEL_RULES)
+            found[unknown] = ex.evaluate(self.right_sides[place], found | own, rules)
         return found
