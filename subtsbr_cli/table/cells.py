@@ -1,11 +1,12 @@
 """What one cell holds: a number, a date or clock time, a missing value or text."""
 
+import math
 import re
 from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
 
-from subtsbr_cli.table.timestamps import MONTHS, match_stamp
+from subtsbr_cli.table.parsing.stamp_patterns import MONTHS, match_stamp
 
 # No number or date is longer, and the patterns below stay quick on what is shorter.
 MAX_VALUE_LENGTH = 400
@@ -60,7 +61,7 @@ class Kind(Enum):
 VALUES = (Kind.NUMBER, Kind.STAMP)
 
 
-class Reading(NamedTuple):
+class WrittenNumber(NamedTuple):
     """A cell's value if the decimal mark is a point and if it is a comma; None if it is none."""
 
     point: float | None
@@ -70,15 +71,22 @@ class Reading(NamedTuple):
     @property
     def mark(self) -> str | None:
         """The decimal mark, if the cell can be read in only one way."""
-        return "." if self.comma is None else "," if self.point is None else None
+        if self.comma is None:
+            return "."
+        return "," if self.point is None else None
 
     @property
-    def torn(self) -> bool:
+    def ambiguous(self) -> bool:
         """1,234 and 1.234 are each a fraction under one convention and whole under the other."""
         return self.mark is None and self.point != self.comma
 
+    def value(self, mark: str | None) -> float:
+        """With `mark` as the decimal mark; NaN if it cannot be read so."""
+        value = self.comma if mark == "," else self.point
+        return math.nan if value is None else value
 
-def read_number(cell: str) -> Reading | None:
+
+def read_number(cell: str) -> WrittenNumber | None:
     """Read 1.5e3, 1,234.5, 1.234,5, 1 234, 1.5D+03, (1.5), 1.5-, $1.50 and 1.5 mg/L."""
     if len(cell) > MAX_VALUE_LENGTH:
         return None
@@ -86,18 +94,25 @@ def read_number(cell: str) -> Reading | None:
     if not match:
         return None
     bracket, sign, money, late_sign, digits, exponent, minus, unit = match.groups("")
-    if bool(sign) + bool(late_sign) + bool(bracket or minus) > 1:
+    sign += late_sign
+    if bracket or minus:
+        sign += "-"
+    is_date = unit[:3].lower() in MONTHS and match_stamp(cell)
+    if len(sign) > 1 or is_date:
         return None
-    if unit[:3].lower() in MONTHS and match_stamp(cell):
-        return None
-    sign, unit = sign or late_sign, money + unit
-    form = f"{'-' if bracket or minus else sign}%se{exponent or 0}"
+    point, comma = _both_values(sign, digits, exponent)
+    return None if point is None and comma is None else WrittenNumber(point, comma, money + unit)
+
+
+def _both_values(sign: str, digits: str, exponent: str) -> tuple[float | None, float | None]:
+    """The value if the decimal mark is a point, and if it is a comma."""
+    form = f"{sign}%se{exponent or 0}"
     point = float(form % digits.translate(_FROM_POINT)) if _WITH_POINT.fullmatch(digits) else None
     comma = float(form % digits.translate(_FROM_COMMA)) if _WITH_COMMA.fullmatch(digits) else None
     if exponent and point is not None and comma is not None:
         # Nobody groups thousands before an exponent.
-        point, comma = (None if "," in digits else point), (None if "." in digits else comma)
-    return None if point is None and comma is None else Reading(point, comma, unit)
+        return (None if "," in digits else point), (None if "." in digits else comma)
+    return point, comma
 
 
 def read_complex(cell: str) -> complex | None:

@@ -4,12 +4,14 @@ import re
 
 import numpy as np
 
-from subtsbr_cli.arrays import Floats
-from subtsbr_cli.table.timestamps import day_number, full_year
+from subtsbr_cli.arrays import Floats, Ints
+from subtsbr_cli.table.dates.stamp_fields import DAY, day_number, full_year
 
 DATE_HEADER = "(?i)date|datum|timestamp|month"
-# The years that digits alone may stand for.
-YEARS = (1800, 2099)
+# Digits that would make an earlier year are an ordinary number.
+FIRST_YEAR = 1800
+# So are those that would make a later one.
+LAST_YEAR = 2099
 # Steps within this share of the usual one are even; months differ by 11%.
 EVEN_WITHIN = 0.12
 # Short forms could be ordinary numbers, so this share of their steps must come out even.
@@ -24,11 +26,10 @@ _SHORT = ("YmdH", "ymdHMS", "ymdHM", "Ym", "Y.m", "ymd", "HMS", "HM")
 _WIDTHS = {"Y": 4, "f": 3}
 
 
-def _seconds(values: Floats, form: str) -> Floats | None:
-    """`values` read in `form`, if every one can be."""
-    if np.abs(values).max() >= 10.0 ** sum(
-        _WIDTHS.get(field, 2) for field in form.replace(".", "")
-    ):
+def _split_digits(values: Floats, form: str) -> tuple[dict[str, Ints], Floats] | None:
+    """Each field of `form`, and the fraction of a second, if all `values` have such digits."""
+    widths = {field: _WIDTHS.get(field, 2) for field in form.replace(".", "")}
+    if np.abs(values).max() >= 10.0 ** sum(widths.values()):
         return None
     if "." in form:
         values = np.round(values * 100, 6)
@@ -37,20 +38,30 @@ def _seconds(values: Floats, form: str) -> Floats | None:
     if rest.min() < 0 or (fraction.any() and not form.endswith("S")):
         return None
     fields = {}
-    for field in reversed(form.replace(".", "")):
-        rest, fields[field] = np.divmod(rest, 10 ** _WIDTHS.get(field, 2))
+    for field, width in reversed(widths.items()):
+        rest, fields[field] = np.divmod(rest, 10**width)
+    return fields, fraction
+
+
+def _seconds(values: Floats, form: str) -> Floats | None:
+    """`values` read in `form`, if every one can be."""
+    digits = _split_digits(values, form)
+    if digits is None:
+        return None
+    fields, fraction = digits
     hour, minute, second, milli = (fields.get(field, np.int64(0)) for field in "HMSf")
     if hour.max() > 24 or max(minute.max(), second.max()) >= 60:
         return None
     seconds: Floats = (hour * 60 + minute) * 60 + second + milli / 1e3 + fraction
     if "m" not in fields:
         # A clock carries on past midnight.
-        return seconds + 86_400 * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -43_200)
+        return seconds + DAY * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2)
     year = fields["Y"] if "Y" in fields else full_year(fields["y"])
-    if year.min() < YEARS[0] or year.max() > YEARS[1] or ("y" in fields and not fields["y"].all()):
+    # With a short year of 00, any small number would pass for a date.
+    if year.min() < FIRST_YEAR or year.max() > LAST_YEAR or not np.all(fields.get("y", 1)):
         return None
     days = day_number(year, fields["m"], fields.get("d", 1))
-    return None if np.isnan(days).any() else days * 86_400.0 + seconds
+    return None if np.isnan(days).any() else days * DAY + seconds
 
 
 def _uneven(values: Floats) -> tuple[int, int]:
@@ -62,16 +73,19 @@ def _uneven(values: Floats) -> tuple[int, int]:
 
 
 def _is_meant(form: str, values: Floats, seconds: Floats, header: str) -> bool:
+    """Whether `values`, which can be read in `form` as `seconds`, are more likely so meant."""
     dated = re.match(DATE_HEADER, header) is not None
     if form in _EVIDENT:
         # Within one month, only the header tells days from a counter.
         return form != "Ymd" or dated or bool(np.ptp(values // 100))
-    (jumps, steps), (left, _) = _uneven(values), _uneven(seconds)
+    uneven_numbers, steps = _uneven(values)
+    uneven_times, _ = _uneven(seconds)
     if dated and form.startswith("Y"):
-        return left <= jumps
+        return uneven_times <= uneven_numbers
     # Small numbers that jump just once, as from 50 to 100, are a change of pace.
-    needed = 1 if values.min() >= YEARS[0] else 2
-    return jumps - left >= needed and left <= (1 - MIN_EVEN_SHARE) * steps
+    needed = 1 if values.min() >= FIRST_YEAR else 2
+    evened = uneven_numbers - uneven_times
+    return evened >= needed and uneven_times <= (1 - MIN_EVEN_SHARE) * steps
 
 
 def digit_seconds(values: Floats, header: str) -> tuple[Floats, str] | None:
@@ -86,7 +100,7 @@ def digit_seconds(values: Floats, header: str) -> tuple[Floats, str] | None:
             continue
         seconds = _seconds(digits, form)
         if seconds is not None and _is_meant(form, digits, seconds, header):
-            found = np.full(len(values), np.nan)
-            found[known] = seconds
-            return found, form
+            column = np.full(len(values), np.nan)
+            column[known] = seconds
+            return column, form
     return None

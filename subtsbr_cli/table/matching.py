@@ -27,94 +27,120 @@ def find_column(sheet: Sheet, header: str | int, key: str, taken: set[str]) -> i
         return header - 1
     rivals = {other for other in taken if other != header and folded(other) == folded(header)}
     for spelling in (str, tidied, folded):
-        found = [
+        if spelling is folded and rivals - set(sheet.headers):
+            return None
+        matches = [
             column
             for column, name in enumerate(sheet.headers)
             if name and spelling(name) == spelling(header) and name not in rivals
         ]
-        if spelling is folded and rivals - set(sheet.headers):
-            return None
-        if found:
-            first = sheet.cells[found[0]]
-            if not all(pd.Series(first).equals(pd.Series(sheet.cells[at])) for at in found[1:]):
-                raise InputError(
-                    f"{sheet.name}: columns {listing(np.add(found, 1))} all match '{header}', and "
-                    f"they differ. Choose one by its position in {key}."
-                )
-            return found[0]
+        if matches:
+            _refuse_unequal(sheet, matches, header, key)
+            return matches[0]
     return None
+
+
+def _refuse_unequal(sheet: Sheet, matches: list[int], header: str, key: str) -> None:
+    first = sheet.cells[matches[0]]
+    if not all(pd.Series(first).equals(pd.Series(sheet.cells[other])) for other in matches[1:]):
+        raise InputError(
+            f"{sheet.name}: columns {listing(np.add(matches, 1))} all match '{header}', and "
+            f"they differ. Choose one by its position in {key}."
+        )
 
 
 def missing_column(sheet: Sheet, name: str, header: str, fix: str) -> InputError:
     asked = shown(header) if header == name else f"{shown(header)} for {shown(name)}"
     headers = [header for header in sheet.headers if header]
-    found = (
+    hint = (
         suggest(header, headers)
         if headers
         else f"No header was found above its {counted(len(sheet.headers), 'column')}."
     )
     if left_out := sheet.source.dialect.get("left out"):
-        found += f" Left out: {left_out}."
-    return InputError(f"{sheet.name}: there is no column {asked}. {found} {fix}")
+        hint += f" Left out: {left_out}."
+    return InputError(f"{sheet.name}: there is no column {asked}. {hint} {fix}")
 
 
 def claimed_headers(variables: Variables) -> set[str]:
     """The headers that the declared variables ask for."""
     names = variables.names
     asked = {**{name: name for name in (*names.axes, *names.measured)}, **variables.columns}
-    every = (one for given in asked.values() for one in one_or_many(given))
+    every = (header for given in asked.values() for header in one_or_many(given))
     return {header for header in every if isinstance(header, str)}
+
+
+class _Claims:
+    """The columns that names have claimed so far. Names that are read `apart` claim none."""
+
+    def __init__(self, sheet: Sheet, variables: Variables, apart: Collection[str]) -> None:
+        self.sheet, self.variables, self.apart = sheet, variables, apart
+        self.columns: dict[str, int] = {}
+        self.taken = claimed_headers(variables)
+        if "T" in sheet.headers and any(map(is_time_header, sheet.headers)):
+            # Beside a column called Time, T is a temperature and no spelling of t.
+            self.taken.add("T")
+
+    def claim(self, name: str, header: str | int, *, required: bool) -> None:
+        sheet, names = self.sheet, self.variables.names
+        if names.canonical(name) in self.apart:
+            return
+        column = find_column(sheet, header, f"variables.columns.{name}", self.taken)
+        if column is not None and self._may_take(name, column):
+            self.columns[names.canonical(name)] = column
+        elif required:
+            fix = (
+                "Map the name to a header or a position in variables.columns, as in "
+                f"columns: {{{name}: {min(len(self.columns) + 1, len(sheet.headers))}}}."
+            )
+            raise missing_column(sheet, name, str(header), fix)
+
+    def _may_take(self, name: str, column: int) -> bool:
+        """A column serves a second name only if mapped to it, or headed by that variable."""
+        if name in self.variables.columns or column not in self.columns.values():
+            return True
+        return self.sheet.headers[column] == name and name in self.variables.names.measured
+
+    def claim_derivatives(self) -> None:
+        """Those that the config does not mention, but that a header spells."""
+        names, headers = self.variables.names, self.sheet.headers
+        stems = tuple(f"{name.lower()}_" for name in names.measured if name not in self.apart)
+        for header in headers:
+            if header.lower().startswith(stems):
+                derivative = _derivative_spelt(header, self.variables, headers)
+                if derivative and names.canonical(derivative) not in self.columns:
+                    self.claim(derivative, header, required=False)
 
 
 def match_variables(
     sheet: Sheet, settings: TableSettings, apart: Collection[str]
 ) -> dict[str, int]:
     """The column of each variable and derivative that has one, but for those read `apart`."""
-    variables = settings.variables
-    names, taken = variables.names, claimed_headers(variables)
-    if any(map(is_time_header, sheet.headers)):
-        # Beside a column called Time, T is a temperature and no spelling of t.
-        taken |= {"T"} & set(sheet.headers)
-    columns: dict[str, int] = {}
-
-    def claim(name: str, header: str | int, *, required: bool) -> None:
-        if name in apart or names.canonical(name) in apart:
-            return
-        key = f"variables.columns.{name}"
-        column = find_column(sheet, header, key, taken)
-        if column is not None and name not in variables.columns and column in columns.values():
-            column = column if sheet.headers[column] == name in names.measured else None
-        if column is not None:
-            columns[names.canonical(name)] = column
-        elif required:
-            fix = (
-                "Map the name to a header or a position in variables.columns, as in "
-                f"columns: {{{name}: {min(len(columns) + 1, len(sheet.headers))}}}."
-            )
-            raise missing_column(sheet, name, str(header), fix)
-
+    variables, names = settings.variables, settings.variables.names
+    claims = _Claims(sheet, variables, apart)
     for name, header in variables.columns.items():
         if name not in names.constants and not isinstance(header, tuple):
-            claim(name, header, required=True)
+            claims.claim(name, header, required=True)
     # Exact headers are claimed first, so that no near match takes their column.
     for name in sorted((*names.measured, *names.axes), key=lambda name: name not in sheet.headers):
-        if name not in columns:
-            claim(name, name, required=name in names.measured)
-    stems = tuple(f"{name.lower()}_" for name in names.measured if name not in apart)
-    for header in (header for header in sheet.headers if header.lower().startswith(stems)):
-        derivative = _derivative_spelt(header, variables, sheet.headers)
-        if derivative and names.canonical(derivative) not in columns:
-            claim(derivative, header, required=False)
-    if columns.keys() <= set(names.declared):
-        # A saved config spells out the default `time: t`, even for a law that has no time in it.
-        explicit = "time" in variables.model_fields_set and not (
-            settings.algebraic and names.time == "t"
-        )
-        named = (names.time,) if explicit else ()
-        for name in (*named, *names.space):
-            if name not in columns:
-                claim(name, name, required=True)
-    return columns
+        if name not in claims.columns:
+            claims.claim(name, name, required=name in names.measured)
+    claims.claim_derivatives()
+    # With no column of derivatives, they must be estimated along the axes.
+    if claims.columns.keys() <= set(names.declared):
+        for name in _required_axes(settings):
+            if name not in claims.columns:
+                claims.claim(name, name, required=True)
+    return claims.columns
+
+
+def _required_axes(settings: TableSettings) -> tuple[str, ...]:
+    names = settings.variables.names
+    # A saved config spells out the default `time: t`, even for a law that has no time in it.
+    timeless = settings.algebraic and names.time == "t"
+    if "time" in settings.variables.model_fields_set and not timeless:
+        return (names.time, *names.space)
+    return names.space
 
 
 def _derivative_spelt(header: str, variables: Variables, headers: tuple[str, ...]) -> str | None:

@@ -22,8 +22,8 @@ from subtsbr_cli.terms.condition import Condition
 
 def _numbers_or_text(places: Places) -> NDArray[Any]:
     numbers = [read_numbers(sheet, column) for sheet, column in places]
-    if not any(one.mostly_text for one in numbers):
-        return np.concatenate([one.values for one in numbers])
+    if not any(part.mostly_text for part in numbers):
+        return np.concatenate([part.values for part in numbers])
     labels = [read_labels(sheet.cells[column]) for sheet, column in places]
     return np.concatenate([np.array([*texts, ""], dtype=object)[codes] for codes, texts in labels])
 
@@ -43,7 +43,7 @@ class RowFilter:
         read_seconds(places, data)
         quoted = frame_sheet(pd.DataFrame({"date": texts}), data, "")
         try:
-            *parts, dates = read_seconds([*places, *origins(places), (quoted, 0)], data)[0]
+            *parts, dates = read_seconds([*places, *origins(places), (quoted, 0)], data).seconds
         except InputError:
             parts, dates = [], np.array([np.nan])
         if np.isnan(dates).any():
@@ -56,13 +56,14 @@ class RowFilter:
         return (np.concatenate(parts[: len(places)]) - first) / unit, (dates - first) / unit
 
     def rows(self, text: str, key: str) -> Bools:
+        """Which rows meet the condition `text`, given under the config's `key`."""
         condition, names = Condition.parse(text), self.settings.variables.names
         values: dict[str, Any] = {"pi": np.pi, **self.settings.variables.constants}
         dates: dict[str, float] = {}
         for name in condition.names:
             parts = names.try_split(name)
-            variable = parts and names.derivative(*parts)
-            if variable and variable in self.columns:
+            variable = names.derivative(*parts) if parts else ""
+            if variable in self.columns:
                 values[name], places = self.columns[variable], self.places[variable]
             elif name not in values:
                 places = other_places(self.sheets, name, f"{key}: {text}", self.settings)

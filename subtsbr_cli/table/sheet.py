@@ -1,20 +1,18 @@
 """One file or DataFrame as named columns of cells, before any is given a meaning."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from subtsbr_cli.arrays import Ints
+from subtsbr_cli.arrays import Bools, Floats, Ints
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError, listing, shortened, shown
 from subtsbr_cli.notices import Notice
 from subtsbr_cli.table.table import Source
-
-if TYPE_CHECKING:
-    from subtsbr_cli.table.readers.array_grid import ArrayGrid
 
 FRAME = "<DataFrame>"
 # Enough lines to show a pattern; the count tells the rest.
@@ -31,7 +29,7 @@ class NoTableError(InputError):
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
     """What a reader is told besides the content."""
 
     path: str
@@ -53,7 +51,58 @@ class Marks:
     delimiter: str = ","
 
 
+Box = tuple[range, ...]
+"""Some points along each axis of a grid."""
+
+
+def size_of(box: Sequence[range]) -> int:
+    return math.prod(map(len, box))
+
+
 @dataclass(frozen=True)
+class GridColumn:
+    header: str
+    values: Any
+    """An array of `Cells`, which may be `Stored`."""
+    axes: tuple[str, ...]
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class ArrayGrid:
+    """Arrays along the axes of one grid. Any box of its points can be laid out as rows."""
+
+    sizes: Mapping[str, int]
+    columns: tuple[GridColumn, ...]
+
+    @property
+    def whole(self) -> Box:
+        return tuple(map(range, self.sizes.values()))
+
+    def values(self, column: int, box: Box) -> Cells:
+        """In the shape of `box`."""
+        array, axes = self.columns[column].values, self.columns[column].axes
+        spans = dict(zip(self.sizes, box, strict=True))
+        index = tuple(slice(spans[axis].start, spans[axis].stop, spans[axis].step) for axis in axes)
+        values = np.asarray(array[index] if index else array)
+        values = values.transpose([axes.index(axis) for axis in spans if axis in axes])
+        values = values.reshape([len(spans[axis]) if axis in axes else 1 for axis in spans])
+        return np.broadcast_to(values, tuple(map(len, box)))
+
+    def rows(self, sheet: "Sheet", box: Box, only: Collection[int] | None = None) -> "Sheet":
+        """`sheet` with the points of `box` as its rows. Columns other than `only` are empty."""
+        empty = np.broadcast_to(np.nan, size_of(box))
+        cells = tuple(
+            self.values(column, box).reshape(-1) if only is None or column in only else empty
+            for column in range(len(self.columns))
+        )
+        line = np.zeros(1, np.int64)
+        for span, size in zip(box, self.sizes.values(), strict=True):
+            line = np.add.outer(line * size, np.arange(span.start, span.stop, span.step)).ravel()
+        return replace(sheet, cells=cells, line=line + 1)
+
+
+@dataclass(frozen=True, eq=False)
 class Sheet:
     source: Source
     headers: tuple[str, ...]
@@ -62,9 +111,11 @@ class Sheet:
     """The cells of the row under the header, by column."""
     cells: tuple[Cells, ...]
     line: Ints
+    """Each row's line in its file, from 1."""
     marks: Marks = Marks()
     notices: tuple[Notice, ...] = ()
     line_word: str = "line"
+    """What messages call a line: a workbook and a DataFrame have rows."""
     part: str = ""
     """Its name, in a file that has sheets."""
     blocks: int | None = None
@@ -73,7 +124,7 @@ class Sheet:
     """Lines that held a row which could not be used, in order."""
     cut: bool = False
     """Whether its reader stopped when it had enough."""
-    grid: "ArrayGrid | None" = None
+    grid: ArrayGrid | None = None
     """All the points, if they are too many to hold. The rows are then only a few of them."""
     reduced: bool = False
     """Whether the rows were made from such a grid, and so already meet `data.where`."""
@@ -101,7 +152,17 @@ class Sheet:
         return InputError(f"{self.place(column, row)} {complaint}")
 
 
-def lone_column(sheet: Sheet, header: str, cells: Cells) -> tuple[Sheet, int]:
+Tables: TypeAlias = Mapping[str, Callable[[], Sheet]]
+"""How to read each sheet of a file, by name. A format without sheets has the one name ""."""
+
+Place = tuple[Sheet, int]
+"""A sheet, and one of its columns."""
+
+Places = Sequence[Place]
+"""The columns that together hold one variable, in the order of their rows."""
+
+
+def lone_column(sheet: Sheet, header: str, cells: Cells) -> Place:
     """A column that the file does not have, beside the rows of `sheet`."""
     return replace(sheet, headers=(header,), cells=(cells,), units={}, earliest={}), 0
 
@@ -125,8 +186,21 @@ def text_rows(cells: Cells) -> Ints:
     return np.flatnonzero(np.fromiter(map(str.__instancecheck__, cells), bool, len(cells)))
 
 
-Tables: TypeAlias = Mapping[str, Callable[[], Sheet]]
-"""How to read each sheet of a file, by name. A format without sheets has the one name ""."""
+def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """`parts` end to end, with no copy if there is just one."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-Places = Sequence[tuple[Sheet, int]]
-"""One column in each sheet."""
+
+def split_by_place(values: Floats, places: Places) -> list[Floats]:
+    """`values`, one for each cell of `places` in turn, as an array for each place."""
+    return np.split(values, np.cumsum([len(sheet.cells[column]) for sheet, column in places])[:-1])
+
+
+def first_error(places: Places, faulty: Bools, complaint: str) -> InputError:
+    """An error at the first of the cells of `places`, taken in turn, that is `faulty`."""
+    row = int(np.argmax(faulty))
+    for sheet, column in places:
+        if row < len(sheet.cells[column]):
+            break
+        row -= len(sheet.cells[column])
+    return sheet.error(column, row, complaint)

@@ -11,7 +11,7 @@ from subtsbr_cli.errors import InputError, listing, shown
 from subtsbr_cli.table.cells import Kind, kind
 from subtsbr_cli.table.matching import claimed_headers, find_column, match_variables, missing_column
 from subtsbr_cli.table.numbers import read_numbers
-from subtsbr_cli.table.sheet import Sheet, lone_column
+from subtsbr_cli.table.sheet import Place, Sheet, lone_column
 from subtsbr_cli.table.times import holds_stamps
 from subtsbr_cli.table.vocabulary import is_pattern, matcher
 
@@ -19,11 +19,11 @@ _NUMBER = re.compile(r"(?:(?<![^\W_])[-−])?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+
 
 
 @dataclass(frozen=True)
-class Part:
+class SheetPart:
     """A sheet's rows, read with one entry of each list in `variables.columns`."""
 
     sheet: Sheet
-    places: Mapping[str, tuple[Sheet, int]]
+    places: Mapping[str, Place]
     """The column of each variable."""
     listed: tuple[str, ...] = ()
     """The variables that have a list."""
@@ -39,54 +39,79 @@ def header_number(header: str) -> float | None:
     return float(numbers[0].replace(",", ".").replace("−", "-")) if len(numbers) == 1 else None
 
 
+def _listed_columns(sheet: Sheet, name: str, entries: tuple[str | int, ...]) -> list[int]:
+    # A list may have thousands of entries, and `find_column` scans every header for each.
+    exact: dict[str | int, int] = {header: column for column, header in enumerate(sheet.headers)}
+    if len(exact) < len(sheet.headers):
+        exact = {}
+    columns = []
+    for entry in entries:
+        column = exact.get(entry)
+        if column is None:
+            column = find_column(sheet, entry, f"variables.columns.{name}", set())
+        if column is None:
+            raise missing_column(sheet, name, str(entry), "Correct variables.columns.")
+        columns.append(column)
+    return columns
+
+
+def _pattern_columns(
+    sheet: Sheet, settings: TableSettings, patterns: dict[str, str], lists: dict[str, list[int]]
+) -> dict[str, list[int]]:
+    """What each pattern matches, among the columns of data that have no other use."""
+    taken = claimed_headers(settings.variables)
+    singles = match_variables(sheet, settings, {*lists, *patterns, *_supplied(settings)})
+    labels = [find_column(sheet, key, "data.run", taken) for key in settings.data.run]
+    used = {sheet.blocks, *singles.values(), *labels}.union(*lists.values())
+    matches = {}
+    # The more exact pattern chooses first, and "*" takes what is left.
+    for name in sorted(patterns, key=lambda name: -len(patterns[name])):
+        fits = matcher(patterns[name])
+        matches[name] = [
+            column
+            for column, header in enumerate(sheet.headers)
+            if column not in used and fits(header) and _is_data(sheet, column)
+        ]
+        if not matches[name]:
+            raise missing_column(sheet, name, patterns[name], "Correct variables.columns.")
+        used.update(matches[name])
+    return matches
+
+
 def _lists(sheet: Sheet, settings: TableSettings) -> dict[str, list[int]]:
-    variables, lists = settings.variables, dict[str, list[int]]()
+    """The columns of each variable that has a list or a pattern in `variables.columns`."""
+    variables = settings.variables
     taken = claimed_headers(variables)
-    exact = {header: at for at, header in enumerate(sheet.headers)}
-    unique = len(exact) == len(sheet.headers)
-    patterns = {}
+    lists, patterns = {}, {}
     for name, asked in variables.columns.items():
         if isinstance(asked, tuple):
-            lists[name] = []
-            for one in asked:
-                column = exact.get(one) if unique and isinstance(one, str) else None
-                if column is None:
-                    column = find_column(sheet, one, f"variables.columns.{name}", set())
-                if column is None:
-                    raise missing_column(sheet, name, str(one), "Correct variables.columns.")
-                lists[name].append(column)
+            lists[name] = _listed_columns(sheet, name, asked)
         elif is_pattern(asked) and find_column(sheet, asked, "variables.columns", taken) is None:
             patterns[name] = str(asked)
     if patterns:
-        singles = match_variables(sheet, settings, {*lists, *patterns, *supplied(settings)})
-        labels = (find_column(sheet, one, "data.run", taken) for one in settings.data.run)
-        used = {*singles.values(), *labels, *(at for one in lists.values() for at in one)}
-        free = [at for at in range(len(sheet.cells)) if at not in used and at != sheet.blocks]
-        # The more exact pattern chooses first, and "*" takes what is left.
-        for name in sorted(patterns, key=lambda name: -len(patterns[name])):
-            fits = matcher(patterns[name])
-            found = [at for at in free if fits(sheet.headers[at]) and _is_data(sheet, at)]
-            if not found:
-                raise missing_column(sheet, name, patterns[name], "Correct variables.columns.")
-            lists[name], free = found, sorted(set(free) - set(found))
-    return {name: lists[name] for name in variables.columns if name in lists}
+        lists |= _pattern_columns(sheet, settings, patterns, lists)
+    return {
+        variables.names.canonical(name): lists[name] for name in variables.columns if name in lists
+    }
 
 
 def _is_data(sheet: Sheet, column: int) -> bool:
     """Neither empty nor text."""
     cells = sheet.cells[column]
-    if cells.dtype != object or holds_stamps(cells):
-        return bool((cells == cells).any())
-    return not read_numbers(sheet, column).mostly_text and bool((cells == cells).any())
+    if not (cells == cells).any():
+        return False
+    return (
+        cells.dtype != object or holds_stamps(cells) or not read_numbers(sheet, column).mostly_text
+    )
 
 
-def supplied(settings: TableSettings) -> set[str]:
+def _supplied(settings: TableSettings) -> set[str]:
     """The variables whose values come from `data.step` or from the headers."""
     time = settings.variables.time if settings.data.step else None
     return {name for name in (time, settings.data.across) if name}
 
 
-def _across(sheet: Sheet, name: str, column: int) -> tuple[Sheet, int]:
+def _across(sheet: Sheet, name: str, column: int) -> Place:
     header = sheet.headers[column]
     value = np.array(header, object) if kind(header) is Kind.STAMP else header_number(header)
     if value is None:
@@ -98,33 +123,48 @@ def _across(sheet: Sheet, name: str, column: int) -> tuple[Sheet, int]:
     return lone_column(sheet, "the headers", np.broadcast_to(value, len(sheet.line)))
 
 
-def split_parts(sheet: Sheet, settings: TableSettings) -> list[Part]:
+def split_parts(sheet: Sheet, settings: TableSettings) -> list[SheetPart]:
+    """A part for each entry of the lists in `variables.columns`, or one if there are none."""
     names, across = settings.variables.names, settings.data.across
-    lists = {names.canonical(name): one for name, one in _lists(sheet, settings).items()}
+    lists = _lists(sheet, settings)
     if across and not (lists and across in (*names.axes, *names.measured)):
         raise InputError(
             "data.across: name a declared variable, and give another a list or a pattern in "
             "variables.columns, as in across: x with columns: {u: '*'}."
         )
-    singles = match_variables(sheet, settings, {*lists, *supplied(settings)})
+    singles = match_variables(sheet, settings, {*lists, *_supplied(settings)})
     shared = {name: (sheet, column) for name, column in singles.items()}
     if not lists:
-        return [Part(sheet, shared)]
+        return [SheetPart(sheet, shared)]
+    return _entry_parts(sheet, settings, shared, lists)
+
+
+def _entry_parts(
+    sheet: Sheet, settings: TableSettings, shared: dict[str, Place], lists: dict[str, list[int]]
+) -> list[SheetPart]:
+    names, across = settings.variables.names, settings.data.across
     if len({len(columns) for columns in lists.values()}) > 1:
         counts = listing(f"{len(columns)} for {name}" for name, columns in lists.items())
         raise InputError(
             f"{sheet.name}: variables.columns gives unequal numbers of columns: {counts}. Give "
             "each one column for every run, or a single column that all runs share."
         )
-    leading = next((name for name in names.measured if name in lists), next(iter(lists)))
-    titles = [sheet.title(column) for column in lists[leading]]
-    if len(set(titles)) < len(titles):
-        titles = [f"column {column + 1}" for column in lists[leading]]
-    joined = across in names.axes
+    leading = lists[next(name for name in (*names.measured, *lists) if name in lists)]
+    titles = _distinct_titles(sheet, leading)
     parts = []
-    for entry, title in enumerate(titles):
+    for entry, column in enumerate(leading):
         places = shared | {name: (sheet, columns[entry]) for name, columns in lists.items()}
         if across:
-            places[across] = _across(sheet, across, lists[leading][entry])
-        parts.append(Part(sheet, places, tuple(lists), title * (not joined), joined and entry > 0))
+            places[across] = _across(sheet, across, column)
+        if across in names.axes:
+            parts.append(SheetPart(sheet, places, tuple(lists), continues=entry > 0))
+        else:
+            parts.append(SheetPart(sheet, places, tuple(lists), titles[entry]))
     return parts
+
+
+def _distinct_titles(sheet: Sheet, columns: list[int]) -> list[str]:
+    titles = [sheet.title(column) for column in columns]
+    if len(set(titles)) < len(titles):
+        return [f"column {column + 1}" for column in columns]
+    return titles

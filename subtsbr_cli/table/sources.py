@@ -6,69 +6,26 @@ import io
 import re
 import sys
 from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
 from typing import IO
 
 from subtsbr_cli.config.schema import TableSettings
-from subtsbr_cli.errors import InputError, SubtsbrError
+from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_DATA_BYTES
+from subtsbr_cli.table.readers.compression import READ_BYTES
+from subtsbr_cli.table.readers.file_head import FileHead
+from subtsbr_cli.table.readers.formats import holds_large_array
 
 STANDARD_INPUT = "-"
 # Leads to the file that a shell redirected to standard input, if it did.
 STANDARD_INPUT_FILE = Path("/dev/stdin")
-# Streams are read in pieces of this size, so that an endless one is refused at the limit.
-READ_BYTES = 1 << 20
-# The start of a file shows its format and, with its size and its end, tells it from another.
-HEAD_BYTES = 1 << 12
-
-
-class FileHead(bytes):
-    """The first bytes of a file that is too large to hold. They stand in for its content."""
-
-    path: Path
-    size: int
-    _tail: bytes
-
-    @classmethod
-    def of(cls, path: Path) -> "FileHead":
-        with path.open("rb") as file:
-            head = cls(file.read(HEAD_BYTES))
-            head.path, head.size = path.resolve(), file.seek(0, io.SEEK_END)
-            file.seek(max(head.size - HEAD_BYTES, 0))
-            head._tail = file.read()
-        return head
-
-    def checked_path(self) -> Path:
-        """The path, if it leads to the same file from this process."""
-        try:
-            now = FileHead.of(self.path)
-            if (now, now.size, now._tail) == (self, self.size, self._tail):
-                return self.path
-            cause = "it is not the file that the run began with"
-        except OSError as error:
-            cause = str(error.strerror)
-        raise SubtsbrError(
-            f"{self.path} cannot be read in chunks ({cause}). It must not change during the run, "
-            "and every Dask worker must see it at this path. Put it on a shared disk, or run "
-            "without --scheduler."
-        )
-
-    @cached_property
-    def sha256(self) -> str:
-        with self.checked_path().open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def openable(content: bytes) -> Path | io.BytesIO:
-    return content.checked_path() if isinstance(content, FileHead) else io.BytesIO(content)
 
 
 def content_hash(content: bytes) -> str:
     return content.sha256 if isinstance(content, FileHead) else hashlib.sha256(content).hexdigest()
 
 
-def _natural(path: Path) -> list[tuple[int, str]]:
+def _natural_order(path: Path) -> list[tuple[int, str]]:
     """A sort key that puts run2 before run10."""
     parts = re.split(r"([0-9]+)", str(path))
     return [(int(part), part) if place % 2 else (0, part) for place, part in enumerate(parts)]
@@ -88,28 +45,28 @@ def _matches(entry: str, folder: Path) -> list[Path]:
             return [pattern]
         # Unlike Path.glob, this takes absolute patterns and leaves hidden files out.
         names = glob.glob(str(pattern), root_dir=folder, recursive=True)  # noqa: PTH207
-        found = [Path(name) for name in names if not (folder / name).is_dir()]
+        files = [Path(name) for name in names if not (folder / name).is_dir()]
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"data.path: cannot read {entry!r} ({cause}). Check the path.") from None
-    if not found:
+    if not files:
         raise InputError(
             f"data.path: no file matches {literal}. Check the path; in a config it is relative "
             "to the config's folder."
         )
-    return sorted(found, key=_natural)
+    return sorted(files, key=_natural_order)
 
 
 def _entries(settings: TableSettings) -> list[Path | None]:
     """Each source once, in order. None is standard input."""
-    found: dict[Path | None, Path | None] = {}
+    by_target: dict[Path | None, Path | None] = {}
     for entry in settings.data.path:
         if entry == STANDARD_INPUT:
-            found[None] = None
+            by_target[None] = None
         else:
             for path in _matches(entry, settings.folder):
-                found.setdefault((settings.folder / path).resolve(), path)
-    return list(found.values())
+                by_target.setdefault((settings.folder / path).resolve(), path)
+    return list(by_target.values())
 
 
 def data_paths(settings: TableSettings) -> tuple[Path, ...]:
@@ -119,11 +76,11 @@ def data_paths(settings: TableSettings) -> tuple[Path, ...]:
 
 def read_source(path: Path | None, max_points: int) -> bytes:
     """As `read_bytes`, but only the head of a file that has an array of over `max_points`."""
-    from subtsbr_cli.table.readers.formats import holds_large_array
-
     with suppress(OSError, ValueError):
-        if path and path.is_file() and holds_large_array(head := FileHead.of(path), max_points):
-            return head
+        if path and path.is_file():
+            head = FileHead.of(path)
+            if holds_large_array(head, max_points):
+                return head
     return read_bytes(path)
 
 
@@ -139,12 +96,12 @@ def read_bytes(path: Path | None) -> bytes:
                 raise InputError(
                     "Nothing is piped to standard input. Pipe the data, or name a file."
                 )
-            content = read_bounded(sys.stdin.buffer)
+            content = _read_bounded(sys.stdin.buffer)
         elif path.stat().st_size > MAX_DATA_BYTES:
             raise too_large
         else:
             with path.open("rb") as file:
-                content = read_bounded(file, path.stat().st_size)
+                content = _read_bounded(file, path.stat().st_size)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{name}: cannot read the file ({cause}). Check the path.") from None
@@ -153,7 +110,7 @@ def read_bytes(path: Path | None) -> bytes:
     return content
 
 
-def read_bounded(stream: IO[bytes] | io.BufferedIOBase, expected: int = 0) -> bytes | None:
+def _read_bounded(stream: IO[bytes] | io.BufferedIOBase, expected: int = 0) -> bytes | None:
     """All of `stream`, or None once it passes the limit."""
     pieces: list[bytes] = []
     total = 0

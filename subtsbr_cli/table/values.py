@@ -1,16 +1,10 @@
 """A variable's columns to its numbers."""
 
-from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.notices import Notice
 from subtsbr_cli.table.numbers import read_numbers, unreadable_notice
-from subtsbr_cli.table.sheet import Places, Sheet
+from subtsbr_cli.table.sheet import Places, Sheet, joined
 from subtsbr_cli.table.times import (
     holds_stamps,
     origins,
@@ -19,10 +13,6 @@ from subtsbr_cli.table.times import (
     serial_date_notices,
     time_unit,
 )
-
-
-def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def _numbers(name: str, sheet: Sheet, column: int, timed: bool, notices: list[Notice]) -> Floats:
@@ -46,19 +36,20 @@ def _numbers(name: str, sheet: Sheet, column: int, timed: bool, notices: list[No
 def variable_values(
     name: str, places: Places, settings: TableSettings, notices: list[Notice]
 ) -> Floats:
+    """The cells of `places` end to end, as numbers. Warnings are added to `notices`."""
     timed = name == settings.variables.time
     # A column that many runs share is read once.
-    distinct = {(id(sheet), column): (sheet, column) for sheet, column in places}
-    once = list(distinct.values())
-    dated: tuple[list[Floats], list[Notice]] | None
-    if timed and any(holds_stamps(sheet.cells[column]) for sheet, column in once):
-        dated = read_seconds([*once, *origins(once)], settings.data)
+    distinct = list(dict.fromkeys(places))
+    elapsed = None
+    if timed and any(holds_stamps(sheet.cells[column]) for sheet, column in distinct):
+        elapsed = read_seconds([*distinct, *origins(distinct)], settings.data)
     else:
-        parts = [_numbers(name, *place, timed, notices) for place in once]
-        dated = read_digits(once, parts, settings.data) if timed else None
-    if dated:
+        parts = [_numbers(name, sheet, column, timed, notices) for sheet, column in distinct]
+        if timed:
+            elapsed = read_digits(distinct, parts, settings.data)
+    if elapsed:
         unit = time_unit(settings.variables)
-        parts = [part / unit for part in dated[0][: len(once)]]
-        notices += dated[1]
-    read = dict(zip(distinct, parts, strict=True))
-    return joined([read[id(sheet), column] for sheet, column in places])
+        parts = [seconds / unit for seconds in elapsed.seconds[: len(distinct)]]
+        notices += elapsed.notices
+    by_place = dict(zip(distinct, parts, strict=True))
+    return joined([by_place[place] for place in places])

@@ -6,13 +6,12 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import parquet
 
-from subtsbr_cli.table.readers.compression import check_expansion
+from subtsbr_cli.table.readers.compression import check_expansion, check_width
 from subtsbr_cli.table.readers.dataframe import frame_sheet
-from subtsbr_cli.table.readers.text.dialect import check_width
-from subtsbr_cli.table.sheet import CELL_BYTES, Request, Tables
+from subtsbr_cli.table.sheet import CELL_BYTES, ReadRequest, Tables
 
 
-def tables(content: bytes, request: Request) -> Tables:
+def tables(content: bytes, request: ReadRequest) -> Tables:
     batches: Any
     if content.startswith(b"PAR1"):
         file = parquet.ParquetFile(pa.BufferReader(content))
@@ -25,7 +24,8 @@ def tables(content: bytes, request: Request) -> Tables:
     kept, size = [], 0
     cut = False
     for batch in batches:
-        if cut := bool(request.enough and size > request.enough * CELL_BYTES):
+        if request.enough and size > request.enough * CELL_BYTES:
+            cut = True
             break
         size += batch.nbytes
         check_expansion(size, len(content))

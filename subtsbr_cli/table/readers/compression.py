@@ -1,4 +1,4 @@
-"""Compressed files, and the limit on what any format may expand to."""
+"""Compressed files, and the limits on what any format may expand to."""
 
 import bz2
 import gzip
@@ -9,9 +9,10 @@ import zlib
 from collections.abc import Callable, Iterator
 
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.limits import FREE_EXPANSION_BYTES, MAX_DATA_BYTES, MAX_EXPANSION
-from subtsbr_cli.table.sources import READ_BYTES
+from subtsbr_cli.limits import FREE_EXPANSION_BYTES, MAX_COLUMNS, MAX_DATA_BYTES, MAX_EXPANSION
 
+# Streams are read in pieces of this size, so that an endless one is refused at the limit.
+READ_BYTES = 1 << 20
 # Measurements seldom shrink by more than this. A file that does is measured before it is kept.
 USUAL_EXPANSION = 16
 # This much is kept without a second thought.
@@ -42,6 +43,14 @@ def check_growth(size: int, stored: int) -> None:
         )
 
 
+def check_width(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"a line has more than {MAX_COLUMNS:,} cells. Write one row for each time or grid "
+            "point, and one column for each variable."
+        )
+
+
 def _pieces(source: io.BytesIO, name: str) -> Iterator[bytes]:
     total = 0
     try:
@@ -65,6 +74,7 @@ def decompress(raw: bytes, enough: int = MAX_DATA_BYTES) -> tuple[bytes, str | N
     for piece in _pieces(source, name):
         content.write(piece)
         if not measured and content.tell() > USUAL_EXPANSION * source.tell() + SMALL_BYTES:
+            # A pass that keeps nothing refuses an oversized file before it fills the memory.
             measured = all(_pieces(io.BytesIO(raw), name))
         if content.tell() > enough:
             break

@@ -26,8 +26,8 @@ def frame_sheet(frame: pd.DataFrame, data: Data, time: str) -> Sheet:
     for level, label in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
         timed = isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
-        name = str(label) if label is not None else time if timed else None
-        if name is not None and name not in headers:
+        name = time if label is None else str(label)
+        if (timed or label is not None) and name not in headers:
             headers.append(name)
             cells.append(column_cells(pd.Series(values)))
     return Sheet(

@@ -11,14 +11,14 @@ from types import ModuleType
 
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.table.readers.compression import check_expansion
-from subtsbr_cli.table.sources import FileHead
+from subtsbr_cli.table.readers.file_head import FileHead
 
 
 @dataclass(frozen=True)
-class Format:
+class FileFormat:
     name: str
     reader: str
-    """The module of this folder whose `tables` reads it. It is imported on first use."""
+    """The module whose `tables` reads it. Its libraries are slow to import, or optional."""
     seekable: bool = False
     """Whether it can read part of an array, and so has `shapes` too."""
 
@@ -26,28 +26,30 @@ class Format:
         return import_module(f"{__package__}.{self.reader}")
 
 
-TEXT = Format("text", "text.read")
-_EXCEL, _NUMPY = Format("Excel", "workbook"), Format("NumPy", "numpy_file")
-_MATLAB = Format("MATLAB", "matlab")
+TEXT = FileFormat("text", "text.delimited")
+_EXCEL = FileFormat("Excel", "workbook")
+_NUMPY = FileFormat("NumPy", "arrays.numpy_file")
+_MATLAB = FileFormat("MATLAB", "arrays.matlab")
 _READABLE = {
     rb"\xd0\xcf\x11\xe0": _EXCEL,
     rb"\x93NUMPY": _NUMPY,
-    rb"MATLAB 7.3 MAT": Format("MATLAB 7.3", "hdf5", seekable=True),
+    rb"MATLAB 7.3 MAT": FileFormat("MATLAB 7.3", "arrays.hdf5", seekable=True),
     rb"MATLAB 5.0 MAT": _MATLAB,
     # Version 4 has no signature: a type, two sizes, a flag, a length and the first name.
     rb"[\x00\x0a\x14\x1e\x28\x32]\0\0\0.{3}\0.{3}\0[\0\1]\0\0\0[\x02-\x40]\0\0\0\w+\0": _MATLAB,
-    rb"(?:.{512})?\x89HDF\r\n": Format("HDF5", "hdf5", seekable=True),
-    rb"CDF[\x01\x02]": Format("NetCDF", "netcdf", seekable=True),
-    rb"PAR1\x15": Format("Parquet", "arrow"),
-    rb"ARROW1\0": Format("Feather", "arrow"),
+    rb"(?:.{512})?\x89HDF\r\n": FileFormat("HDF5", "arrays.hdf5", seekable=True),
+    rb"CDF[\x01\x02]": FileFormat("NetCDF", "arrays.netcdf", seekable=True),
+    rb"PAR1\x15": FileFormat("Parquet", "arrow"),
+    rb"ARROW1\0": FileFormat("Feather", "arrow"),
 }
 _ZIP = b"PK\x03\x04"
 _ZIPPED = {
     r"xl/workbook\.(?:xml|bin)": _EXCEL,
-    r"content\.xml": Format("OpenDocument", "workbook"),
+    r"content\.xml": FileFormat("OpenDocument", "workbook"),
     r".*\.npy": _NUMPY,
 }
-_EXPORT, _UNPACK = "Export its table as CSV.", "Unpack it, and name the files inside."
+_EXPORT = "Export its table as CSV."
+_UNPACK = "Unpack it, and name the files inside."
 _UNREADABLE = {
     rb"\x80[\x02-\x05][\x95c}\](]": (
         "a Python pickle",
@@ -77,7 +79,7 @@ _UNREADABLE = {
 }
 
 
-def _zipped(content: bytes) -> Format:
+def _zipped(content: bytes) -> FileFormat:
     try:
         members = zipfile.ZipFile(io.BytesIO(content)).infolist()
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
@@ -85,26 +87,29 @@ def _zipped(content: bytes) -> Format:
             "this zip-based file (.xlsx, .ods, .npz) is damaged or cut short. Copy it again."
         ) from None
     check_expansion(sum(member.file_size for member in members), len(content))
-    for pattern, found in _ZIPPED.items():
+    for pattern, file_format in _ZIPPED.items():
         if any(re.fullmatch(pattern, member.filename) for member in members):
-            return found
+            return file_format
     if any(member.filename.startswith(("word/", "ppt/")) for member in members):
         raise InputError(f"this is a Word or PowerPoint document, which is not read. {_EXPORT}")
     raise InputError(f"this is a zip archive, which is not read. {_UNPACK}")
 
 
-def by_signature(content: bytes) -> Format | None:
-    return next((one for key, one in _READABLE.items() if re.match(key, content, re.DOTALL)), None)
+def _by_signature(content: bytes) -> FileFormat | None:
+    for signature, file_format in _READABLE.items():
+        if re.match(signature, content, re.DOTALL):
+            return file_format
+    return None
 
 
 def holds_large_array(file: FileHead, max_points: int) -> bool:
     """Whether it has more points than that in an array which can be read in chunks."""
-    found = by_signature(file)
-    if not (found and found.seekable):
+    file_format = _by_signature(file)
+    if not (file_format and file_format.seekable):
         return False
     try:
         with warnings.catch_warnings(action="ignore"):
-            shapes = found.module().shapes(file)
+            shapes = file_format.module().shapes(file)
     except Exception:  # The reader will say what is wrong, and needs no copy of the file for it.
         return file.size > max_points
     return any(math.prod(shape) > max(max_points, *shape, 0) for shape in shapes)
@@ -112,14 +117,14 @@ def holds_large_array(file: FileHead, max_points: int) -> bool:
 
 def is_binary_format(content: bytes) -> bool:
     """Whether `content` begins as a readable format does that is not text."""
-    return content.startswith(_ZIP) or by_signature(content) is not None
+    return content.startswith(_ZIP) or _by_signature(content) is not None
 
 
-def identify(content: bytes) -> Format:
+def identify(content: bytes) -> FileFormat:
     if content.startswith(_ZIP):
         return _zipped(content)
-    if found := by_signature(content):
-        return found
+    if file_format := _by_signature(content):
+        return file_format
     for start, (what, fix) in _UNREADABLE.items():
         if re.match(start, content, re.DOTALL):
             raise InputError(f"this is {what}, which is not read. {fix}")

@@ -9,24 +9,10 @@ import pandas as pd
 
 from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.errors import InputError, brief
-from subtsbr_cli.table.complex_values import split_complex
-from subtsbr_cli.table.readers.arrays import Array, array_sheet, split_records
+from subtsbr_cli.table.readers.arrays.named import Array, array_sheet, dataset_arrays, split_records
+from subtsbr_cli.table.readers.complex_values import split_complex
 from subtsbr_cli.table.readers.dataframe import frame_sheet, frame_source
-from subtsbr_cli.table.sheet import FRAME, Request, Sheet
-
-
-def dataset_arrays(dataset: Any) -> dict[str, Array]:
-    """The variables of an xarray Dataset."""
-    arrays = {}
-    for name, variable in dataset.variables.items():
-        values = np.asarray(variable.values)
-        if values.dtype == object and values.size and hasattr(values.flat[0], "calendar"):
-            # Dates of a model's calendar, such as one of 360 days.
-            values = (values - values.min()).astype("m8[us]")
-        unit = str(variable.attrs.get("units") or variable.encoding.get("units", ""))
-        dimensions = tuple(map(str, variable.dims))
-        arrays[str(name)] = Array(values, dimensions, unit.partition(" since ")[0])
-    return arrays
+from subtsbr_cli.table.sheet import FRAME, ReadRequest, Sheet
 
 
 def _bare_array(values: Any, settings: TableSettings) -> dict[str, Array]:
@@ -51,7 +37,7 @@ def _arrays(table: Any, settings: TableSettings) -> dict[str, Array]:
         return dataset_arrays(table)
     if isinstance(table, Mapping):
         try:
-            return {str(name): Array(_values(one)) for name, one in table.items()}
+            return {str(name): Array(_values(values)) for name, values in table.items()}
         except ValueError as error:
             raise InputError(
                 f"a value is no array ({brief(error)}). Pass runs as a list."
@@ -70,7 +56,7 @@ def _sheet(table: Any, name: str, settings: TableSettings, wanted: Collection[st
             sheet = frame_sheet(table, settings.data, settings.variables.time)
         else:
             arrays = split_records(_arrays(table, settings))
-            sheet = array_sheet(arrays, Request(name, settings.data, wanted))
+            sheet = array_sheet(arrays, ReadRequest(name, settings.data, wanted))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     return split_complex(replace(sheet, source=frame_source(name, sheet)))
@@ -79,4 +65,7 @@ def _sheet(table: Any, name: str, settings: TableSettings, wanted: Collection[st
 def memory_sheets(given: object, settings: TableSettings, wanted: Collection[str]) -> list[Sheet]:
     if not (isinstance(given, list | tuple) and given):
         return [_sheet(given, FRAME, settings, wanted)]
-    return [_sheet(one, f"<table {at}>", settings, wanted) for at, one in enumerate(given, 1)]
+    return [
+        _sheet(table, f"<table {number}>", settings, wanted)
+        for number, table in enumerate(given, 1)
+    ]

@@ -15,19 +15,19 @@ from subtsbr_cli.errors import (
     shown,
     suggest,
 )
-from subtsbr_cli.table.complex_values import split_complex
+from subtsbr_cli.table.readers.complex_values import split_complex
 from subtsbr_cli.table.readers.compression import decompress
-from subtsbr_cli.table.readers.formats import TEXT, Format, identify
-from subtsbr_cli.table.sheet import NoTableError, Request, Sheet, Tables, source_name
+from subtsbr_cli.table.readers.formats import TEXT, FileFormat, identify
+from subtsbr_cli.table.sheet import NoTableError, ReadRequest, Sheet, Tables, source_name
 from subtsbr_cli.table.sources import content_hash
 from subtsbr_cli.table.table import Source
 from subtsbr_cli.table.vocabulary import folded, matcher
 
 
 @contextmanager
-def _reading(found: Format) -> Iterator[None]:
+def _reading(file_format: FileFormat) -> Iterator[None]:
     """Whatever another library raises over a file's bytes becomes a refusal of that file."""
-    if found is TEXT:
+    if file_format is TEXT:
         yield
         return
     try:
@@ -36,10 +36,10 @@ def _reading(found: Format) -> Iterator[None]:
     except (SubtsbrError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except ImportError:
-        raise missing_extra(f"reading this {found.name} file", "formats") from None
+        raise missing_extra(f"reading this {file_format.name} file", "formats") from None
     except BaseException as error:  # A panic in a Rust library is no Exception.
         raise InputError(
-            f"this {found.name} file cannot be read ({brief(error)}). It may be damaged, cut "
+            f"this {file_format.name} file cannot be read ({brief(error)}). It may be damaged, cut "
             "short or protected by a password. Save it again, or export it as CSV."
         ) from None
 
@@ -54,22 +54,22 @@ def read_sheets(
     """
     try:
         content, compression = decompress(raw)
-        found = identify(content)
-        with _reading(found):
-            tables = found.module().tables(content, Request(path, data, wanted, sample))
-        sheets = _chosen(tables, found, data.sheet or ())
+        file_format = identify(content)
+        with _reading(file_format):
+            tables = file_format.module().tables(content, ReadRequest(path, data, wanted, sample))
+        sheets = _chosen(tables, file_format, data.sheet or ())
         if len(sheets) > 1 and not (data.sheet or sample):
             sheets = [_only(sheets, wanted)]
     except InputError as error:
         raise InputError(f"{source_name(path)}: {error}") from None
-    dialect = {
-        "format": None if found is TEXT else found.name,
+    entries = {
+        "format": None if file_format is TEXT else file_format.name,
         "compression": compression,
         "sheet": listing(sheet.part for sheet in sheets),
         **sheets[0].source.dialect,
     }
-    said = {key: value for key, value in dialect.items() if value}
-    source = Source(path, "" if sample else content_hash(raw), said)
+    dialect = {key: value for key, value in entries.items() if value}
+    source = Source(path, "" if sample else content_hash(raw), dialect)
     return [split_complex(replace(sheet, source=source)) for sheet in sheets]
 
 
@@ -77,27 +77,28 @@ def _names(asked: str | int, names: list[str]) -> list[str]:
     if names == [""]:
         raise InputError("this file has no sheets to choose from. Remove data.sheet.")
     if isinstance(asked, int):
-        found = names[asked - 1 : asked]
+        matches = names[asked - 1 : asked]
     else:
-        found = [asked] if asked in names else list(filter(matcher(asked), names))
-    if not found:
+        matches = [asked] if asked in names else list(filter(matcher(asked), names))
+    if not matches:
         raise InputError(
             f"data.sheet: there is no sheet {shown(asked)}. {suggest(str(asked), names)}"
         )
-    return found
+    return matches
 
 
-def _chosen(tables: Tables, found: Format, asked: Collection[str | int]) -> list[Sheet]:
+def _chosen(tables: Tables, file_format: FileFormat, asked: Collection[str | int]) -> list[Sheet]:
     """A sheet with no table is passed over, unless it alone was asked for."""
     sheets: dict[str, Sheet] = {}
-    for names in [_names(one, list(tables)) for one in asked] or [list(tables)]:
+    for names in [_names(entry, list(tables)) for entry in asked] or [list(tables)]:
         for name in names:
             try:
-                with _reading(found):
+                with _reading(file_format):
                     sheets[name] = replace(tables[name](), part=name)
             except InputError as error:
                 if len(names) == 1 or not isinstance(error, NoTableError):
-                    raise InputError(f"sheet {shown(name)}: " * bool(name) + str(error)) from None
+                    prefix = f"sheet {shown(name)}: " if name else ""
+                    raise InputError(f"{prefix}{error}") from None
     if not sheets:
         raise InputError(
             "no sheet holds rows of numbers. One needs a row for each measurement and a column "
@@ -107,6 +108,7 @@ def _chosen(tables: Tables, found: Format, asked: Collection[str | int]) -> list
 
 
 def _only(sheets: list[Sheet], wanted: Collection[str]) -> Sheet:
+    """The one sheet that has the most of the `wanted` headers."""
     keys = set(map(folded, wanted))
     hits = [len(keys.intersection(map(folded, sheet.headers))) for sheet in sheets]
     best = [sheet for sheet, count in zip(sheets, hits, strict=True) if count == max(hits)]

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from subtsbr_cli.errors import InputError, brief
 from subtsbr_cli.table.readers.compression import check_expansion, check_growth
+from subtsbr_cli.table.readers.file_head import FileHead
 from subtsbr_cli.table.sheet import CELL_BYTES
-from subtsbr_cli.table.sources import FileHead
 
 Index = tuple[int | slice, ...]
 
@@ -27,14 +27,14 @@ def stays_stored(content: bytes, shape: tuple[int, ...], dtype: np.dtype[Any]) -
 
 def check_arrays(content: bytes, arrays: Collection[Any]) -> None:
     """Refuse a file whose `arrays` are too large, before any is read."""
-    sizes = {False: 0, True: 0}
-    for one in arrays:
-        stays = stays_stored(content, one.shape, one.dtype)
-        sizes[stays] += one.size * max(one.dtype.itemsize, CELL_BYTES)
-    check_expansion(sizes[False])
-    check_growth(
-        sum(sizes.values()), content.size if isinstance(content, FileHead) else len(content)
-    )
+    held = total = 0
+    for array in arrays:
+        size = array.size * max(array.dtype.itemsize, CELL_BYTES)
+        total += size
+        if not stays_stored(content, array.shape, array.dtype):
+            held += size
+    check_expansion(held)
+    check_growth(total, content.size if isinstance(content, FileHead) else len(content))
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,13 @@ class Stored:
     """A field of its records; or `real` or `imag`."""
 
     def _kept(self) -> list[tuple[int, range]]:
-        kept = [(at, one) for at, one in enumerate(self.index) if isinstance(one, range)]
+        """Each axis that no integer has removed: its place in the file, and the range left."""
+        kept = [(axis, span) for axis, span in enumerate(self.index) if isinstance(span, range)]
         return kept[::-1] if self.transposed else kept
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(len(one) for _, one in self._kept())
+        return tuple(len(span) for _, span in self._kept())
 
     @property
     def ndim(self) -> int:
@@ -69,11 +70,11 @@ class Stored:
     @property
     def grain(self) -> tuple[int, ...]:
         """The shape that costs about as much to read as any part of it."""
-        last = max(at for at, _ in self._kept())
-        return tuple(
-            self.pieces[at] if self.pieces else len(one) if at == last else 1
-            for at, one in self._kept()
-        )
+        kept = self._kept()
+        if self.pieces:
+            return tuple(self.pieces[axis] for axis, _ in kept)
+        last = max(axis for axis, _ in kept)
+        return tuple(len(span) if axis == last else 1 for axis, span in kept)
 
     def squeeze(self) -> "Stored":
         return self[tuple(0 if size == 1 else slice(None) for size in self.shape)]
@@ -82,8 +83,8 @@ class Stored:
         if isinstance(key, str):
             return replace(self, part=key, dtype=_part(np.empty(0, self.dtype), key).dtype)
         index = list(self.index)
-        for (at, whole), one in zip(self._kept(), key, strict=False):
-            index[at] = whole[one]
+        for (axis, span), chosen in zip(self._kept(), key, strict=False):
+            index[axis] = span[chosen]
         return replace(self, index=tuple(index))
 
     def __array__(self, dtype: object = None, copy: object = None) -> NDArray[Any]:
@@ -101,4 +102,6 @@ class Stored:
 
 
 def _part(values: NDArray[Any], name: str) -> NDArray[Any]:
-    return values if not name else values[name] if values.dtype.names else getattr(values, name)
+    if not name:
+        return values
+    return values[name] if values.dtype.names else getattr(values, name)

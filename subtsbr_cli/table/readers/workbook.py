@@ -9,11 +9,13 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_SHEET_CELLS
-from subtsbr_cli.table.readers.text.read import read_sheet
-from subtsbr_cli.table.sheet import Request, Sheet, Tables
+from subtsbr_cli.table.readers.text.delimited import read_sheet
+from subtsbr_cli.table.sheet import ReadRequest, Sheet, Tables
 
-# A sample has this many times fewer cells, since each passes through Python, but these rows.
-SLOWER, MIN_ROWS = 8, 100
+# A sample has this many times fewer cells than of text, since each passes through Python.
+SAMPLE_DIVISOR = 8
+# Rows added to a sample, so that it reaches below a preamble however wide the sheet is.
+EXTRA_ROWS = 100
 _TEXT_ONLY = ("encoding", "delimiter", "decimal")
 
 
@@ -28,7 +30,7 @@ def _text(cell: object) -> str:
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 
-def _sheet(book: CalamineWorkbook, name: str, request: Request) -> Sheet:
+def _sheet(book: CalamineWorkbook, name: str, request: ReadRequest) -> Sheet:
     cells = book.get_sheet_by_name(name)
     last_row, last_column = cells.end or (0, 0)
     if (last_row + 1) * (last_column + 1) > MAX_SHEET_CELLS:
@@ -36,8 +38,10 @@ def _sheet(book: CalamineWorkbook, name: str, request: Request) -> Sheet:
             f"the sheet spans over {MAX_SHEET_CELLS:,} cells. Delete any stray cells far from "
             "the table, or export it as CSV."
         )
-    most = request.enough // (SLOWER * (last_column + 1)) + MIN_ROWS if request.enough else None
-    rows = cells.to_python(skip_empty_area=False, nrows=most)
+    max_rows = None
+    if request.enough:
+        max_rows = request.enough // (SAMPLE_DIVISOR * (last_column + 1)) + EXTRA_ROWS
+    rows = cells.to_python(skip_empty_area=False, nrows=max_rows)
     text = "".join("\t".join(map(_text, row)) + "\n" for row in rows)
     data = request.data.model_copy(update={"delimiter": "\t", "encoding": "utf-8"})
     sheet = read_sheet(f"{request.path}, sheet {name}", text.encode(), data, request.wanted)
@@ -50,7 +54,7 @@ def _sheet(book: CalamineWorkbook, name: str, request: Request) -> Sheet:
     return replace(sheet, source=source, line_word="row", cut=len(rows) <= last_row)
 
 
-def tables(content: bytes, request: Request) -> Tables:
+def tables(content: bytes, request: ReadRequest) -> Tables:
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    names = [one.name for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
+    names = [tab.name for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
     return {name: partial(_sheet, book, name, request) for name in names}

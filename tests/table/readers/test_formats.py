@@ -243,7 +243,7 @@ def test_other_formats_are_named(content, words):
 def test_a_missing_extra_gives_the_command_that_installs_it(name, library, monkeypatch):
     content = WRITERS[name](SERIES)
     monkeypatch.setitem(sys.modules, library, None)
-    for reader in ("hdf5", "arrow"):
+    for reader in ("arrays.hdf5", "arrow"):
         monkeypatch.delitem(sys.modules, f"subtsbr_cli.table.readers.{reader}", raising=False)
     assert "pip install '.[formats]'" in refusal(content)
 

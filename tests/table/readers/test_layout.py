@@ -2,7 +2,7 @@ import pytest
 
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.table.readers.text import bulk
-from subtsbr_cli.table.readers.text.read import read_sheet
+from subtsbr_cli.table.readers.text.delimited import read_sheet
 from tests.table.loading import lists, load, planted, refusal, rows
 
 BODY = rows(12)

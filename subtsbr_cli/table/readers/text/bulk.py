@@ -7,8 +7,10 @@ one character, and no stray quote can join lines or shift a line number.
 import csv
 import io
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -17,11 +19,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from subtsbr_cli.arrays import Ints
-from subtsbr_cli.table.cells import Kind
 from subtsbr_cli.table.readers.text.decode import PROBE_BYTES
-from subtsbr_cli.table.readers.text.dialect import Shape
-from subtsbr_cli.table.readers.text.lines import NEWLINE, QUOTE, SPACES, Lines
-from subtsbr_cli.table.sheet import Cells
+from subtsbr_cli.table.readers.text.dialect import RowShape
+from subtsbr_cli.table.readers.text.lines import NEWLINE, QUOTE, SPACES, TextLines
+from subtsbr_cli.table.sheet import Cells, joined
 
 # Text parsed at a time: enough to make pandas' cost for each call negligible.
 BLOCK_BYTES = 1 << 22
@@ -34,55 +35,92 @@ SEPARATOR = "\x1f"
 
 # pandas pays for each spelling on every call. Rarer ones are recognised later, cell by cell.
 _USUAL_MISSING = ["", "NaN", "nan", "NAN", "NA", "N/A", "#N/A", "null", "NULL", "-"]
-_SPACE, _TAB = ord(" "), ord("\t")
+_SPACE = ord(" ")
+_TAB = ord("\t")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _BOTH_MARKS = re.compile(r",\d{3}\.\d")
 _GROUPED = re.compile(r"(?:(?:-?(?:0|[1-9]\d{0,2}(?:,\d{3})*+)(?:\.\d+)?|nan)\n)*+")
 
 
-def parse_rows(
-    lines: Lines, rows: range, shape: Shape, width: int, decimal: str, as_text: Collection[int]
-) -> tuple[list[Cells], Ints]:
-    """The first `width` cells of each line in `rows`, by column, and how many each line has."""
-    numeric = [column for column, held in enumerate(shape.kinds) if held is Kind.NUMBER]
-    # In a column of labels, NA and None are labels.
-    missing = {str(column): [""] for column in range(width)}
-    missing |= {str(column): _USUAL_MISSING for column in numeric}
+@dataclass(frozen=True)
+class RowParser:
+    """Gives the first `width` cells of each line, by column, and how many cells each line has."""
 
-    numeric = [column for column in numeric if column not in as_text]
-    types = {str(column): object for column in as_text}
+    lines: TextLines
+    shape: RowShape
+    width: int
+    decimal: str
+    as_text: Collection[int]
+    """Columns whose numbers are left as text, for their decimal mark to be settled later."""
 
-    def parse(part: range) -> tuple[list[Cells], Ints]:
-        starts = lines.starts[part.start : part.stop + 1] - lines.starts[part.start]
-        text = lines.span(part.start, part.stop)
-        if shape.delimiter == SPACES or b'"' in text:
-            text, count = _simplify(text, starts, shape.delimiter)
-            columns = _parse(text, SEPARATOR, width, decimal, missing, types)
+    @cached_property
+    def _numeric(self) -> list[int]:
+        return [column for column in self.shape.number_columns if column not in self.as_text]
+
+    def parse(self, rows: range) -> tuple[list[Cells], Ints]:
+        blocks: list[tuple[list[Cells], Ints]] = []
+        for part in _parts(self.lines, rows, BLOCK_BYTES * max(1, self.width // WIDE)):
+            columns, counts = self._block(part)
+            smaller = _parts(self.lines, part, BLOCK_BYTES // RETRY_PARTS)
+            has_words = any(columns[column].dtype == object for column in self._numeric)
+            if has_words and self.width <= WIDE and len(smaller) > 1:
+                blocks += map(self._block, smaller)
+            else:
+                blocks.append((columns, counts))
+        cells, all_counts = zip(*blocks, strict=True)
+        return [joined(parts) for parts in zip(*cells, strict=True)], joined(all_counts)
+
+    def _block(self, rows: range) -> tuple[list[Cells], Ints]:
+        starts = self.lines.starts[rows.start : rows.stop + 1] - self.lines.starts[rows.start]
+        text, delimiter = self.lines.span(rows.start, rows.stop), self.shape.delimiter
+        if delimiter == SPACES or b'"' in text:
+            text, counts = _simplify(text, starts, delimiter)
+            columns = self._columns(text, SEPARATOR)
         else:
-            columns = _parse(text, shape.delimiter, width, decimal, missing, types)
-            count = _count_cells(text, starts, shape.delimiter, columns)
-        for column in numeric:
-            columns[column] = _ungrouped(columns[column], decimal)
-        return columns, count
+            columns = self._columns(text, delimiter)
+            counts = _count_cells(text, starts, delimiter, columns)
+        for column in self._numeric:
+            columns[column] = _ungrouped(columns[column], self.decimal)
+        return columns, counts
 
-    blocks: list[tuple[list[Cells], Ints]] = []
-    size = BLOCK_BYTES * max(1, width // WIDE)
-    for part in _parts(lines, rows, size):
-        columns, count = parse(part)
-        smaller = _parts(lines, part, BLOCK_BYTES // RETRY_PARTS)
-        if (
-            width <= WIDE
-            and len(smaller) > 1
-            and any(columns[column].dtype == object for column in numeric)
-        ):
-            blocks += map(parse, smaller)
-        else:
-            blocks.append((columns, count))
-    cells, counts = zip(*blocks, strict=True)
-    return [_join(parts) for parts in zip(*cells, strict=True)], _join(counts)
+    def _columns(self, text: bytes, delimiter: str) -> list[Cells]:
+        if self.width > WIDE and self.decimal == "." and not self.as_text and text.strip():
+            with suppress(ValueError):
+                numbers = np.loadtxt(io.BytesIO(text), delimiter=delimiter, comments=None, ndmin=2)
+                if numbers.shape == (text.count(b"\n"), self.width):
+                    return list(numbers.T)
+        try:
+            types = {str(column): object for column in self.as_text}
+            return self._by_pandas(text, delimiter, types or None)
+        except OverflowError:
+            # A whole number too long for a float.
+            return self._by_pandas(text, delimiter, object)
+
+    def _by_pandas(self, text: bytes, delimiter: str, dtype: Any) -> list[Cells]:
+        names = list(map(str, range(self.width)))
+        # In a column of labels, NA and None are labels.
+        missing = {name: [""] for name in names}
+        missing |= {names[column]: _USUAL_MISSING for column in self.shape.number_columns}
+        # Skipping spaces slows pandas by half, so it is asked for only if a cell begins with one.
+        padded = text.startswith(b" ") or f"{delimiter} ".encode() in text[:PROBE_BYTES]
+        frame = pd.read_csv(
+            io.BytesIO(f"{delimiter.join(names)}\n".encode() + text),
+            sep=delimiter,
+            usecols=range(self.width),
+            index_col=False,
+            quoting=csv.QUOTE_NONE,
+            decimal="." if self.decimal == delimiter else self.decimal,
+            skipinitialspace=padded,
+            skip_blank_lines=False,
+            keep_default_na=False,
+            na_values=missing,
+            low_memory=False,
+            dtype=dtype,
+        )
+        return [np.asarray(column.array) for _, column in frame.items()]
 
 
-def _parts(lines: Lines, rows: range, size: int) -> list[range]:
+def _parts(lines: TextLines, rows: range, size: int) -> list[range]:
     """`rows` in stretches of about `size` bytes."""
     offsets = np.arange(lines.starts[rows.start], lines.starts[rows.stop], size)
     edges = sorted({*np.searchsorted(lines.starts, offsets).tolist(), rows.stop})
@@ -139,49 +177,3 @@ def _paired_quotes(letters: NDArray[np.uint8], starts: Ints, delimiter: str) -> 
     pairs = quotes[np.repeat(per_line % 2 == 0, per_line)].reshape(-1, 2)
     opens = np.isin(letters[pairs[:, 0] - 1], [ord(delimiter), NEWLINE, QUOTE, _SPACE, _TAB])
     return np.compress(opens, pairs, axis=0).ravel()
-
-
-def _parse(
-    text: bytes,
-    delimiter: str,
-    width: int,
-    decimal: str,
-    missing: Mapping[str, Sequence[str]],
-    types: Mapping[str, type],
-) -> list[Cells]:
-    if width > WIDE and decimal == "." and not types and text.strip():
-        with suppress(ValueError):
-            numbers = np.loadtxt(io.BytesIO(text), delimiter=delimiter, comments=None, ndmin=2)
-            if numbers.shape == (text.count(b"\n"), width):
-                return list(numbers.T)
-    header = delimiter.join(map(str, range(width))).encode() + b"\n"
-
-    # Skipping spaces slows pandas by half, so it is asked for only where a cell begins with one.
-    padded = text.startswith(b" ") or f"{delimiter} ".encode() in text[:PROBE_BYTES]
-
-    def read(dtype: Any) -> list[Cells]:
-        frame = pd.read_csv(
-            io.BytesIO(header + text),
-            sep=delimiter,
-            usecols=range(width),
-            index_col=False,
-            quoting=csv.QUOTE_NONE,
-            decimal="." if decimal == delimiter else decimal,
-            skipinitialspace=padded,
-            skip_blank_lines=False,
-            keep_default_na=False,
-            na_values=missing,
-            low_memory=False,
-            dtype=dtype,
-        )
-        return [np.asarray(column.array) for _, column in frame.items()]
-
-    try:
-        return read(types or None)
-    except OverflowError:
-        # A whole number too long for a float.
-        return read(dtype=object)
-
-
-def _join(parts: tuple[Cells, ...]) -> Cells:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)

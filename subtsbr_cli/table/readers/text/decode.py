@@ -126,5 +126,6 @@ def _tidy(content: bytes) -> bytes:
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n")
         if b"\r" in content:
+            # Text that Windows translated twice has two returns before each line feed.
             content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content if content.endswith(b"\n") else content + b"\n"

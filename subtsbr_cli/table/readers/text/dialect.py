@@ -2,14 +2,17 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import filterfalse
 
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_COLUMNS
 from subtsbr_cli.table.cells import SPREADSHEET_ERRORS, VALUES, Kind, kind, read_number
-from subtsbr_cli.table.readers.text.lines import SPACES, Lines, split
+from subtsbr_cli.table.readers.compression import check_width
+from subtsbr_cli.table.readers.text.lines import SPACES, TextLines, split
 from subtsbr_cli.table.sheet import Marks, NoTableError
 
 # Lines sampled through the file: enough to outvote a preamble, few enough to cost nothing.
@@ -28,7 +31,7 @@ _STRIDE = 0.6180339887
 
 
 @dataclass(frozen=True)
-class Shape:
+class RowShape:
     """What a row of data looks like."""
 
     delimiter: str
@@ -51,6 +54,10 @@ class Shape:
             line = line[mark.end() :]
         return split(line, self.delimiter)
 
+    @cached_property
+    def number_columns(self) -> tuple[int, ...]:
+        return tuple(column for column, held in enumerate(self.kinds) if held is Kind.NUMBER)
+
     def value_kinds(self, cells: list[str]) -> list[Kind]:
         """What a line holds in the columns where the rows hold numbers or times."""
         return [kind(cells[column]) for column in self.value_columns if column < len(cells)]
@@ -66,53 +73,78 @@ class Shape:
             len(kinds) == len(self.value_columns)
             and Kind.TEXT not in kinds
             and any(held in VALUES for held in kinds)
-            and not any(kind(cell) in VALUES for cell in cells[len(self.kinds) :][:1])
+            and not holds_value(cells[len(self.kinds) :][:1])
             and not self.is_comment(line)
         )
 
 
-def find_shape(lines: Lines, start: int, delimiter: str | None) -> Shape:
-    """The shape of the rows from line `start` on."""
-    count = len(lines) - start
-    for size, comments in ((SAMPLE_LINES, True), (LARGE_SAMPLE_LINES, True), (SAMPLE_LINES, False)):
-        spread = {int(count * (step * _STRIDE % 1)) for step in range(size)}
-        if size == LARGE_SAMPLE_LINES:
-            spread |= {*range(SAMPLE_LINES), *range(count - SAMPLE_LINES, count)}
-        texts = [
-            lines[start + index] for index in (sorted(spread) if count > size else range(count))
-        ]
-        texts = [text for text in texts if not (comments and _COMMENT.match(text))]
-        widest = max((text.count(mark) for text in texts for mark in "\t;|,"), default=0)
-        check_width(widest + 1)
-        chosen = delimiter or _delimiter(texts)
-        rows = [_judged_cells(text, chosen) for text in texts]
-        values = [sum(kind(cell) in VALUES for cell in filter(None, row)) for row in rows]
-        votes: Counter[int] = Counter()
-        for row, number in zip(rows, values, strict=True):
-            votes[len(row)] += number * number
-        if not any(values) or (comments and count > size < LARGE_SAMPLE_LINES and max(values) < 2):
-            continue
-        width = max(votes, key=lambda length: (votes[length], length))
-        check_width(width)
-        # A line of settings, such as "rate,100", holds fewer numbers than a row does.
-        fitting = [pair for pair in zip(rows, values, strict=True) if len(pair[0]) == width]
-        least = min(2, max(number for _, number in fitting))
-        sample = tuple(row for row, number in fitting if number >= least)
-        kinds = tuple(_usual_kind(column) for column in zip(*sample, strict=True))
-        if any(held in VALUES for held in kinds):
-            return Shape(chosen, kinds, comments, sample)
+def holds_value(cells: Iterable[str]) -> bool:
+    """Whether any is a number or a time."""
+    return any(kind(cell) in VALUES for cell in cells)
+
+
+def find_shape(lines: TextLines, start: int, delimiter: str | None) -> RowShape:
+    """The shape of the rows from line `start` on.
+
+    A small sample decides as a rule. Failing that a large one does, and last a small one in which
+    comment marks count as text.
+    """
+    few = _sample(lines, start, SAMPLE_LINES)
+    # A small sample with only lone numbers may have hit nothing but a preamble's settings.
+    needed = 2 if len(few) < len(lines) - start else 1
+    shape = (
+        _shape(few, delimiter, comments=True, needed=needed)
+        or _shape(_sample(lines, start, LARGE_SAMPLE_LINES), delimiter, comments=True)
+        or _shape(few, delimiter, comments=False)
+    )
+    if shape:
+        return shape
     raise NoTableError(
         "found no rows of numbers. The file needs a row for each measurement and a column for "
         "each variable. If it has them, check data.delimiter, data.skip_rows and data.encoding."
     )
 
 
-def check_width(columns: int) -> None:
-    if columns > MAX_COLUMNS:
-        raise InputError(
-            f"a line has more than {MAX_COLUMNS:,} cells. Write one row for each time or grid "
-            "point, and one column for each variable."
-        )
+def _sample(lines: TextLines, start: int, size: int) -> list[str]:
+    """About `size` of the lines from `start` on. A large sample includes both ends."""
+    count = len(lines) - start
+    if count <= size:
+        return [lines[index] for index in range(start, len(lines))]
+    offsets = {int(count * (step * _STRIDE % 1)) for step in range(size)}
+    if size > SAMPLE_LINES:
+        offsets |= {*range(SAMPLE_LINES), *range(count - SAMPLE_LINES, count)}
+    return [lines[start + offset] for offset in sorted(offsets)]
+
+
+def _shape(
+    texts: list[str], delimiter: str | None, *, comments: bool, needed: int = 1
+) -> RowShape | None:
+    """What the lines `texts` show, if one of them has the `needed` count of numbers or times."""
+    if comments:
+        texts = list(filterfalse(_COMMENT.match, texts))
+    check_width(1 + max((text.count(mark) for text in texts for mark in "\t;|,"), default=0))
+    delimiter = delimiter or _delimiter(texts)
+    sample = _typical_rows([_judged_cells(text, delimiter) for text in texts], needed)
+    kinds = tuple(_usual_kind(column) for column in zip(*sample, strict=True))
+    if not any(held in VALUES for held in kinds):
+        return None
+    return RowShape(delimiter, kinds, comments, sample)
+
+
+def _typical_rows(rows: list[list[str]], needed: int) -> tuple[list[str], ...]:
+    """The rows of the usual width. Each votes with the square of its count of numbers or times."""
+    counts = [sum(kind(cell) in VALUES for cell in filter(None, row)) for row in rows]
+    if max(counts, default=0) < needed:
+        return ()
+    votes: Counter[int] = Counter()
+    for row, count in zip(rows, counts, strict=True):
+        votes[len(row)] += count**2
+    width = max(votes, key=lambda length: (votes[length], length))
+    check_width(width)
+    fitting = [(row, count) for row, count in zip(rows, counts, strict=True) if len(row) == width]
+    # A line of settings, such as "rate,100", holds fewer numbers than a row does.
+    least = min(2, max(count for _, count in fitting))
+    return tuple(row for row, count in fitting if count >= least)
 
 
 def _judged_cells(text: str, delimiter: str) -> list[str]:
@@ -151,20 +183,20 @@ def _digits_explained(text: str, delimiter: str) -> float:
     return sum(sum(map(str.isdigit, cell)) for cell in cells if kind(cell) in VALUES)
 
 
-def find_marks(shape: Shape, data: Data) -> Marks:
+def find_marks(shape: RowShape, data: Data) -> Marks:
     """The decimal mark that the config gives, or else that most sampled numbers prove."""
     if data.decimal and data.decimal == data.thousands:
         raise InputError(f"data.decimal and data.thousands are both '{data.decimal}'. Change one.")
     if data.thousands and re.search(r"[-+\deE]", data.thousands):
         raise InputError("data.thousands: give the mark between groups of digits, such as ','.")
     given = data.decimal or {".": ",", ",": "."}.get(data.thousands or "")
-    if given:
-        return Marks(given, True, data.thousands, shape.delimiter)
-    numeric = [column for column, held in enumerate(shape.kinds) if held is Kind.NUMBER]
-    cells = [row[column] for row in shape.sample for column in numeric]
-    proofs = (reading.mark for reading in map(read_number, cells) if reading and reading.mark)
-    if any("," in cell for cell in cells):
-        decimal = next((mark for mark, _ in Counter(proofs).most_common(1)), None)
-    else:
-        decimal = next(proofs, None)
-    return Marks(decimal, False, data.thousands, shape.delimiter)
+    return Marks(given or _proven_mark(shape), bool(given), data.thousands, shape.delimiter)
+
+
+def _proven_mark(shape: RowShape) -> str | None:
+    cells = [row[column] for row in shape.sample for column in shape.number_columns]
+    proofs = (number.mark for number in map(read_number, cells) if number and number.mark)
+    if not any("," in cell for cell in cells):
+        # The first proof will do, which spares reading every cell of a wide file.
+        return next(proofs, None)
+    return next((mark for mark, _ in Counter(proofs).most_common(1)), None)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.table.cells import ONE_DIGIT, VALUES, Kind, kind
-from subtsbr_cli.table.readers.text.dialect import Shape
-from subtsbr_cli.table.readers.text.lines import SPACES, Lines, split
+from subtsbr_cli.table.readers.text.dialect import RowShape, holds_value
+from subtsbr_cli.table.readers.text.lines import SPACES, TextLines, split
 from subtsbr_cli.table.vocabulary import folded, is_time_header, looks_like_units
 
 # Instruments write up to a few hundred lines of settings. Past this, data.skip_rows is needed.
@@ -40,48 +40,70 @@ class _Candidate:
     """How many of the names the config asks for."""
     plain: bool
     """It names every column of numbers, and holds no number itself."""
+    comment: bool
+
+    @property
+    def names_time(self) -> bool:
+        return any(map(is_time_header, self.names))
+
+    @property
+    def rank(self) -> tuple[int, ...]:
+        """The greatest is the header. Of equals, the nearest to the rows is."""
+        no_units = not looks_like_units(self.names)
+        return self.hits, self.plain, not self.comment, self.names_time, no_units, self.line
 
 
 def find_header(
-    lines: Lines, start: int, shape: Shape, data: Data, wanted: Collection[str]
+    lines: TextLines, start: int, shape: RowShape, data: Data, wanted: Collection[str]
 ) -> Header:
     """`wanted` are the headers that the config may use; the line that holds them is preferred."""
     keys = {folded(name) for name in wanted}
-    if data.header is False and data.skip_rows is not None:
-        return Header(None, [], start)
-    if data.header is not False and (data.header or data.skip_rows is not None):
-        first = next(index for index in range(start, len(lines)) if lines[index].strip())
-        given = _candidate(lines, first, shape, keys)
-        if data.header and (data.skip_rows is not None or shape.is_row(lines[first])):
-            return _below(lines, shape, given, [])
-        if data.skip_rows is not None and given.plain and not shape.is_comment(lines[first]):
-            return _below(lines, shape, given, [])
+    if data.header is False:
+        if data.skip_rows is not None:
+            return Header(None, [], start)
+        return _headless(lines, shape, start)
+    if given := _given_header(lines, start, shape, data, keys):
+        return _below(lines, shape, given, [])
+    best, rows = _search(lines, start, shape, keys)
+    if best is None:
+        return _headless(lines, shape, start)
+    doubtful = [] if best.hits else [row for row in rows if row < best.line]
+    return _below(lines, shape, best, doubtful)
 
+
+def _given_header(
+    lines: TextLines, start: int, shape: RowShape, data: Data, keys: set[str]
+) -> _Candidate | None:
+    """The first line that is not blank, if `data.header` or `data.skip_rows` points to it."""
+    if not data.header and data.skip_rows is None:
+        return None
+    index = next(index for index in range(start, len(lines)) if lines[index].strip())
+    first = _candidate(lines, index, shape, keys)
+    if data.header and (data.skip_rows is not None or shape.is_row(lines[index])):
+        return first
+    return first if data.skip_rows is not None and first.plain and not first.comment else None
+
+
+def _search(
+    lines: TextLines, start: int, shape: RowShape, keys: set[str]
+) -> tuple[_Candidate | None, list[int]]:
+    """The best header above any of the first rows, and the rows that were looked at."""
     best: _Candidate | None = None
     rows: list[int] = []
-    first_row = start
-    for above, row in _blocks(lines, start, shape):
-        if not rows:
-            first_row = _reach_back(lines, shape, start, row)
-        candidate = _best(lines, above, shape, keys) if above and data.header is not False else None
+    for above, row in _first_rows(lines, start, shape):
+        candidate = _best(lines, above, shape, keys)
         if candidate and (not rows or _supersedes(candidate, best, lines, len(rows))):
             best = candidate
         rows.append(row)
         # A config that names a header is worth a longer search for it.
-        settled = best is not None and best.hits >= min(2, len(keys))
-        if (settled and keys) or (len(rows) > MAX_PREAMBLE_ROWS and (settled or not keys)):
+        if keys and best and best.hits >= min(2, len(keys)):
             break
-    if not rows:
-        raise InputError(
-            f"found no rows of numbers in the first {MAX_PREAMBLE_LINES:,} lines. Set "
-            "data.skip_rows to the number of lines above the header."
-        )
-    if best is None:
-        return Header(None, [], first_row)
-    return _below(lines, shape, best, [] if best.hits else [r for r in rows if r < best.line])
+        if not keys and len(rows) > MAX_PREAMBLE_ROWS:
+            break
+    return best, rows
 
 
-def _blocks(lines: Lines, start: int, shape: Shape) -> Iterator[tuple[range, int]]:
+def _first_rows(lines: TextLines, start: int, shape: RowShape) -> Iterator[tuple[range, int]]:
     """Each row near the top, with the lines between it and the row before."""
     known: dict[bytes, bool] = {}
     previous = start
@@ -94,28 +116,32 @@ def _blocks(lines: Lines, start: int, shape: Shape) -> Iterator[tuple[range, int
             previous = index + 1
 
 
-def _reach_back(lines: Lines, shape: Shape, start: int, row: int) -> int:
-    """The first row of a file without a header, which may itself have an unreadable cell."""
-    for index in range(row - 1, start - 1, -1):
+def _headless(lines: TextLines, shape: RowShape, start: int) -> Header:
+    """The data begins at the first row, or above it where rows have an unreadable cell."""
+    _, row = next(_first_rows(lines, start, shape), (None, None))
+    if row is None:
+        raise InputError(
+            f"found no rows of numbers in the first {MAX_PREAMBLE_LINES:,} lines. Set "
+            "data.skip_rows to the number of lines above the header."
+        )
+    for index in reversed(range(start, row)):
         cells = split(lines[index], shape.delimiter)
         if len(cells) != len(shape.kinds) or not shape.has_values(cells):
-            return index + 1
-    return start
+            return Header(None, [], index + 1)
+    return Header(None, [], start)
 
 
-def _candidate(lines: Lines, index: int, shape: Shape, keys: set[str]) -> _Candidate:
-    names = _names(lines[index], shape)
-    worded = not any(kind(name) in VALUES for name in names)
+def _candidate(lines: TextLines, index: int, shape: RowShape, keys: set[str]) -> _Candidate:
+    names, comment = _names(lines[index], shape), shape.is_comment(lines[index])
     hits = len({name for name in names if folded(name) in keys})
-    plain = worded and len(names) > shape.value_columns[-1]
+    prose = shape.delimiter == SPACES and len(names) > len(shape.kinds)
+    plain = not prose and not holds_value(names) and len(names) > shape.value_columns[-1]
     # "T,21" is a setting, and a comment may use a name in a sentence.
-    trusted = plain if shape.is_comment(lines[index]) else hits > 1 or plain
-    if shape.delimiter == SPACES and len(names) > len(shape.kinds):
-        plain, trusted = False, hits > 1 and not shape.is_comment(lines[index])
-    return _Candidate(index, names, hits if trusted else 0, plain)
+    trusted = plain or (hits > 1 and not comment)
+    return _Candidate(index, names, hits if trusted else 0, plain, comment)
 
 
-def _names(line: str, shape: Shape) -> list[str]:
+def _names(line: str, shape: RowShape) -> list[str]:
     names = shape.cells(line)
     if shape.delimiter == SPACES and len(names) > len(shape.kinds):
         text = " ".join(names)
@@ -129,40 +155,46 @@ def _names(line: str, shape: Shape) -> list[str]:
     return names
 
 
-def _best(lines: Lines, above: range, shape: Shape, keys: set[str]) -> _Candidate | None:
-    ranked: list[tuple[tuple[int, ...], _Candidate]] = []
+def _best(lines: TextLines, above: range, shape: RowShape, keys: set[str]) -> _Candidate | None:
+    """The likeliest header among the lines `above` a row."""
+    eligible = []
     distance = 0
     for index in reversed(above):
         candidate = _candidate(lines, index, shape, keys)
-        names, comment = candidate.names, shape.is_comment(lines[index])
-        if not any(re.search(r"[^\W\d_]", name) and kind(name) is Kind.TEXT for name in names):
+        if not any(map(_is_word, candidate.names)):
             continue
-        # "t,450,500" is a header, but "0,ERR" is a row.
-        if not candidate.hits and (
-            any(held in VALUES for held in shape.value_kinds(names)[:1])
-            or (shape.has_values(names) and (comment or len(names) != len(shape.kinds)))
-        ):
+        if not candidate.hits and _is_damaged_row(candidate, shape):
             continue
-        near = distance < MAX_HEADER_LINES
-        distance += not (comment or shape.has_values(names))
-        titled = sum(map(bool, names)) >= min(2, len(shape.value_columns)) or (
-            len(names) == len(shape.kinds) and not names[0]
-        )
-        fits = candidate.plain or not (comment or shape.delimiter == SPACES)
-        if candidate.hits or (near and titled and fits):
-            rank = (
-                candidate.hits,
-                candidate.plain,
-                not comment,
-                any(map(is_time_header, names)),
-                not looks_like_units(names),
-                index,
-            )
-            ranked.append((rank, candidate))
-    return max(ranked, key=lambda pair: pair[0])[1] if ranked else None
+        if candidate.hits or (distance < MAX_HEADER_LINES and _covers_columns(candidate, shape)):
+            eligible.append(candidate)
+        if not (candidate.comment or shape.has_values(candidate.names)):
+            distance += 1
+    return max(eligible, key=lambda candidate: candidate.rank, default=None)
 
 
-def _supersedes(later: _Candidate, best: _Candidate | None, lines: Lines, rows: int) -> bool:
+def _is_word(cell: str) -> bool:
+    return re.search(r"[^\W\d_]", cell) is not None and kind(cell) is Kind.TEXT
+
+
+def _is_damaged_row(candidate: _Candidate, shape: RowShape) -> bool:
+    """Such as `0,ERR`, whereas `t,450,500` is a header."""
+    names = candidate.names
+    if not shape.has_values(names):
+        return False
+    starts_with_value = shape.value_kinds(names)[0] in VALUES
+    return starts_with_value or candidate.comment or len(names) != len(shape.kinds)
+
+
+def _covers_columns(candidate: _Candidate, shape: RowShape) -> bool:
+    """Whether a line that holds no name from the config has the cells that a header would."""
+    names = candidate.names
+    if not candidate.plain and (candidate.comment or shape.delimiter == SPACES):
+        return False
+    over_index = len(names) == len(shape.kinds) and not names[0]
+    return over_index or sum(map(bool, names)) >= min(2, len(shape.value_columns))
+
+
+def _supersedes(later: _Candidate, best: _Candidate | None, lines: TextLines, rows: int) -> bool:
     """Whether the `rows` rows above `later` belong to a preamble."""
     if best and (later.names == best.names or later.hits < best.hits):
         return False
@@ -174,13 +206,15 @@ def _supersedes(later: _Candidate, best: _Candidate | None, lines: Lines, rows: 
         return False
     if best is None or not best.plain:
         return True
-    timed, was_timed = (any(map(is_time_header, one.names)) for one in (later, best))
-    return timed > was_timed or (timed == was_timed and not lines[later.line - 1].strip(",;| \t"))
+    if later.names_time != best.names_time:
+        return later.names_time
+    follows_blank_line = not lines[later.line - 1].strip(",;| \t")
+    return follows_blank_line
 
 
-def _below(lines: Lines, shape: Shape, header: _Candidate, doubtful: list[int]) -> Header:
+def _below(lines: TextLines, shape: RowShape, header: _Candidate, doubtful: list[int]) -> Header:
     """Step over the rows of units and rules under the header."""
-    names, shift = _aligned(lines, shape, header)
+    names, shifted = _aligned(lines, shape, header)
     units_line, first_row = None, header.line + 1
     for index in range(first_row, min(len(lines), first_row + MAX_HEADER_LINES)):
         cells = shape.cells(lines[index])
@@ -188,7 +222,7 @@ def _below(lines: Lines, shape: Shape, header: _Candidate, doubtful: list[int]) 
         worded = looks_like_units(cells) and Kind.TEXT in shape.value_kinds(cells)
         if shape.has_values(["" if worded and cell == "1" else cell for cell in cells]):
             break
-        fits = len(cells) > shape.value_columns[-1] and not shift and cells != header.names
+        fits = len(cells) > shape.value_columns[-1] and not shifted and cells != header.names
         if fits and units_line is None and any(kind(cell) is Kind.TEXT for cell in cells):
             units_line = index
         first_row = index + 1
@@ -196,15 +230,16 @@ def _below(lines: Lines, shape: Shape, header: _Candidate, doubtful: list[int]) 
     return Header(header.line, names, first_row, units_line, units, doubtful)
 
 
-def _aligned(lines: Lines, shape: Shape, header: _Candidate) -> tuple[list[str], bool]:
+def _aligned(lines: TextLines, shape: RowShape, header: _Candidate) -> tuple[list[str], bool]:
     """The names, each over its column, and whether any had to move."""
     names, needed = header.names, shape.value_columns[-1] + 1
     if shape.delimiter == SPACES and len(names) < len(shape.kinds):
         # One name covers a date and its clock time, which a space has parted.
         for column, pair in enumerate(zip(shape.kinds, shape.kinds[1:], strict=False)):
             if pair == (Kind.STAMP, Kind.STAMP):
-                half = [cell for cell in shape.sample[0][column + 2 :][:1] if cell in ("AM", "PM")]
-                names = [*names[: column + 1], *[""] * (1 + len(half)), *names[column + 1 :]]
+                has_half = shape.sample[0][column + 2 : column + 3] in (["AM"], ["PM"])
+                blanks = ["", ""] if has_half else [""]
+                names = [*names[: column + 1], *blanks, *names[column + 1 :]]
                 break
     if len(names) == len(shape.kinds) - 1 < needed and _has_row_names(lines, shape, header.line):
         names = ["", *names]
@@ -218,7 +253,7 @@ def _aligned(lines: Lines, shape: Shape, header: _Candidate) -> tuple[list[str],
     return names, names != header.names
 
 
-def _has_row_names(lines: Lines, shape: Shape, header: int) -> bool:
+def _has_row_names(lines: TextLines, shape: RowShape, header: int) -> bool:
     """Whether rows start with R's row names or pandas' index, which have no header."""
     if header + 1 >= len(lines):
         return False

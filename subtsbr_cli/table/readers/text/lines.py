@@ -8,7 +8,8 @@ import numpy as np
 
 from subtsbr_cli.arrays import Ints
 
-NEWLINE, QUOTE = ord("\n"), ord('"')
+NEWLINE = ord("\n")
+QUOTE = ord('"')
 SPACES = " "
 """The delimiter that stands for any run of spaces and tabs."""
 # A quote that stays open for longer than this is a stray one.
@@ -22,15 +23,15 @@ _CLOSES = re.compile(_CLOSED + rb"(?:[,;|\t ]|$)")
 _LEADING_NUMBER = re.compile(rb"\s*[-+]?[0-9][-+0-9.:/eET]*([,;|\t ])")
 
 
-class Lines:
+class TextLines:
     """Line `index`, counted from 0, is `content[starts[index] : starts[index + 1] - 1]`."""
 
     def __init__(self, content: bytes) -> None:
         self.content = content
         letters = np.frombuffer(content, np.uint8)
         starts = [
-            np.flatnonzero(letters[at : at + SCAN_BYTES] == NEWLINE) + (at + 1)
-            for at in range(0, len(content), SCAN_BYTES)
+            np.flatnonzero(letters[start : start + SCAN_BYTES] == NEWLINE) + (start + 1)
+            for start in range(0, len(content), SCAN_BYTES)
         ]
         self.starts: Ints = np.concatenate([[0], *starts])
 
@@ -47,9 +48,9 @@ class Lines:
         return self.raw(index).decode()
 
 
-def records(content: bytes) -> Lines:
+def records(content: bytes) -> TextLines:
     """Join the lines of each quoted cell. Empty lines take their place, so numbering holds."""
-    lines = Lines(content)
+    lines = TextLines(content)
     if b'"' not in content:
         return lines
     quotes = np.flatnonzero(np.frombuffer(content, np.uint8) == QUOTE)
@@ -60,10 +61,10 @@ def records(content: bytes) -> Lines:
             record = lines.span(first, last + 1)[:-1].replace(b"\n", b" ")
             pieces += [lines.span(done, first), record, b"\n" * (last + 1 - first)]
             done = last + 1
-    return Lines(b"".join([*pieces, lines.span(done, len(lines))])) if pieces else lines
+    return TextLines(b"".join([*pieces, lines.span(done, len(lines))])) if pieces else lines
 
 
-def _one_record(lines: Lines, first: int, last: int) -> bool:
+def _one_record(lines: TextLines, first: int, last: int) -> bool:
     opening, following = lines.raw(first), lines.raw(first + 1)
     if not (_OPENS.match(opening) and _CLOSES.match(lines.raw(last))):
         return False

@@ -9,11 +9,11 @@ import numpy as np
 
 from subtsbr_cli.arrays import Ints
 from subtsbr_cli.table.cells import ONE_DIGIT, VALUES, Kind, kind
-from subtsbr_cli.table.readers.compression import check_expansion
-from subtsbr_cli.table.readers.text.dialect import SAMPLE_LINES, check_width
-from subtsbr_cli.table.readers.text.lines import Lines
+from subtsbr_cli.table.parsing.stamp_patterns import MAX_STAMP_LENGTH
+from subtsbr_cli.table.readers.compression import check_expansion, check_width
+from subtsbr_cli.table.readers.text.dialect import SAMPLE_LINES
+from subtsbr_cli.table.readers.text.lines import TextLines
 from subtsbr_cli.table.sheet import CELL_BYTES
-from subtsbr_cli.table.timestamps import MAX_STAMP_LENGTH
 
 # A table's preamble is often such pairs too, so this share of the lines must be.
 MIN_SHARE = 0.7
@@ -67,29 +67,30 @@ def _pairs(raw: bytes) -> dict[str, str]:
     """Empty unless some value is a number. A leading date or number is called `time`."""
     stamp, spans = _spans(raw.translate(ONE_DIGIT)) if len(raw) <= MAX_LINE_BYTES else (None, [])
     line = raw.decode()
-    found = {line[name]: line[value] for name, value in spans}
-    if len(found) < len(spans):
-        found = {f"{line[name]} {at}": line[value] for at, (name, value) in enumerate(spans, 1)}
-    return {"stamp" if "time" in found else "time": line[stamp]} | found if stamp else found
+    pairs = {line[name]: line[value] for name, value in spans}
+    if len(pairs) < len(spans):
+        pairs = {f"{line[name]} {n}": line[value] for n, (name, value) in enumerate(spans, 1)}
+    if stamp:
+        return {"stamp" if "time" in pairs else "time": line[stamp], **pairs}
+    return pairs
 
 
-def holds_named_values(lines: Lines, start: int) -> bool:
-    """Whether most lines are pairs whose names recur, and the last lines are no table."""
+def holds_named_values(lines: TextLines, start: int) -> bool:
+    """Whether most lines are pairs whose names recur, and the middle line is no row of a table."""
     count = len(lines) - start
     sample = np.unique(np.linspace(start, len(lines) - 1, min(count, SAMPLE_LINES)).astype(int))
-    worded = [at for at in sample.tolist() if re.search(rb"\w", lines.raw(at))]
-    pairs = list(filter(None, (_pairs(lines.raw(at)) for at in worded)))
-    recurring = 2 * len({tuple(one) for one in pairs}) <= len(pairs)
+    worded = [index for index in sample.tolist() if re.search(rb"\w", lines.raw(index))]
+    entries = list(filter(None, (_pairs(lines.raw(index)) for index in worded)))
+    recurring = 2 * len({tuple(pairs) for pairs in entries}) <= len(entries)
+    if not recurring or len(entries) < max(2, MIN_SHARE * len(worded)):
+        return False
     # Under a header, a pair such as "gain=2" is just one cell among the numbers.
-    bare = any(
-        sum(kind(cell.strip()) is Kind.NUMBER for cell in re.split(r"[;\t]|,(?!\d+\b(?!\.))", text))
-        > 1
-        for text in (lines[at][:MAX_LINE_BYTES] for at in worded[len(worded) // 2 :][:1])
-    )
-    return len(pairs) >= max(2, MIN_SHARE * len(worded)) and recurring and not bare
+    middle = lines[worded[len(worded) // 2]][:MAX_LINE_BYTES]
+    cells = re.split(r"[;\t]|,(?!\d+\b(?!\.))", middle)
+    return sum(kind(cell.strip()) is Kind.NUMBER for cell in cells) < 2
 
 
-def _rows(lines: Lines, start: int) -> Iterator[tuple[int, dict[str, str]]]:
+def _rows(lines: TextLines, start: int) -> Iterator[tuple[int, dict[str, str]]]:
     """A row goes on over lines until a name comes again."""
     first, row = start, dict[str, str]()
     for index, raw in enumerate(io.BytesIO(lines.span(start, len(lines))), start):
@@ -103,7 +104,7 @@ def _rows(lines: Lines, start: int) -> Iterator[tuple[int, dict[str, str]]]:
         yield first, row
 
 
-def as_table(lines: Lines, start: int) -> tuple[bytes, Ints]:
+def as_table(lines: TextLines, start: int) -> tuple[bytes, Ints]:
     """The log as tab-separated text, and the line, from 1, that each line of that came from."""
     places: dict[str, None] = {}
     texts, numbers = [], [start + 1]

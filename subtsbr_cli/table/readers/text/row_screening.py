@@ -1,7 +1,9 @@
 """Tells the rows of data from the comments, repeated headers, footers and damage among them."""
 
 from collections import Counter
+from collections.abc import Set
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 import pandas as pd
@@ -9,9 +11,9 @@ import pandas as pd
 from subtsbr_cli.arrays import Bools, Ints
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.table.cells import ONE_DIGIT, VALUES, Kind, kind
-from subtsbr_cli.table.readers.text.dialect import Shape
+from subtsbr_cli.table.readers.text.dialect import RowShape, holds_value
 from subtsbr_cli.table.readers.text.header import MAX_PREAMBLE_LINES, Header
-from subtsbr_cli.table.readers.text.lines import SPACES, Lines, split
+from subtsbr_cli.table.readers.text.lines import SPACES, TextLines, split
 from subtsbr_cli.table.sheet import Cells, text_rows
 from subtsbr_cli.table.vocabulary import is_summary
 
@@ -21,6 +23,7 @@ MAX_FOOTER_LINES = 40
 MAX_FOOTER_ROWS = 3
 # Lines that stop short are damage if rare, and a column that has ended if this common.
 MIN_RAGGED_SHARE = 0.05
+# In a short file, that share is less than these few lines.
 MIN_RAGGED_LINES = 3
 # Labels such as mean and max that fill more of a column than this name series, not subtotals.
 MAX_SUMMARY_SHARE = 0.2
@@ -30,24 +33,37 @@ MAX_LABELS = 10_000
 _COMMENT_STARTS = np.isin(np.arange(256), list(b"#%/`"))
 
 
+class Verdict(Enum):
+    """On a line that the fast parser could not read as a full row of numbers."""
+
+    ROW = auto()
+    """A row, as is every line that differs from it only in its digits."""
+    WORDED_ROW = auto()
+    """A row with a word in it."""
+    IGNORED = auto()
+    """A blank, a comment, or a repeat of a line above the data."""
+    DAMAGED = auto()
+    """Dropped, with a warning."""
+
+
 @dataclass(frozen=True)
-class Screen:
+class RowScreen:
     """Lines are counted from 0."""
 
-    lines: Lines
-    shape: Shape
+    lines: TextLines
+    shape: RowShape
     header: Header
 
-    def _cells(self, index: int) -> list[str]:
+    def cells(self, index: int) -> list[str]:
         return split(self.lines[index], self.shape.delimiter)
 
     def is_content(self, index: int) -> bool:
         """Neither blank nor a comment."""
-        return any(self._cells(index)) and not self.shape.is_comment(self.lines[index])
+        return any(self.cells(index)) and not self.shape.is_comment(self.lines[index])
 
     def held_a_row(self, index: int) -> bool:
         """Whether a line that was not kept stood for a measurement: it is damaged, or all empty."""
-        cells = self._cells(index)
+        cells = self.cells(index)
         if not any(cells):
             return len(cells) > 1
         return self.is_content(index) and self.shape.has_values(cells) and not is_summary(cells[0])
@@ -58,16 +74,13 @@ class Screen:
         rows = 0
         labels: set[str] = set()
         for index in range(stop - 1, max(self.header.first_row, stop - MAX_FOOTER_LINES), -1):
-            cells = self._cells(index)
-            if not self.is_content(index) or not any(kind(cell) in VALUES for cell in cells):
-                caption = self.is_content(index) and not self.is_content(index - 1)
-                texts = any(kind(cell) is Kind.TEXT for cell in cells)
-                last = first == index + 1 and (texts or not self.is_content(index))
-                if last or (caption and texts and index - self.header.first_row > 2 * rows + 2):
-                    first = index if cells != self.header.names or last else first
+            cells = self.cells(index)
+            if not (self.is_content(index) and holds_value(cells)):
+                if self._opens_footer(index, first, rows):
+                    first = index
                 continue
             label = next((cell for cell in cells if kind(cell) is not Kind.MISSING), "")
-            if is_summary(label) and label not in (*labels, *self._cells(index - 1)):
+            if is_summary(label) and label not in (*labels, *self.cells(index - 1)):
                 first = index
             else:
                 rows += self.shape.is_row(self.lines[index])
@@ -75,6 +88,22 @@ class Screen:
             if rows > MAX_FOOTER_ROWS:
                 break
         return first
+
+    def _opens_footer(self, index: int, first: int, rows: int) -> bool:
+        """Whether a footer known from line `first` on reaches up to a line that holds no values.
+
+        `rows` rows of numbers lie below that line.
+        """
+        if not self.is_content(index):
+            return first == index + 1
+        cells = self.cells(index)
+        if not any(kind(cell) is Kind.TEXT for cell in cells):
+            return False
+        if first == index + 1:
+            return True
+        # A caption after a gap heads a small table of statistics, if most rows lie above it.
+        is_caption = not self.is_content(index - 1) and cells != self.header.names
+        return is_caption and index - self.header.first_row > 2 * rows + 2
 
     def _suspects(self, rows: range, columns: list[Cells], counts: Ints) -> tuple[Bools, Bools]:
         """The rows that need a closer look, and those among them that are cut off."""
@@ -95,18 +124,16 @@ class Screen:
             if shape.kinds[0] not in VALUES:
                 odd |= self._summary_rows(columns[0])
         empty = np.ones(len(rows), bool)
-        for column in shape.value_columns:
-            if shape.kinds[column] is Kind.NUMBER:
-                odd[text_rows(columns[column])] = True
-                empty &= columns[column] != columns[column]
+        for column in shape.number_columns:
+            odd[text_rows(columns[column])] = True
+            empty &= columns[column] != columns[column]
         return odd | empty, cut_off
 
     def sort_out(self, rows: range, columns: list[Cells], counts: Ints) -> tuple[Bools, list[int]]:
         """Which of `rows` are data, and the lines dropped that a user should hear of."""
-        shape, width = self.shape, len(columns)
         odd, cut_off = self._suspects(rows, columns, counts)
         above = range(max(0, rows.start - MAX_PREAMBLE_LINES), rows.start)
-        preamble = {tuple(self._cells(index)) for index in above} if odd.any() else set()
+        preamble = {tuple(self.cells(index)) for index in above} if odd.any() else set()
         keep, dropped = ~odd, []
         labelled: dict[int, str] = {}
         clean: set[bytes] = set()
@@ -116,23 +143,15 @@ class Screen:
             if form in clean:
                 keep[row] = True
                 continue
-            cells = self._cells(index)
-            if not self.is_content(index):
-                continue
-            kinds = shape.value_kinds(cells)
-            if Kind.TEXT in kinds and tuple(cells) in preamble:
-                continue
-            if Kind.TEXT in kinds and not shape.has_values(cells):
-                self._refuse_second_table(index, cells)
+            cells = self.cells(index)
+            verdict = self._judge(index, cells, preamble, len(columns), cut_off[row])
+            keep[row] = verdict in (Verdict.ROW, Verdict.WORDED_ROW)
+            if verdict is Verdict.ROW:
+                clean.add(form)
+            elif verdict is Verdict.DAMAGED:
                 dropped.append(index)
-            elif cut_off[row] or self._is_shifted(cells, width) or self._sums_up(index, cells):
-                dropped.append(index)
-            else:
-                keep[row] = True
-                if Kind.TEXT not in kinds and not is_summary(cells[0]):
-                    clean.add(form)
-                elif shape.kinds[0] in VALUES and kind(cells[0]) is Kind.TEXT:
-                    labelled[row] = cells[0]
+            elif keep[row] and self.shape.kinds[0] in VALUES and kind(cells[0]) is Kind.TEXT:
+                labelled[row] = cells[0]
         # "gain,2.5" among the rows is a setting; a word that recurs is the label of a run.
         uses = Counter(labelled.values())
         for row, label in labelled.items():
@@ -141,20 +160,38 @@ class Screen:
                 dropped.append(rows.start + row)
         return keep, dropped
 
+    def _judge(
+        self,
+        index: int,
+        cells: list[str],
+        preamble: Set[tuple[str, ...]],
+        width: int,
+        cut_off: bool,
+    ) -> Verdict:
+        worded = Kind.TEXT in self.shape.value_kinds(cells)
+        if not self.is_content(index) or (worded and tuple(cells) in preamble):
+            return Verdict.IGNORED
+        if worded and not self.shape.has_values(cells):
+            self._refuse_second_table(index, cells)
+            return Verdict.DAMAGED
+        if cut_off or self._is_shifted(cells, width) or self._sums_up(index, cells):
+            return Verdict.DAMAGED
+        return Verdict.WORDED_ROW if worded or is_summary(cells[0]) else Verdict.ROW
+
     def _is_shifted(self, cells: list[str], width: int) -> bool:
         """Whether a line has gained or lost a cell, so that its numbers may be out of place."""
-        if any(kind(cell) in VALUES for cell in cells[width : width + 1]):
+        if holds_value(cells[width : width + 1]):
             return True
         uneven = any(cells[width:]) or (self.shape.delimiter == SPACES and len(cells) < width)
         return uneven and Kind.TEXT in self.shape.value_kinds(cells)
 
     def _sums_up(self, index: int, cells: list[str]) -> bool:
         """Whether a line is a subtotal. A run called max would label the next line too."""
-        beside = [at for at in (index - 1, index + 1) if 0 <= at < len(self.lines)]
+        beside = [line for line in (index - 1, index + 1) if 0 <= line < len(self.lines)]
+        labels = [cells[column] for column in {0, *self.shape.value_columns} if column < len(cells)]
         return any(
-            is_summary(cells[at]) and not any(cells[at] in self._cells(line) for line in beside)
-            for at in {0, *self.shape.value_columns}
-            if at < len(cells)
+            is_summary(label) and not any(label in self.cells(line) for line in beside)
+            for label in labels
         )
 
     def _summary_rows(self, labels: Cells) -> Bools:

@@ -1,36 +1,37 @@
-"""One file's bytes to a `Sheet`."""
+"""A text file's bytes to a `Sheet`. The other modules of this folder are its steps."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Set
 from dataclasses import replace
 
 import numpy as np
 
-from subtsbr_cli.arrays import Floats
+from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError, shown
 from subtsbr_cli.notices import Notice, data_notice
-from subtsbr_cli.table.cells import VALUES, Kind, kind, read_number
-from subtsbr_cli.table.decimal_mark import leaps_at_marks
-from subtsbr_cli.table.readers.text.blocks import find_blocks
-from subtsbr_cli.table.readers.text.bulk import SEPARATOR, parse_rows
+from subtsbr_cli.table.cells import read_number
+from subtsbr_cli.table.parsing.decimal_mark import leaps_at_marks
+from subtsbr_cli.table.readers.compression import check_width
+from subtsbr_cli.table.readers.text.bulk import SEPARATOR, RowParser
+from subtsbr_cli.table.readers.text.captions import find_blocks
 from subtsbr_cli.table.readers.text.decode import decode
 from subtsbr_cli.table.readers.text.dialect import (
     DELIMITERS,
-    Shape,
-    check_width,
+    RowShape,
     find_marks,
     find_shape,
+    holds_value,
 )
 from subtsbr_cli.table.readers.text.header import Header, find_header
-from subtsbr_cli.table.readers.text.lines import SPACES, Lines, records, split
+from subtsbr_cli.table.readers.text.lines import SPACES, TextLines, records
 from subtsbr_cli.table.readers.text.named_values import as_table, holds_named_values
-from subtsbr_cli.table.readers.text.row_screening import Screen
+from subtsbr_cli.table.readers.text.row_screening import RowScreen
 from subtsbr_cli.table.sheet import (
     Cells,
     Marks,
     NoTableError,
-    Request,
+    ReadRequest,
     Sheet,
     Tables,
     counted,
@@ -47,7 +48,7 @@ _SEP_LINE = re.compile(rb'"?sep=([ -~\t])"?[,;\t ]*\n', re.IGNORECASE)
 _NO_ROWS = "there are no rows of data below the header. Check the file and data.skip_rows."
 
 
-def tables(content: bytes, request: Request) -> Tables:
+def tables(content: bytes, request: ReadRequest) -> Tables:
     return {"": lambda: read_sheet(request.path, content, request.data, request.wanted)}
 
 
@@ -68,21 +69,17 @@ def read_sheet(path: str, raw: bytes, data: Data, wanted: Collection[str] = ()) 
         )
     if delimiter is None and data.header is None and holds_named_values(lines, start):
         return _log_sheet(path, lines, start, data, dialect)
-
     shape, header = _layout(lines, start, delimiter, data, wanted)
-    screen = Screen(lines, shape, header)
+    return _table_sheet(path, RowScreen(lines, shape, header), data, dialect)
+
+
+def _table_sheet(path: str, screen: RowScreen, data: Data, decoding: dict[str, str]) -> Sheet:
+    lines, shape, header = screen.lines, screen.shape, screen.header
     rows = range(header.first_row, screen.footer_start())
     if not rows:
         raise NoTableError(_NO_ROWS)
     marks = find_marks(shape, data)
-    # Where semicolons part the cells, 1,234 is a fraction unless another cell shows otherwise.
-    decimal = marks.decimal or ("," if shape.delimiter == ";" else ".")
-    width = max(len(shape.kinds), len(header.names))
-    check_width(width)
-    unsettled = _unsettled(shape, marks)
-    columns, counts = parse_rows(lines, rows, shape, width, decimal, unsettled)
-    if leaping := _leaping(columns, shape, marks) - unsettled:
-        columns, counts = parse_rows(lines, rows, shape, width, decimal, unsettled | leaping)
+    columns, counts = _parse(screen, rows, marks)
     keep, dropped = screen.sort_out(rows, columns, counts)
     if not keep.any():
         raise NoTableError(_NO_ROWS)
@@ -90,78 +87,103 @@ def read_sheet(path: str, raw: bytes, data: Data, wanted: Collection[str] = ()) 
     if not keep.all():
         columns, line = [column[keep] for column in columns], line[keep]
 
-    names = [*header.names, *[""] * (width - len(header.names))]
+    dialect = dict(decoding)
+    names = header.names + [""] * (len(columns) - len(header.names))
+    captions: Set[int] = set()
     if blocks := find_blocks(screen, line - 1, columns):
-        dropped = [index for index in dropped if index not in blocks.captions]
-        names, columns = [*names, blocks.header], [*columns, blocks.labels]
+        names, columns, captions = (
+            [*names, blocks.header],
+            [*columns, blocks.labels],
+            blocks.captions,
+        )
         dialect["blocks"] = f"labelled in the column {shown(blocks.header)}"
-    lost = [
-        index + 1
-        for index in (rows.start + np.flatnonzero(~keep)).tolist()
-        if data.step and screen.held_a_row(index) and not (blocks and index in blocks.captions)
-    ]
-    footer = [index for index in range(rows.stop, len(lines)) if screen.is_content(index)]
-    dropped += header.doubtful + [
-        index
-        for index in footer
-        if any(kind(cell) in VALUES for cell in split(lines[index], shape.delimiter))
-    ]
+    lost = []
+    if data.step:
+        left_out = set((rows.start + np.flatnonzero(~keep)).tolist()) - captions
+        lost = sorted(filter(screen.held_a_row, left_out))
+    footer = list(filter(screen.is_content, range(rows.stop, len(lines))))
+    dropped = [index for index in dropped if index not in captions] + header.doubtful
+    dropped += [index for index in footer if holds_value(screen.cells(index))]
     dialect["delimiter"] = DELIMITERS.get(shape.delimiter, data.delimiter or shape.delimiter)
-    dialect["decimal"] = "comma" if decimal == "," else "point"
-    dialect["header"] = "none" if header.line is None else f"line {header.line + 1}"
-    if header.units_line is not None:
-        dialect["units"] = f"line {header.units_line + 1}"
-    dialect["data"] = f"lines {line[0]} to {line[-1]}"
-    if footer:
-        dialect["footer"] = f"from line {footer[0] + 1}"
     return Sheet(
-        source=Source(path, "", dialect),
+        source=Source(path, "", dialect | _described(marks, header, line, footer)),
         headers=tuple(names),
         units=dict(enumerate(header.units)),
         cells=tuple(columns),
         line=line,
         marks=marks,
-        notices=(_dropped_notice(path, lines, sorted(dropped)),) if dropped else (),
-        blocks=width if blocks else None,
-        lost=np.array(lost, np.int64),
+        notices=_dropped_notices(path, lines, sorted(dropped)),
+        blocks=len(columns) - 1 if blocks else None,
+        lost=np.array(lost, np.int64) + 1,
     )
 
 
-def _log_sheet(path: str, lines: Lines, start: int, data: Data, dialect: dict[str, str]) -> Sheet:
+def _described(marks: Marks, header: Header, line: Ints, footer: list[int]) -> dict[str, str]:
+    """The entries of `Source.dialect` that say where the table lay."""
+    dialect = {
+        "decimal": "comma" if _parsing_mark(marks) == "," else "point",
+        "header": "none" if header.line is None else f"line {header.line + 1}",
+    }
+    if header.units_line is not None:
+        dialect["units"] = f"line {header.units_line + 1}"
+    dialect["data"] = f"lines {line[0]} to {line[-1]}"
+    if footer:
+        dialect["footer"] = f"from line {footer[0] + 1}"
+    return dialect
+
+
+def _log_sheet(
+    path: str, lines: TextLines, start: int, data: Data, dialect: dict[str, str]
+) -> Sheet:
     text, numbers = as_table(lines, start)
     plain = {"delimiter": "\t", "encoding": "utf-8", "skip_rows": 0, "header": True}
     sheet = read_sheet(path, text, data.model_copy(update=plain))
     line = numbers[sheet.line - 1]
     dialect |= {"layout": "name=value", "data": f"lines {line[0]} to {line[-1]}"}
     dropped = (np.setdiff1d(numbers[1:], line) - 1).tolist()
-    notices = (_dropped_notice(path, lines, dropped),) if dropped else ()
+    notices = _dropped_notices(path, lines, dropped)
     return replace(sheet, source=Source(path, "", dialect), line=line, notices=notices)
 
 
-def _unsettled(shape: Shape, marks: Marks) -> set[int]:
-    """Columns with numbers such as 1.234, where nothing shows whether the mark is decimal."""
-    if marks.decimal or shape.delimiter == "," or marks.thousands == "":
-        return set()
-    readings = ((at, read_number(row[at])) for row in shape.sample for at in shape.value_columns)
-    return {column for column, reading in readings if reading and reading.torn}
+def _parsing_mark(marks: Marks) -> str:
+    """Where semicolons part the cells, 1,234 is a fraction unless another cell shows otherwise."""
+    return marks.decimal or ("," if marks.delimiter == ";" else ".")
 
 
-def _leaping(columns: list[Cells], shape: Shape, marks: Marks) -> set[int]:
-    """Columns whose own values cast doubt on the mark, whatever the sampled lines showed."""
+def _parse(screen: RowScreen, rows: range, marks: Marks) -> tuple[list[Cells], Ints]:
+    """As `RowParser.parse`. Columns whose decimal mark is in doubt stay text, for `settle_mark`."""
+    shape = screen.shape
+    width = max(len(shape.kinds), len(screen.header.names))
+    check_width(width)
+    parser = RowParser(screen.lines, shape, width, _parsing_mark(marks), as_text=())
     if marks.given or marks.delimiter == "," or marks.thousands == "":
-        return set()
-    numbers = {
-        at: _parsed(columns[at]) for at in shape.value_columns if shape.kinds[at] is Kind.NUMBER
+        return parser.parse(rows)
+    ambiguous = set() if marks.decimal else _ambiguous_columns(shape)
+    columns, counts = replace(parser, as_text=ambiguous).parse(rows)
+    # A column's own values may cast doubt on the mark, whatever the sampled lines showed.
+    leaping = {
+        column for column in shape.number_columns if leaps_at_marks(_parsed(columns[column]))
     }
-    return {at for at, values in numbers.items() if leaps_at_marks(values)}
+    if leaping:
+        return replace(parser, as_text=ambiguous | leaping).parse(rows)
+    return columns, counts
+
+
+def _ambiguous_columns(shape: RowShape) -> set[int]:
+    """Those in which the sample has a number such as 1.234."""
+    return {
+        column
+        for row in shape.sample
+        for column in shape.value_columns
+        if (number := read_number(row[column])) and number.ambiguous
+    }
 
 
 def _parsed(cells: Cells) -> Floats:
     """The cells that are numbers already."""
-    return np.asarray(
-        [cell for cell in cells if isinstance(cell, float)] if cells.dtype == object else cells,
-        float,
-    )
+    if cells.dtype == object:
+        return np.array([cell for cell in cells if isinstance(cell, float)], float)
+    return np.asarray(cells, float)
 
 
 def _one_byte_delimiter(content: bytes, given: str) -> tuple[bytes, str]:
@@ -178,8 +200,8 @@ def _one_byte_delimiter(content: bytes, given: str) -> tuple[bytes, str]:
 
 
 def _layout(
-    lines: Lines, start: int, delimiter: str | None, data: Data, wanted: Collection[str]
-) -> tuple[Shape, Header]:
+    lines: TextLines, start: int, delimiter: str | None, data: Data, wanted: Collection[str]
+) -> tuple[RowShape, Header]:
     shape = find_shape(lines, start, delimiter)
     # Tabs that merely align the cells leave a column that is empty throughout.
     padded = delimiter is None and shape.delimiter == "\t"
@@ -193,10 +215,12 @@ def _layout(
     return shape, find_header(lines, start, shape, data, wanted)
 
 
-def _dropped_notice(path: str, lines: Lines, dropped: list[int]) -> Notice:
-    return data_notice(
-        "malformed_lines",
+def _dropped_notices(path: str, lines: TextLines, dropped: list[int]) -> tuple[Notice, ...]:
+    if not dropped:
+        return ()
+    message = (
         f"{source_name(path)}: dropped {counted(len(dropped), 'line')} that did not fit the "
         f"table ({line_list([index + 1 for index in dropped])}), such as "
-        f"{shown(lines[dropped[0]])}. Mend any that hold measurements.",
+        f"{shown(lines[dropped[0]])}. Mend any that hold measurements."
     )
+    return (data_notice("malformed_lines", message),)

@@ -8,14 +8,16 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from subtsbr_cli.table.readers.arrays import Array, array_tables
+from subtsbr_cli.table.readers.arrays.named import Array, array_tables
 from subtsbr_cli.table.readers.compression import check_expansion
-from subtsbr_cli.table.sheet import CELL_BYTES, Request, Tables
+from subtsbr_cli.table.sheet import CELL_BYTES, ReadRequest, Tables
 
 
 def _array(file: IO[bytes], stored: int) -> Array:
-    first = npy.read_magic(file) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+    if npy.read_magic(file) == (1, 0):
+        shape, _, dtype = npy.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = npy.read_array_header_2_0(file)
     if dtype.hasobject:
         return Array(np.empty(0), unread="pickled Python objects")
     check_expansion(math.prod(shape) * max(dtype.itemsize, CELL_BYTES), stored)
@@ -23,7 +25,7 @@ def _array(file: IO[bytes], stored: int) -> Array:
     return Array(npy.read_array(file, allow_pickle=False))
 
 
-def tables(content: bytes, request: Request) -> Tables:
+def tables(content: bytes, request: ReadRequest) -> Tables:
     if not content.startswith(b"PK"):
         return array_tables({"": _array(io.BytesIO(content), len(content))}, request)
     arrays = {}

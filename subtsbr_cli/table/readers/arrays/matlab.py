@@ -10,12 +10,16 @@ import numpy as np
 from scipy.io import loadmat
 from scipy.io.matlab import MatlabOpaque
 
-from subtsbr_cli.table.readers.arrays import MATLAB_OBJECT, MAX_NESTING, Array, array_tables
+from subtsbr_cli.table.readers.arrays.named import MATLAB_OBJECT, MAX_NESTING, Array, array_tables
 from subtsbr_cli.table.readers.compression import check_expansion
-from subtsbr_cli.table.sheet import Request, Tables
+from subtsbr_cli.table.sheet import ReadRequest, Tables
 
-# Version 5 has a header of this length, and then variables, each behind a type and a size.
-HEADER_BYTES, TAG_BYTES, COMPRESSED = 128, 8, 15
+# Version 5 has a header of this length, and then the variables.
+HEADER_BYTES = 128
+# Each variable begins with its type and its size.
+TAG_BYTES = 8
+# The type of a variable that zlib has compressed.
+COMPRESSED = 15
 # Enough of a compressed variable to give its own tag.
 PEEK_BYTES = 1 << 10
 
@@ -49,9 +53,12 @@ def _arrays(name: str, value: Any) -> Iterator[tuple[str, Array]]:
                 yield from _arrays(f"{name}/{number}", entry)
 
 
-def tables(content: bytes, request: Request) -> Tables:
+def tables(content: bytes, request: ReadRequest) -> Tables:
     if content.startswith(b"MATLAB"):
         check_expansion(_expanded_size(content), len(content))
     variables = loadmat(io.BytesIO(content))  # type: ignore[arg-type]
-    own = {name: value for name, value in variables.items() if not name.startswith("__")}
-    return array_tables(dict(one for pair in own.items() for one in _arrays(*pair)), request)
+    arrays: dict[str, Array] = {}
+    for name, value in variables.items():
+        if not name.startswith("__"):
+            arrays.update(_arrays(name, value))
+    return array_tables(arrays, request)

@@ -17,9 +17,8 @@ def _complex(cells: Cells) -> Cells | None:
     if cells.dtype != object:
         return cells if cells.dtype.kind == "c" else None
     probe = cells[:: max(1, len(cells) // PROBE_CELLS)]
-    if 2 * sum(isinstance(cell, str) and read_complex(cell) is not None for cell in probe) <= len(
-        probe
-    ):
+    count = sum(isinstance(cell, str) and read_complex(cell) is not None for cell in probe)
+    if 2 * count <= len(probe):
         return None
     return np.array([_number(cell) for cell in cells])
 
@@ -40,13 +39,11 @@ def split_complex(sheet: Sheet) -> Sheet:
             continue
         known = np.isfinite(values)
         cells[column] = np.where(known, values.real, np.nan)
-        real, imaginary = (
-            np.abs(part[known]).max(initial=0) for part in (values.real, values.imag)
-        )
-        if imaginary > ROUNDING * real:
+        real_size = np.abs(values.real[known]).max(initial=0)
+        if np.abs(values.imag[known]).max(initial=0) > ROUNDING * real_size:
             name = headers[column]
             units[len(cells)] = units.get(column, "")
-            headers[column] = name and f"{name}_re"
-            headers.append(name and f"{name}_im")
+            headers[column] = f"{name}_re" if name else ""
+            headers.append(f"{name}_im" if name else "")
             cells.append(np.where(known, values.imag, np.nan))
     return replace(sheet, headers=tuple(headers), cells=tuple(cells), units=units)

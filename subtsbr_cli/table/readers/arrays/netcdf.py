@@ -8,11 +8,10 @@ import numpy as np
 import xarray
 from numpy.typing import NDArray
 
-from subtsbr_cli.table.readers.arrays import Array, array_tables
-from subtsbr_cli.table.readers.in_memory import dataset_arrays
+from subtsbr_cli.table.readers.arrays.named import Array, array_tables, dataset_arrays
+from subtsbr_cli.table.readers.file_head import FileHead, openable
 from subtsbr_cli.table.readers.stored import Index, Stored, check_arrays, stays_stored
-from subtsbr_cli.table.sheet import Request, Tables
-from subtsbr_cli.table.sources import FileHead, openable
+from subtsbr_cli.table.sheet import ReadRequest, Tables
 
 # What NetCDF leaves in a float that was never written, whether or not the file says so.
 DEFAULT_FILL = 9.969209968386869e36
@@ -46,23 +45,24 @@ def _stored(file: FileHead, name: str, variable: Any) -> Array:
 
 def shapes(file: FileHead) -> list[tuple[int, ...]]:
     with _opened(file.path, _engine(file)) as stored:
-        return [one.shape for one in stored.variables.values()]
+        return [variable.shape for variable in stored.variables.values()]
 
 
-def tables(content: bytes, request: Request) -> Tables:
+def tables(content: bytes, request: ReadRequest) -> Tables:
     with _opened(openable(content), _engine(content)) as stored:
         variables = stored.variables
         check_arrays(content, variables.values())
-        left = {
-            name: _stored(content, name, one)
-            for name, one in variables.items()
-            if isinstance(content, FileHead) and stays_stored(content, one.shape, one.dtype)
+        on_disk = {
+            name: _stored(content, name, variable)
+            for name, variable in variables.items()
+            if isinstance(content, FileHead)
+            and stays_stored(content, variable.shape, variable.dtype)
         }
-        rest = stored.drop_vars(left).load()
+        rest = stored.drop_vars(on_disk).load()
         try:
             dataset = xarray.decode_cf(rest.copy(), decode_timedelta=False).load()
         except (ValueError, OverflowError):
             # Months and years have no fixed length, so such times stay numbers in their unit.
             dataset = xarray.decode_cf(rest, decode_times=False, decode_timedelta=False)
-        arrays = dataset_arrays(dataset) | left
+        arrays = dataset_arrays(dataset) | on_disk
         return array_tables({name: arrays[name] for name in variables}, request)

@@ -1,0 +1,1 @@
+"""Dates and clock times, in any spelling, to seconds."""
