@@ -4,44 +4,44 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import binary_opening, maximum_filter1d, uniform_filter
+from scipy.ndimage import maximum_filter1d
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.cleaning import switched_inputs
 from subtsbr_cli.cleaning.censoring import uncensored
 from subtsbr_cli.cleaning.correlated_noise import NoiseCorrelation, noise_correlation
-from subtsbr_cli.cleaning.held_readings import held_repeats
-from subtsbr_cli.cleaning.imputation import estimate_cells, straight_lines
-from subtsbr_cli.cleaning.local_outliers import find_outliers, usual_spread
-from subtsbr_cli.cleaning.noise import Noise, estimate_noise
-from subtsbr_cli.cleaning.sensor_faults import fault_codes, faulty_slices, frozen_readings
+from subtsbr_cli.cleaning.imputation import fill
+from subtsbr_cli.cleaning.local_outliers import find_outliers
+from subtsbr_cli.cleaning.noise import estimate_noise
+from subtsbr_cli.cleaning.sensor_faults import non_readings
 from subtsbr_cli.cleaning.smoothing import Smoothed, smooth
+from subtsbr_cli.cleaning.switched_inputs import split_input
 from subtsbr_cli.grids.axis import Axis, along
 from subtsbr_cli.grids.stencils import misfit_stencil
 
 # No measurement is more exact than this share of its size; it keeps variances above zero.
 PRECISION = 1e-12
-# Outliers are sought again while leaving them out lowers the noise or the spread this much.
-DETECTION_ROUNDS, NOISE_FALLING, SPREAD_FALLING = 4, 0.7, 0.3
 # Even for a column of zeros, variances and their products must not underflow.
 SMALLEST_NOISE = 1e-60
-# The share of measured cells is judged over about this many of them, along each axis.
-DENSITY_WINDOW = 9
 # Past this many cells for each measurement, a variable was logged at a lower rate.
 SPARSE = 1.5
-# A patch of a field this wide along every axis is a hole, and windows avoid it.
-HOLE = 4
-# So is a stretch of a series that lacks this many measurements in a row.
-LONG_GAP = 12
-# A filled cell whose noise is amplified more than this is a guess, and is interpolated linearly.
-MAX_LEVERAGE = 30.0
-# Detail is unresolved where it escapes a polynomial as accurate as the stencils, by more than
-# noise does once in a million cells. Its errors add up coherently, hence the weight.
-DETAIL_POINTS, DETAIL_DEGREE, CHANCE_DETAIL, DETAIL_WEIGHT = 9, 7, 24.0, 10.0
+# Detail is unresolved if it escapes a polynomial of this degree, as accurate as the stencils are.
+DETAIL_DEGREE = 7
+# One point more than that polynomial interpolates.
+DETAIL_POINTS = DETAIL_DEGREE + 2
+# A squared residual passes this many noise variances once in a million cells.
+CHANCE_DETAIL = 24.0
+# Errors from unresolved detail add up coherently, so they count this many times what noise would.
+DETAIL_WEIGHT = 10.0
+# The jumps of a clocked input have known times, so they keep only this share of that weight.
+CLOCKED_DETAIL_SHARE = 0.1
+# Windows over a clocked input are this many times as wide, to average several of its steps.
+CLOCKED_CORRELATION_LENGTH = 2.0
 
 
 @dataclass(frozen=True)
 class Cleaned:
+    """Arrays have the shape of the grid. A scalar in place of one holds for every cell."""
+
     values: Floats
     """As measured, with missing and outlying cells interpolated."""
     smoothed: Smoothed
@@ -50,7 +50,7 @@ class Cleaned:
     measured_variance: Floats | float
     """The noise variance of a measurement at each cell."""
     variance: Floats | float
-    """Each cell's noise variance; larger in and around interpolated cells."""
+    """Each cell's error variance; larger around interpolated cells and unresolved detail."""
     outlying: Bools
     guessed: Bools
     """Cells too far from any measurement to use."""
@@ -59,104 +59,26 @@ class Cleaned:
     faulty: Bools | bool = False
     """The outliers that hold a code or a frozen reading, which need no neighbour to show it."""
     censored: Bools | bool = False
-    """The outliers that were cut off at a limit, and now hold their expected values."""
+    """The outliers that were cut off at a limit. `values` holds their expected values."""
     held: Bools | bool = False
     """The cells that only repeat the last reading. They count as missing."""
 
 
-@dataclass(frozen=True)
-class _Filled:
-    values: Floats
-    inflation: Floats | float
-    """Each cell's noise variance, as a multiple of a measurement's."""
-    doubt: Floats | float
-    """The variance that interpolating a curved signal adds."""
-    guessed: Bools
-
-
-def _holes(missing: Bools, width: int) -> Bools:
-    """The cells in blocks that are `missing` for that `width` along every axis."""
-    corners = missing
-    for position in range(missing.ndim):
-        lines = np.moveaxis(corners, position, 0)
-        for _ in range(HOLE - 1):
-            lines = lines[1:] & lines[:-1]
-        corners = np.moveaxis(lines, 0, position)
-    # Most grids have not even the smallest block, which is far quicker to see.
-    if not corners.any():
-        return np.zeros_like(missing)
-    return np.asarray(binary_opening(missing, np.ones([width] * missing.ndim, dtype=np.bool_)))
-
-
-def _fill(axes: Sequence[Axis], values: Floats, good: Bools, noise: Noise) -> _Filled:
-    guessed = np.zeros_like(good)
-    if good.all():
-        return _Filled(values, 1.0, 0.0, guessed)
-    filled = values.copy()
-    filled[~good] = straight_lines(values, good)
-    estimate = estimate_cells(
-        axes, values, good, np.broadcast_to(noise.variance(filled), values.shape)
-    )
-    trusted = estimate.leverage < MAX_LEVERAGE
-    filled[~good] = np.where(trusted, estimate.value, filled[~good])
-    guessed[~good] = ~trusted
-    if len(axes) > 1:
-        # The rim of a hole is extrapolated along every axis.
-        guessed |= _holes(~good, HOLE)
-    else:
-        guessed = _holes(~good, round(LONG_GAP / good.mean()))
-    # Interpolated cells repeat their neighbours' noise, so it averages out more slowly there.
-    window = round(DENSITY_WINDOW / good.mean())
-    inflation = 1 / np.maximum(uniform_filter(good.astype(np.float64), window), 1 / window)
-    inflation[~good] *= np.clip(estimate.leverage, 1, MAX_LEVERAGE)
-    doubt = np.zeros(values.shape)
-    doubt[~good] = estimate.doubt
-    return _Filled(filled, inflation, doubt, guessed)
-
-
-def _unresolved(axes: Sequence[Axis], values: Floats, variance: Floats | float) -> Floats | float:
+def _unresolved_variance(
+    axes: Sequence[Axis], values: Floats, noise_variance: Floats | float
+) -> Floats | float:
     """A variance for detail that the grid is too coarse to follow: shocks, kinks, fast starts.
 
-    No stencil is accurate there, so such cells must count for less.
+    No stencil is accurate there, so such cells must count for less. It is in proportion to the
+    largest r² - 24σ² nearby, along any axis, where r is the residual from a local polynomial.
     """
     worst: Floats | float = 0.0
     for position, axis in enumerate(axes):
         squares = along(misfit_stencil(axis, DETAIL_POINTS, DETAIL_DEGREE), values, position) ** 2
-        excess = squares - CHANCE_DETAIL * variance
+        excess = squares - CHANCE_DETAIL * noise_variance
         if excess.max() > 0:
             worst = np.maximum(worst, maximum_filter1d(excess, DETAIL_POINTS // 2 + 1, position))
     return DETAIL_WEIGHT * worst
-
-
-def _repair(
-    axes: Sequence[Axis], values: Floats, noise: Noise, floor: float, corners: Bools | None
-) -> tuple[Bools, Noise, _Filled]:
-    """The outliers, and the noise and filled values without them."""
-    measured = np.isfinite(values)
-    bridged = filled = _fill(axes, values, measured, noise)
-    outlying, spread = np.zeros_like(measured), usual_spread(bridged.values)
-    for _ in range(DETECTION_ROUNDS):
-        found = find_outliers(axes, values, bridged.values, noise, spread, corners)
-        if np.array_equal(found, outlying):
-            break
-        # Outliers inflate the noise and the spread, which in turn hide the smaller of them.
-        outlying, old_noise, old_spread = found, noise.scale, spread
-        noise = estimate_noise(axes, values, measured & ~outlying, floor)
-        filled = _fill(axes, values, measured & ~outlying, noise)
-        spread = usual_spread(filled.values)
-        if noise.scale >= NOISE_FALLING * old_noise and spread >= SPREAD_FALLING * old_spread:
-            break
-    if (
-        len(axes) > 1
-        and (
-            slices := faulty_slices(
-                axes, filled.values, float(np.max(noise.variance(filled.values)))
-            )
-        ).any()
-    ):
-        outlying = outlying | (slices & measured)
-        filled = _fill(axes, values, measured & ~outlying, noise)
-    return outlying, noise, filled
 
 
 def clean(
@@ -167,71 +89,65 @@ def clean(
     is_state: bool = True,
     corners: Bools | None = None,
 ) -> Cleaned:
-    """Fill the missing cells of `values` and, if asked, `repair` its outliers.
+    """Fill the missing (NaN) cells of `values`, measure its noise and, if asked, `repair` it.
 
     `corners` marks where an input explains a sharp bend.
     """
-    held = repair and is_state and len(axes) == 1 and held_repeats(values)
-    if np.any(held):
-        values = np.where(held, np.nan, values)
-    faults = fault_codes(values, is_state=is_state) if repair else np.zeros(values.shape, np.bool_)
-    if repair and is_state and len(axes) == 1:
-        faults |= frozen_readings(values)
-    coded, censored = faults, np.zeros_like(faults)
-    values = np.where(faults, np.nan, values) if faults.any() else values
+    series = len(axes) == 1
+    held = faulty = outlying = censored = np.zeros(values.shape, np.bool_)
+    if repair:
+        held, faulty = non_readings(values, is_state=is_state)
+        values = np.where(held | faulty, np.nan, values)
     good = np.isfinite(values)
     floor = max(PRECISION * float(np.abs(values[good]).mean()), SMALLEST_NOISE)
     noise = estimate_noise(axes, values, good, floor)
+    jumps: Floats | float = 0.0
     clocked = False
-    stairs: Floats | float = 0.0
-    if not is_state and len(axes) == 1:
-        if switched_inputs.is_set(values, noise.scale):
-            noise, clocked = Noise(floor), switched_inputs.is_clocked(values)
-            values = switched_inputs.centred(axes[0], values) if clocked else values
-        elif np.any(stairs := switched_inputs.staircase(values)):
-            # Repairing or smoothing across a jump would invent levels that the input never had.
-            values = values - stairs
-            noise = estimate_noise(axes, values, good, floor)
+    if series and not is_state:
+        values, jumps, noise, clocked = split_input(axes[0], values, noise)
+
     # An input without noise is a set point, and its pulses are real.
-    if repair and (is_state or noise.scale > floor):
-        outlying, noise, filled = _repair(axes, values, noise, floor, corners)
-        good, faults = good & ~outlying, faults | outlying
+    if repair and (is_state or not noise.negligible):
+        outlying, noise, filled = find_outliers(axes, values, noise, corners)
+        good &= ~outlying
     else:
-        filled = _fill(axes, values, good, noise)
-    if repair and is_state and len(axes) == 1:
+        filled = fill(axes, values, good, noise)
+    if repair and is_state and series:
         within = np.clip(filled.values, values[good].min(), values[good].max())
         expected = uncensored(axes[0], within, noise.scale)
-        if (censored := good & (expected != within)).any():
-            noise, faults = estimate_noise(axes, expected, good, floor), faults | censored
+        censored = good & (expected != within)
+        if censored.any():
+            noise = estimate_noise(axes, expected, good, floor)
             filled = replace(filled, values=expected)
-    # A channel logged at a lower rate is, over long stretches, as noisy as a full one with this.
-    sparseness = 1 / float(good.mean())
-    typical = float(np.sqrt(np.mean(noise.variance(filled.values))))
-    correlation = NoiseCorrelation(
-        sparseness
-        if sparseness > SPARSE
-        else switched_inputs.CLOCKED_CORRELATION_LENGTH
-        if clocked
-        else 1.0
-    )
-    if len(axes) == 1 and sparseness <= SPARSE and not noise.uneven and noise.scale > floor:
-        correlation = noise_correlation(axes[0], filled.values, typical)
-    smoothed = smooth(axes, filled.values, typical * (sparseness * correlation.excess) ** 0.5)
-    own = noise.variance(smoothed.values) * correlation.excess
-    variance = own * filled.inflation + filled.doubt
-    whole = filled.values + stairs if np.ndim(stairs) else filled.values
-    detail = _unresolved(axes, whole, own * sparseness)
-    variance = variance + (detail * switched_inputs.CLOCKED_DOUBT if clocked else detail)
+
+    # Over long stretches, noise is that of a full series with this many times the variance.
+    cells_per_reading = 1 / float(good.mean())
+    rms_noise = float(np.sqrt(np.mean(noise.variance(filled.values))))
+    if cells_per_reading > SPARSE:
+        correlation = NoiseCorrelation(cells_per_reading)
+    elif clocked:
+        correlation = NoiseCorrelation(CLOCKED_CORRELATION_LENGTH)
+    else:
+        correlation = noise_correlation(axes, filled.values, noise)
+    long_run_noise = rms_noise * (cells_per_reading * correlation.excess) ** 0.5
+    smoothed = smooth(axes, filled.values, long_run_noise)
+
+    noise_variance = noise.variance(smoothed.values) * correlation.excess
+    measured_variance = noise_variance * cells_per_reading
+    repaired = filled.values + jumps
+    unresolved = _unresolved_variance(axes, repaired, measured_variance)
+    if clocked:
+        unresolved = unresolved * CLOCKED_DETAIL_SHARE
     return Cleaned(
-        whole,
-        replace(smoothed, values=smoothed.values + stairs),
-        typical,
-        own * sparseness,
-        variance,
-        faults,
-        filled.guessed,
-        correlation.length,
-        coded,
-        censored,
-        held,
+        values=repaired,
+        smoothed=replace(smoothed, values=smoothed.values + jumps),
+        noise=rms_noise,
+        measured_variance=measured_variance,
+        variance=noise_variance * filled.inflation + filled.squared_bias + unresolved,
+        outlying=faulty | outlying | censored,
+        guessed=filled.guessed,
+        correlation_length=correlation.length,
+        faulty=faulty,
+        censored=censored,
+        held=held,
     )

@@ -1,24 +1,30 @@
-"""Noise that neighbouring points of a series share, as a filter or a coarse readout makes them."""
+"""Noise that neighbouring points of a series share, as a filter or a coarse readout makes them.
 
+Differences of neighbours understate such noise. What matters to a window is the long-run variance,
+the limit of m Var(mean of m points), which is found by doubling m: the method of batch means.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
-from subtsbr_cli.cleaning.noise import noise_along
+from subtsbr_cli.cleaning.noise import Noise, noise_along
 from subtsbr_cli.grids.axis import Axis, positions_within
 from subtsbr_cli.grids.local_polynomials import Lines
 
 # Block means need to be this many to show their noise.
 MIN_BLOCKS = 50
-# Doubling the blocks multiplies the long-run variance by 1 once they outlast the correlation, by up
-# to about 4 before that, and by far more where the signal leaks in.
-LEVELLED, LEAKING = 1.9, 8.0
+# Once blocks outlast the correlation, doubling them raises the long-run variance by less than this.
+LEVELLED_GROWTH = 1.9
+# Before that it grows up to about fourfold. This much growth is signal leaking in.
+LEAKING_GROWTH = 8.0
 # A smaller excess over independent noise is within chance, and does no harm.
 MIN_EXCESS = 2.0
 # Rounding to a step adds noise of 0.29 steps; a switch that jumps between levels adds none.
 READOUT_NOISE = 0.25
-# Anything larger than this share of the signal's spread is the signal.
+# Anything larger than this share of the signal's standard deviation is the signal.
 MAX_NOISE_SHARE = 0.3
 
 
@@ -30,36 +36,38 @@ class NoiseCorrelation:
     """The variance of a long average, over what independent noise would give."""
 
 
-def _block_variance(axis: Axis, values: Floats, size: int) -> float | None:
-    """The variance of the noise in means of `size` points."""
+def _block_variance(axis: Axis, values: Floats, size: int) -> float:
+    """The variance of the noise in means of `size` points; infinite if they are too few."""
     counts = axis.lengths // size
     if counts.sum() < MIN_BLOCKS:
-        return None
-    whole = positions_within(axis.lengths) < (counts * size)[axis.segment]
-    centres, means = (
-        one[whole].reshape(-1, size).mean(axis=1) for one in (axis.coordinates, values)
-    )
-    blocks = Axis(axis.name, centres, np.append(0, np.cumsum(counts[counts > 0])))
-    scale, order, _ = noise_along(blocks, Lines(blocks, 0, means, np.isfinite(means)))
-    return scale**2 if order else None
+        return np.inf
+    in_block = positions_within(axis.lengths) < (counts * size)[axis.segment]
+    centres = axis.coordinates[in_block].reshape(-1, size).mean(axis=1)
+    means = values[in_block].reshape(-1, size).mean(axis=1)
+    blocks = Axis.of_lengths(axis.name, centres, counts[counts > 0])
+    return noise_along(blocks, Lines(blocks, 0, means, np.isfinite(means))).scale ** 2
 
 
-def noise_correlation(axis: Axis, values: Floats, noise: float) -> NoiseCorrelation:
-    """Of a series without gaps or outliers, whose noise from point to point is `noise`."""
+def noise_correlation(axes: Sequence[Axis], values: Floats, noise: Noise) -> NoiseCorrelation:
+    """Of `values` without gaps or outliers. It is sought only in a series with even noise."""
+    if len(axes) > 1 or noise.profile or noise.negligible:
+        return NoiseCorrelation()
     steps = np.abs(np.diff(values))
-    changes = np.count_nonzero(steps)
-    if 0 < MIN_EXCESS * changes < len(values) and noise > READOUT_NOISE * np.median(
-        steps[steps > 0]
-    ):
-        # Readings repeat because the readout is coarse.
-        return NoiseCorrelation(len(values) / changes, len(values) / changes)
-    previous, size = noise**2, 2
-    while (variance := _block_variance(axis, values, size)) is not None:
-        growth = size * variance / previous
-        if not 0 < growth < LEAKING or variance > (MAX_NOISE_SHARE * values.std()) ** 2:
+    changes = steps[steps > 0]
+    mostly_repeats = 0 < MIN_EXCESS * len(changes) < len(values)
+    if mostly_repeats and noise.scale > READOUT_NOISE * np.median(changes):
+        # Readings repeat because the readout is coarse, and so does their error.
+        repeats = len(values) / len(changes)
+        return NoiseCorrelation(repeats, repeats)
+    long_run, size = noise.scale**2, 2
+    largest = (MAX_NOISE_SHARE * values.std()) ** 2
+    while (variance := _block_variance(axes[0], values, size)) <= largest:
+        growth = size * variance / long_run
+        if not 0 < growth < LEAKING_GROWTH:
             break
-        if growth < LEVELLED:
-            excess = size * variance / noise**2
+        long_run = size * variance
+        if growth < LEVELLED_GROWTH:
+            excess = long_run / noise.scale**2
             return NoiseCorrelation(size / 2, excess) if excess > MIN_EXCESS else NoiseCorrelation()
-        previous, size = size * variance, 2 * size
+        size *= 2
     return NoiseCorrelation()

@@ -1,9 +1,14 @@
-"""Noise that is not the same everywhere: it grows with the reading, or differs between runs."""
+"""Noise that is not the same everywhere: it grows with the reading, or differs between runs.
+
+Each candidate profile is scored by the deviance of high differences under it, plus a cost. It is
+taken only if it beats even noise.
+"""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,19 +16,24 @@ from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.robust import robust_scale
 
-# Noise may grow as either power of the reading: that of counts, or a plain share. Under a knee it
-# is level. Knees are shares of the largest reading.
-POWERS, KNEES = (0.5, 1.0), np.geomspace(1e-4, 1, 9)
-# What growth, and each run's own noise, must add to twice the log likelihood. Overlapping windows
-# count every piece of evidence about three times.
-GROWTH_COST, RUN_COST = 15.0, 15.0
-# A few fast stretches can look like growth, so it must show in a whole band: the windows with the
-# highest readings, this share of all, against the lower half.
-TOP_SHARE, LEAST_GROWTH = 0.2, 1.5
+# Noise may grow as either power of the reading: that of counts, or a plain share.
+POWERS = (0.5, 1.0)
+# Readings under which the noise levels off, as shares of the largest.
+KNEES = np.geomspace(1e-4, 1, 9)
+# What growth, or each run's own level, must take off the deviance. Overlapping windows count every
+# piece of evidence about three times.
+PARAMETER_COST = 15.0
+# A few fast stretches can look like growth, so it must show in this share of the windows, those
+# with the highest readings.
+TOP_SHARE = 0.2
+# Their noise must be this many times that of the lower half.
+MIN_GROWTH = 1.5
 # A run needs this many windows to show its own noise.
-RUN_WINDOWS = 8
-# The likelihood is Student's, so that outliers cannot sway it. A few steps find its scale.
-FREEDOM, SCALE_STEPS = 3.0, 4
+MIN_RUN_WINDOWS = 8
+# The likelihood is Student's, with so few degrees of freedom that outliers cannot sway it.
+FREEDOM = 3.0
+# Steps of EM that find its scale well enough to compare profiles.
+SCALE_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -31,72 +41,80 @@ class Differences:
     """High differences of a variable, which hold its noise and next to no signal."""
 
     points: Ints
-    """(windows, size), along the axis."""
+    """Along the axis, with shape (windows, order + 1)."""
     readings: Floats
+    """At those points."""
     values: Floats
-    """One for each window, with the deviation of its noise."""
+    """One for each window, with the standard deviation of its noise."""
 
 
 @dataclass(frozen=True)
-class Shape:
-    """The variance at each cell, up to a factor."""
+class VarianceProfile:
+    """The variance s² (1 + |y / knee|^(2 power)) at a reading y, or else s² times `by_run`."""
 
+    scale: float = 1.0
     power: float = 0.0
     knee: float = np.inf
-    runs: Floats | float = 1.0
+    by_run: Floats | float = 1.0
     """A factor for each point of a series."""
 
-    def at(self, readings: Floats) -> Floats | float:
+    def variance(self, readings: Floats) -> Floats | float:
         if not self.power:
-            return self.runs
-        return np.asarray(1 + (np.abs(readings) / self.knee) ** (2 * self.power))
+            return self.scale**2 * self.by_run
+        return np.asarray(self.scale**2 * (1 + (np.abs(readings) / self.knee) ** (2 * self.power)))
 
 
-_Offer = tuple[Shape, Floats | float, float]
-"""A shape, its value in each window, and its cost."""
+class _Candidate(NamedTuple):
+    profile: VarianceProfile
+    variances: Floats | float
+    """In each window."""
+    cost: float
 
 
-def _deviance(squares: Floats, shape: Floats | float) -> float:
-    ratios = squares / shape
-    scale = np.minimum(ratios, np.quantile(ratios, 0.75)).mean()
+def _deviance(squares: Floats, variances: Floats | float) -> float:
+    """Σ log(s²v) + (n + 1) log(1 + d² / (n s²v)), for n degrees of freedom, at the best s²."""
+    ratios = squares / variances
+    factor = np.minimum(ratios, np.quantile(ratios, 0.75)).mean()
     for _ in range(SCALE_STEPS):
-        scale = np.mean((FREEDOM + 1) * ratios / (FREEDOM + ratios / scale))
-    tails = (FREEDOM + 1) * np.log1p(ratios / scale / FREEDOM)
-    return float(np.sum(np.log(shape * scale) + tails))
+        factor = np.mean((FREEDOM + 1) * ratios / (FREEDOM + ratios / factor))
+    tails = (FREEDOM + 1) * np.log1p(ratios / factor / FREEDOM)
+    return float(np.sum(np.log(variances * factor) + tails))
 
 
-def _by_level(differences: Differences, least: float) -> Iterator[_Offer]:
+def _by_level(differences: Differences, floor: float) -> Iterator[_Candidate]:
     # A median is not raised by the very outlier that makes a difference large.
     levels = np.abs(np.median(differences.readings, axis=1))
     rising = differences.values[np.argsort(levels, kind="stable")]
     low, high = rising[: len(rising) // 2], rising[-math.ceil(TOP_SHARE * len(rising)) :]
-    if levels.any() and robust_scale(high) > LEAST_GROWTH * max(robust_scale(low), least):
+    if levels.any() and robust_scale(high) > MIN_GROWTH * max(robust_scale(low), floor):
         for power, knee in product(POWERS, KNEES * levels.max()):
-            shape = Shape(power, knee)
-            yield shape, shape.at(levels), GROWTH_COST
+            profile = VarianceProfile(power=power, knee=knee)
+            yield _Candidate(profile, profile.variance(levels), PARAMETER_COST)
 
 
-def _by_run(axis: Axis, differences: Differences, least: float) -> _Offer:
-    pooled = max(robust_scale(differences.values), least)
+def _by_run(axis: Axis, differences: Differences, floor: float) -> _Candidate:
+    pooled = max(robust_scale(differences.values), floor)
     starts = differences.points[:, 0]
-    parts = np.split(differences.values, np.searchsorted(starts, axis.bounds[1:-1]))
-    scales = [max(robust_scale(one), least) if len(one) >= RUN_WINDOWS else pooled for one in parts]
-    runs = np.square(np.divide(scales, pooled))[axis.segment]
-    return Shape(runs=runs), runs[starts], RUN_COST * len(set(scales))
+    scales = [
+        max(robust_scale(run), floor) if len(run) >= MIN_RUN_WINDOWS else pooled
+        for run in np.split(differences.values, np.searchsorted(starts, axis.bounds[1:-1]))
+    ]
+    factors = np.square(np.divide(scales, pooled))[axis.segment]
+    cost = PARAMETER_COST * len(set(scales))
+    return _Candidate(VarianceProfile(by_run=factors), factors[starts], cost)
 
 
-def likeliest_shape(
-    axis: Axis, differences: Differences, least: float, *, series: bool
-) -> tuple[Shape, float] | None:
-    """The shape and its deviation, if the noise is clearly uneven. It is at `least` this."""
-    offers = list(_by_level(differences, least))
-    if series and len(axis.lengths) > 1:
-        offers.append(_by_run(axis, differences, least))
-    if not offers:
+def likeliest_profile(
+    axes: Sequence[Axis], differences: Differences, floor: float
+) -> VarianceProfile | None:
+    """None unless the noise is clearly uneven. Its scale is at least `floor`."""
+    candidates = list(_by_level(differences, floor))
+    if len(axes) == 1 and len(axes[0].lengths) > 1:
+        candidates.append(_by_run(axes[0], differences, floor))
+    squares = differences.values**2 + floor**2
+    scores = [_deviance(squares, variances) + cost for _, variances, cost in candidates]
+    if not scores or min(scores) >= _deviance(squares, 1.0):
         return None
-    squares = differences.values**2 + least**2
-    scores = [_deviance(squares, variances) + cost for _, variances, cost in offers]
-    if min(scores) >= _deviance(squares, 1.0):
-        return None
-    shape, variances, _ = offers[int(np.argmin(scores))]
-    return shape, max(robust_scale(differences.values / np.sqrt(variances)), least)
+    best = candidates[int(np.argmin(scores))]
+    scale = robust_scale(differences.values / np.sqrt(best.variances))
+    return replace(best.profile, scale=max(scale, floor))

@@ -1,115 +1,193 @@
-"""Outlying cells: screened cheaply, then each confirmed against its good neighbours.
+"""Outliers judged by their neighbours, before there is a model.
 
-A cell is an outlier only if its neighbours agree with each other and not with it, along every
-axis. A narrow peak fails that test, because no polynomial fits its flanks either.
+Cheap tests pick out suspects. All are left out at once and predicted from the cells that remain,
+and those that the prediction explains are cleared. So a cell is an outlier only if its neighbours
+agree with each other and not with it, along every axis. A narrow peak is spared, because no
+polynomial fits its flanks either.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import binary_dilation, median_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.cleaning.bursts import find_bursts
-from subtsbr_cli.cleaning.imputation import SHARP, estimate_cells, straight_lines
-from subtsbr_cli.cleaning.noise import Noise
+from subtsbr_cli.cleaning.imputation import DECISIVE_LEVERAGE, Filled, fill, impute, straight_lines
+from subtsbr_cli.cleaning.noise import Noise, estimate_noise
 from subtsbr_cli.cleaning.outlier_screening import (
-    SUSPECT,
+    SUSPECT_Z,
     roughness_of,
     screen_field,
     screen_series,
 )
-from subtsbr_cli.cleaning.recurring_peaks import recurring_features
+from subtsbr_cli.cleaning.recurring_peaks import recurring_peaks
+from subtsbr_cli.cleaning.sensor_faults import faulty_slices
 from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.robust import MEDIAN_TO_STD, robust_scale
 
 # Gaussian noise peaks near sqrt(2 log n) standard deviations; an outlier passes that by this much.
-MARGIN = 0.9
+Z_MARGIN = 0.9
 # However common outliers are, fewer than one good cell in 50,000 is taken for one.
-LEAST_ODDS = 300
-# Where the noise estimate is largely signal, its tails are heavy, and the bar is this much higher.
+MIN_ODDS = 300
+# Where the noise estimate is largely signal, its tails are heavy, and z must be this much higher.
+COARSE_Z_FACTOR = 2.0
 # An outlier must then also be this many times the series's usual step.
-UNSETTLED = 2.0
-# Anything under this share of the variable's spread is harmless, and on clean data is curvature.
-LEAST_SIZE = 0.01
-# Cells that suffice to measure that spread. It is the range of the middle 90%, and at least this
-# share of the whole range, for a signal that is one narrow peak.
-SPREAD_SAMPLE, PEAK_SHARE = 20_000, 0.2
+COARSE_STEPS = 2.0
+# Anything under this share of the variable's range is harmless, and on clean data is curvature.
+HARMLESS_SHARE = 0.01
+# Cells that suffice to measure that range.
+RANGE_SAMPLE = 20_000
+# For a signal that is one narrow peak, the range is at least this share of its height.
+PEAK_SHARE = 0.2
 # Clearing one suspect gives the next a nearer neighbour.
 CLEARING_ROUNDS = 12
 # Points over which the local noise of a series is judged.
 LOCAL_WINDOW = 41
-# Where an input jumps, a cell may stand out by this many times the variable's spread.
-EXPECTED_CORNER = 2.0
+# Where an input jumps, a cell may stand out by this many times the variable's range.
+CORNER_RANGES = 2.0
+# Outliers inflate the noise and the range, which hide smaller outliers, so the search repeats.
+MAX_SEARCHES = 4
+# It does so while leaving them out takes the noise under this share of what it was,
+NOISE_FALL = 0.7
+# or the range under this share.
+RANGE_FALL = 0.3
 
 
-def _bar(odds: float) -> float:
-    """The standard deviations past which a cell is an outlier, given the odds against one."""
-    return float(np.sqrt(2 * np.log(max(odds, LEAST_ODDS)))) + MARGIN
+class Repair(NamedTuple):
+    outlying: Bools
+    noise: Noise
+    """Without the outliers."""
+    filled: Filled
 
 
-def usual_spread(values: Floats) -> float:
-    """The range of `values`, without lone spikes."""
+@dataclass(frozen=True)
+class _Screened:
+    good: Bools
+    """The measured cells that are not suspect."""
+    in_burst: Bools
+    variance: Floats
+    """The noise against which to judge each cell."""
+    harmless: float
+    """The error up to which a cell is cleared, whatever the noise."""
+    allowance: Floats | float = 0.0
+    """A larger such error, at cells where a sharp bend is expected."""
+
+
+def _z_threshold(odds: float) -> float:
+    """The z-score past which a cell is an outlier, given the odds against one."""
+    return float(np.sqrt(2 * np.log(max(odds, MIN_ODDS)))) + Z_MARGIN
+
+
+def _usual_range(values: Floats) -> float:
+    """The range of the middle 90% of `values`, or a share of their range without lone spikes."""
     flat = values.ravel()
-    sample = flat[:: max(flat.size // SPREAD_SAMPLE, 1) | 1]
+    # An odd stride is less likely to keep to one column of a field.
+    sample = flat[:: max(flat.size // RANGE_SAMPLE, 1) | 1]
     middle = float(np.ptp(np.quantile(sample, [0.05, 0.95])))
     low, high = np.minimum(flat[1:], flat[:-1]), np.maximum(flat[1:], flat[:-1])
     return max(middle, PEAK_SHARE * float(low.max() - high.min())) if len(low) else middle
 
 
-def find_outliers(
-    axes: Sequence[Axis],
-    values: Floats,
-    filled: Floats,
-    noise: Noise,
-    spread: float,
-    corners: Bools | None,
-) -> Bools:
-    """Mark the outliers of `values`. `filled` is `values` with its missing cells interpolated.
-
-    `corners` marks where an input explains a sharp bend.
-    """
-    measured = np.isfinite(values)
-    series = len(axes) == 1
-    level = median_filter(filled, size=5 if series else 3) if noise.uneven else filled
-    least, in_burst = LEAST_SIZE * spread, np.zeros_like(measured)
-    variance = own_variance = np.broadcast_to(noise.variance(level), values.shape)
-    if series:
-        floor, faulty = np.maximum(variance, (least / SUSPECT) ** 2), np.zeros_like(measured)
-        # A burst shows at its edges, so a series with no rough cell is spared the search.
-        if (roughness_of(axes[0], filled) ** 2 > _bar(values.size) ** 2 * floor).any():
-            faulty, in_burst = find_bursts(axes[0], values, floor, spread)
-        good, roughness = screen_series(axes[0], values, measured & ~faulty, variance, least)
-        if not noise.settled:
-            least = max(least, UNSETTLED * robust_scale(np.diff(filled)))
-        local = median_filter(roughness, size=LOCAL_WINDOW, mode="mirror")
-        variance = np.maximum(variance, (MEDIAN_TO_STD * local) ** 2)
-    else:
-        good = screen_field(filled, measured, variance, least)
-    bar = _bar(values.size)
+def _confirmed(axes: Sequence[Axis], values: Floats, screened: _Screened, noise: Noise) -> Bools:
+    """The suspects that their good neighbours do not explain."""
+    measured, good, in_burst = np.isfinite(values), screened.good.copy(), screened.in_burst
+    allowed = np.broadcast_to(np.maximum(screened.harmless, screened.allowance), values.shape)
+    threshold = _z_threshold(values.size)
     for _ in range(CLEARING_ROUNDS):
         if np.array_equal(good, measured):
             break
-        estimate = estimate_cells(axes, values, good, variance)
+        imputed = impute(axes, values, good, screened.variance)
         # Where outliers are common, less is needed to believe in one more.
-        bar = min(bar, _bar(values.size / (1 + np.sum(estimate.surprise > bar))))
-        errors = np.abs(values[~good] - estimate.value)
-        small = errors <= least
-        if corners is not None:
-            small |= corners[~good] & (errors < EXPECTED_CORNER * spread)
-        if series and not noise.settled:
-            # Across several cells of such a series, a polynomial can swing wide.
-            small |= np.abs(values[~good] - straight_lines(values, good)) <= least
-        needed = np.where(in_burst[~good], SUSPECT, bar) if noise.settled else UNSETTLED * bar
-        doubtful = estimate.surprise < needed
-        cleared = (doubtful | small) & measured[~good]
+        odds = values.size / (1 + np.sum(imputed.z_score > threshold))
+        threshold = min(threshold, _z_threshold(odds))
+        cleared = np.abs(values[~good] - imputed.value) <= allowed[~good]
+        if noise.converged:
+            cleared |= imputed.z_score < np.where(in_burst[~good], SUSPECT_Z, threshold)
+        else:
+            cleared |= imputed.z_score < COARSE_Z_FACTOR * threshold
+            if len(axes) == 1:
+                # Across several cells of so coarse a series, a polynomial can swing wide.
+                off_line = np.abs(values[~good] - straight_lines(values, good))
+                cleared |= off_line <= screened.harmless
+        cleared &= measured[~good]
         if in_burst.any():
-            # Deep inside a burst no prediction is sharp enough to clear a cell; its edges go first.
-            cleared &= (binary_dilation(good) | ~in_burst)[~good] | (estimate.leverage < SHARP)
+            # Deep inside a burst no prediction is good enough to clear a cell; its edges go first.
+            reachable = binary_dilation(good) | ~in_burst
+            cleared &= reachable[~good] | (imputed.leverage < DECISIVE_LEVERAGE)
         if not cleared.any():
             break
         good[~good] = cleared
     outlying: Bools = measured & ~good
-    if series:
-        outlying &= ~recurring_features(axes[0], filled, outlying, own_variance)
     return outlying
+
+
+def _noise_variance(noise: Noise, filled: Floats) -> Floats:
+    """At each cell. Where noise grows with the reading, a spike must not excuse itself."""
+    if noise.profile:
+        filled = median_filter(filled, size=5 if filled.ndim == 1 else 3)
+    return np.broadcast_to(noise.variance(filled), filled.shape)
+
+
+def _search_series(
+    axis: Axis, values: Floats, filled: Floats, noise: Noise, usual: float, corners: Bools | None
+) -> Bools:
+    """`filled` is `values` with its missing cells interpolated, and `usual` is its usual range."""
+    variance, harmless = _noise_variance(noise, filled), HARMLESS_SHARE * usual
+    skipped = in_burst = np.zeros(len(values), np.bool_)
+    tolerated = np.maximum(variance, (harmless / SUSPECT_Z) ** 2)
+    # A burst shows at its edges, so a series with no rough cell is spared the search.
+    if (roughness_of(axis, filled) ** 2 > _z_threshold(len(values)) ** 2 * tolerated).any():
+        skipped, in_burst = find_bursts(axis, values, tolerated, usual)
+    good = np.isfinite(values) & ~skipped
+    good, roughness = screen_series(axis, values, good, variance, harmless)
+    if not noise.converged:
+        harmless = max(harmless, COARSE_STEPS * robust_scale(np.diff(filled)))
+    # In a stretch that is rough throughout, no one cell is to blame.
+    local_std = MEDIAN_TO_STD * median_filter(roughness, size=LOCAL_WINDOW, mode="mirror")
+    allowance = 0.0 if corners is None else np.where(corners, CORNER_RANGES * usual, 0.0)
+    screened = _Screened(good, in_burst, np.maximum(variance, local_std**2), harmless, allowance)
+    outlying = _confirmed([axis], values, screened, noise)
+    return outlying & ~recurring_peaks(axis, filled, outlying, variance)
+
+
+def _search_field(
+    axes: Sequence[Axis], values: Floats, filled: Floats, noise: Noise, usual: float
+) -> Bools:
+    variance, harmless = _noise_variance(noise, filled), HARMLESS_SHARE * usual
+    good = screen_field(filled, np.isfinite(values), variance, harmless)
+    return _confirmed(axes, values, _Screened(good, np.zeros_like(good), variance, harmless), noise)
+
+
+def find_outliers(
+    axes: Sequence[Axis], values: Floats, noise: Noise, corners: Bools | None = None
+) -> Repair:
+    """Find the outliers of `values`, given a first estimate of its `noise`, and fill them in.
+
+    `corners` marks the points of a series where an input explains a sharp bend.
+    """
+    measured = np.isfinite(values)
+    filled = fill(axes, values, measured, noise)
+    with_outliers = filled.values
+    outlying, usual = np.zeros_like(measured), _usual_range(with_outliers)
+    for _ in range(MAX_SEARCHES):
+        if len(axes) == 1:
+            found = _search_series(axes[0], values, with_outliers, noise, usual, corners)
+        else:
+            found = _search_field(axes, values, with_outliers, noise, usual)
+        if np.array_equal(found, outlying):
+            break
+        outlying, last_scale, last_range = found, noise.scale, usual
+        noise = estimate_noise(axes, values, measured & ~outlying, noise.floor)
+        filled = fill(axes, values, measured & ~outlying, noise)
+        usual = _usual_range(filled.values)
+        if noise.scale >= NOISE_FALL * last_scale and usual >= RANGE_FALL * last_range:
+            break
+    if len(axes) > 1:
+        slices = faulty_slices(axes, filled.values, float(np.max(noise.variance(filled.values))))
+        if slices.any():
+            outlying = outlying | (slices & measured)
+            filled = fill(axes, values, measured & ~outlying, noise)
+    return Repair(outlying, noise, filled)

@@ -1,7 +1,8 @@
 """Sharp features of a series, told from outliers by their coming back.
 
 A peak that only two or three samples cover looks like a spike. But a fault is an accident, while
-such a peak is there whenever the series passes the same way.
+such a peak is there whenever the series passes the same way. A passage is a stretch of suspects
+with its flanks, and its analogues are the stretches elsewhere whose flanks are most like them.
 """
 
 import numpy as np
@@ -12,55 +13,67 @@ from subtsbr_cli.arrays import Bools, Floats, Ints
 from subtsbr_cli.cleaning.outlier_screening import roughness_of
 from subtsbr_cli.grids.axis import Axis
 
-# A passage is known by this many cells on each side of it, and compared with this many others.
-FLANK, ANALOGUES = 2, 3
-# Suspects are a feature if most of their analogues have this share of their roughness, and stay
-# within this many times it of their values.
-ALIKE, NEAR = 0.5, 2.0
-# Something leads up to a feature: its flanks span this many deviations of the noise, and this
-# share of its roughness.
-MOVING, LEADING = 5.0, 0.2
+# The cells on each side by which a passage is known.
+FLANK = 2
+# The analogues that vote on a passage.
+ANALOGUES = 3
+# Stretches looked at to find them, since many are one stretch a little shifted.
+CANDIDATES = 24
+# An analogue has at least this share of the passage's roughness, and of the range of its flanks.
+MIN_LIKENESS = 0.5
+# Its values differ from the passage's by under this many times that roughness.
+MAX_DISTANCE = 2.0
+# Something leads up to a real peak: its flanks span this many standard deviations of the noise,
+MIN_FLANK_Z = 5.0
+# and this share of its roughness.
+MIN_FLANK_SHARE = 0.2
 # A longer stretch has no sharpness to explain.
 MAX_LENGTH = 6
-# Passages that are looked at to find the analogues, since many are one passage a little shifted.
-NEAREST = 24
 
 
-def _analogues(flanks: Floats, own: Ints, width: int) -> tuple[Ints, Bools]:
-    """The passages whose `flanks` are most like each of `own`, and whether they are distinct."""
+def _analogues(flanks: Floats, starts: Ints, width: int) -> tuple[Ints, Bools]:
+    """Where the analogues of the passages at `starts` start, and which overlap no nearer one.
+
+    `flanks` has a row for every stretch of `width`. Both results are (passages, ANALOGUES).
+    """
     # This is slow to import, and seldom needed.
     from scipy.spatial import KDTree
 
-    spans = np.ptp(flanks, axis=1)
-    pool = np.flatnonzero(spans >= ALIKE * spans[own].min())
-    found = KDTree(flanks[pool]).query(flanks[own], np.arange(min(NEAREST, len(pool))) + 1)[1]
-    nearest = np.column_stack([own, pool[found]])
-    overlaps = np.abs(nearest[:, :, None] - nearest[:, None, :]) < width
+    ranges = np.ptp(flanks, axis=1)
+    pool = np.flatnonzero(ranges >= MIN_LIKENESS * ranges[starts].min())
+    ranks = np.arange(min(CANDIDATES, len(pool))) + 1
+    nearest = pool[KDTree(flanks[pool]).query(flanks[starts], ranks)[1]]
+    ranked = np.column_stack([starts, nearest])
+    overlaps = np.abs(ranked[:, :, None] - ranked[:, None, :]) < width
     repeated = np.tril(overlaps, -1).any(axis=2)[:, 1:]
     order = np.argsort(repeated, axis=1, kind="stable")[:, :ANALOGUES]
-    return np.take_along_axis(pool[found], order, 1), ~np.take_along_axis(repeated, order, 1)
+    return np.take_along_axis(nearest, order, 1), ~np.take_along_axis(repeated, order, 1)
 
 
-def recurring_features(axis: Axis, values: Floats, outlying: Bools, variance: Floats) -> Bools:
+def recurring_peaks(axis: Axis, values: Floats, outlying: Bools, variance: Floats) -> Bools:
     """Those of the `outlying` cells that belong to the signal. `values` has no missing cells."""
-    features = np.zeros_like(outlying)
+    peaks = np.zeros_like(outlying)
     joined = outlying | binary_closing(outlying, np.ones(FLANK, dtype=np.bool_))
     first, stop = np.flatnonzero(np.diff(joined, prepend=False, append=False)).reshape(-1, 2).T
-    inside = (first >= FLANK) & (stop + FLANK <= len(values)) & (stop - first <= MAX_LENGTH)
-    if not inside.any():
-        return features
+    eligible = (first >= FLANK) & (stop + FLANK <= len(values)) & (stop - first <= MAX_LENGTH)
+    if not eligible.any():
+        return peaks
     roughness = roughness_of(axis, values)
-    sizes = np.maximum.reduceat(roughness * joined, first)[inside]
-    first, stop, sides = first[inside], stop[inside], np.arange(FLANK)
-    beside = np.hstack([first[:, None] - 1 - sides, stop[:, None] + sides])
-    least = np.maximum(MOVING * np.sqrt(variance[beside].min(axis=1)), LEADING * sizes)
-    lengths = np.where(np.ptp(values[beside], axis=1) > least, stop - first, 0)
-    for length in np.unique(lengths[lengths > 0]).tolist():
-        own, size = first[lengths == length] - FLANK, sizes[lengths == length, None]
+    sizes = np.maximum.reduceat(roughness * joined, first)[eligible]
+    first, stop, offsets = first[eligible], stop[eligible], np.arange(FLANK)
+    flanks = np.hstack([first[:, None] - 1 - offsets, stop[:, None] + offsets])
+    noise = np.sqrt(variance[flanks].min(axis=1))
+    led_up_to = np.ptp(values[flanks], axis=1) > np.maximum(
+        MIN_FLANK_Z * noise, MIN_FLANK_SHARE * sizes
+    )
+    for length in np.unique((stop - first)[led_up_to]).tolist():
+        chosen = led_up_to & (stop - first == length)
+        starts, size = first[chosen] - FLANK, sizes[chosen, None]
         width, middle = length + 2 * FLANK, FLANK + np.arange(length)
-        passages = sliding_window_view(values, width)
-        analogues, alike = _analogues(np.delete(passages, middle, axis=1), own, width)
-        alike &= roughness[analogues[..., None] + middle].max(axis=2) > ALIKE * size
-        alike &= np.abs(passages[analogues] - passages[own, None]).max(axis=2) < NEAR * size
-        features[own[alike.sum(axis=1) > ANALOGUES / 2, None] + middle] = True
-    return features & outlying
+        stretches = sliding_window_view(values, width)
+        analogues, distinct = _analogues(np.delete(stretches, middle, axis=1), starts, width)
+        as_rough = roughness[analogues[..., None] + middle].max(axis=2) > MIN_LIKENESS * size
+        distance = np.abs(stretches[analogues] - stretches[starts, None]).max(axis=2)
+        votes = (distinct & as_rough & (distance < MAX_DISTANCE * size)).sum(axis=1)
+        peaks[starts[votes > ANALOGUES / 2, None] + middle] = True
+    return peaks & outlying

@@ -1,81 +1,115 @@
-"""Faults too widespread for a test against neighbours: codes, dead sensors and bad frames."""
+"""Faults too widespread for a test against neighbours, which needs most cells to be good."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.axis import Axis, constant_stretches
 from subtsbr_cli.grids.local_polynomials import Lines
+from subtsbr_cli.robust import isolated_extremes
 
-# A code is the least or the greatest reading, and occurs at least this often.
-MIN_REPEATS = 3
-# The other readings must be varied enough to be a measurement, not the far side of a switch.
-MIN_LEVELS = 10
+# A code occurs at least this often. A rarer extreme is left to its neighbours to judge.
+MIN_CODE_COUNT = 3
 # An input may really be off, at 0, so its code must be this many times any other reading.
-INPUT_CONTRAST = 10.0
-# A reading is frozen if it repeats this often, where under this share of the others repeat at all.
-MIN_FROZEN, CHANCE_REPEATS = 12, 0.1
-# A slice of a field is suspect if its squared bend is this many times that of slices nearby, and
-# faulty if this share of its cells miss their neighbours' prediction by this many deviations.
-SLICE_CONTRAST, SLICE_SHARE, SLICE_SURPRISE = 10.0, 0.2, 5.0
-# Slices this far away, on both sides, are clear of a fault's own bend.
-CLEAR = 2
+INPUT_CODE_CONTRAST = 10.0
+# Readings are held if at least this many of them are repeated,
+MIN_HELD = 12
+# and at least this share.
+MIN_HELD_SHARE = 0.7
+# A coarse readout repeats too, but then moves by one level. Held readings move by this many.
+MIN_HELD_LEVELS = 1.5
+# A reading is frozen if it repeats this often.
+MIN_FROZEN = 12
+# If more than this share of the other readings repeat at all, the readout is merely coarse.
+CHANCE_REPEATS = 0.1
+# A slice of a field is suspect if its squared bend is this many times that of slices nearby.
+SLICE_CONTRAST = 10.0
+# Those are this far away, on both sides, to be clear of a fault's own bend.
+SLICE_DISTANCE = 2
+# A cell of a suspect slice is bad if it misses its prediction by this many standard deviations.
+SLICE_Z = 5.0
+# The slice is faulty if this share of its cells are bad.
+MIN_BAD_SHARE = 0.2
 
 
-def fault_codes(values: Floats, *, is_state: bool) -> Bools:
-    """Mark a repeated extreme, such as -999, further from the other readings than they range.
-
-    This finds dropouts however many there are, where tests against neighbours need most to be good.
-    """
-    known = values[np.isfinite(values)]
-    faults = np.zeros(values.shape, dtype=np.bool_)
-    for code in (known.min(), known.max()):
-        if np.count_nonzero(known == code) < MIN_REPEATS:
-            continue
-        others = known[known != code]
-        if len(np.unique(others)) < MIN_LEVELS:
-            continue
-        apart = np.abs(others - code).min() > np.ptp(others)
-        if apart and (is_state or abs(code) > INPUT_CONTRAST * np.abs(others).max()):
-            faults |= values == code
-    return faults
+def _held_repeats(values: Floats) -> Bools:
+    """Repeats from a sensor that updates less often than it is logged."""
+    steps = np.diff(values, prepend=np.nan)
+    repeats: Bools = steps == 0
+    is_repeated = repeats[1:][~repeats[:-1]]
+    if is_repeated.sum() >= MIN_HELD and is_repeated.mean() >= MIN_HELD_SHARE:
+        level_gaps = np.diff(np.unique(values[np.isfinite(values)]))
+        moves = np.abs(steps[np.abs(steps) > 0])
+        if len(moves) and np.median(moves) > MIN_HELD_LEVELS * np.median(level_gaps):
+            return repeats
+    return np.zeros_like(repeats)
 
 
-def frozen_readings(values: Floats) -> Bools:
+def _fault_codes(values: Floats, *, is_state: bool) -> Bools:
+    """The cells that hold a code for no reading, such as -999."""
+    readings = values[np.isfinite(values)]
+    coded = np.zeros(values.shape, dtype=np.bool_)
+    for code in isolated_extremes(readings):
+        cells = values == code
+        largest = np.abs(readings[readings != code]).max()
+        if cells.sum() >= MIN_CODE_COUNT and (
+            is_state or abs(code) > INPUT_CODE_CONTRAST * largest
+        ):
+            coded |= cells
+    return coded
+
+
+def _frozen_readings(values: Floats) -> Bools:
     """Long stretches of one reading in a series that otherwise jitters: clipping, or a wait."""
-    frozen = np.zeros(len(values), dtype=np.bool_)
-    edges = np.concatenate([[0], np.flatnonzero(np.diff(values) != 0) + 1, [len(values)]])
-    lengths = np.diff(edges)
+    starts, lengths = constant_stretches(values)
     brief = lengths < MIN_FROZEN
-    if brief.all() or brief.sum() < MIN_FROZEN or np.mean(lengths[brief] > 1) > CHANCE_REPEATS:
-        return frozen
-    bends = np.diff(values[edges[:-1][brief]], 3)
-    # Noise makes successive differences alternate; a clean series may really come to rest.
-    return np.repeat(~brief, lengths) if np.mean(bends[1:] * bends[:-1] < 0) > 1 / 2 else frozen
+    if brief.sum() >= MIN_FROZEN and np.mean(lengths[brief] > 1) <= CHANCE_REPEATS:
+        # Noise makes successive differences alternate; a clean series may really come to rest.
+        differences = np.diff(values[starts[brief]], 3)
+        if np.mean(differences[1:] * differences[:-1] < 0) > 1 / 2:
+            return np.repeat(~brief, lengths)
+    return np.zeros(len(values), dtype=np.bool_)
+
+
+def non_readings(values: Floats, *, is_state: bool) -> tuple[Bools, Bools]:
+    """The cells that only repeat a held reading, and those that hold a code or a frozen one."""
+    # An input may be held on purpose, and a field may be level in part.
+    if values.ndim > 1 or not is_state:
+        return np.zeros(values.shape, dtype=np.bool_), _fault_codes(values, is_state=is_state)
+    held = _held_repeats(values)
+    values = np.where(held, np.nan, values)
+    return held, _fault_codes(values, is_state=True) | _frozen_readings(values)
+
+
+def _mispredicted(
+    axis: Axis, position: int, values: Floats, suspect: Bools, variance: float
+) -> Bools:
+    """Whether each `suspect` cell misses what the others along one axis predict."""
+    cells = np.nonzero(suspect)
+    lines = Lines(axis, position, values, ~suspect)
+    predicted = lines.predict(cells, np.full(len(cells[0]), variance))
+    std = np.sqrt(np.maximum(predicted.misfit, variance) * (1 + predicted.leverage))
+    return np.asarray(np.abs(values[cells] - predicted.value) > SLICE_Z * std)
 
 
 def faulty_slices(axes: Sequence[Axis], values: Floats, variance: float) -> Bools:
-    """Mark each sensor or frame of a complete field that stands apart from the two beside it."""
-    faults = np.zeros(values.shape, dtype=np.bool_)
+    """Mark each dead sensor or bad frame of a complete field, by the slices on both sides."""
+    faulty = np.zeros(values.shape, dtype=np.bool_)
     for position, axis in enumerate(axes):
-        if len(axis) <= 2 * CLEAR + 2:
+        if len(axis) <= 2 * SLICE_DISTANCE + 2:
             continue
         slices = np.moveaxis(values, position, 0)
         bends = np.pad((np.diff(slices, 2, axis=0) ** 2).reshape(len(axis) - 2, -1).mean(axis=1), 1)
-        padded = np.pad(bends, CLEAR)
-        around = np.maximum(padded[: -2 * CLEAR], padded[2 * CLEAR :])
-        for index in np.flatnonzero(bends > SLICE_CONTRAST * around):
-            suspect = np.zeros_like(faults)
+        padded = np.pad(bends, SLICE_DISTANCE)
+        nearby = np.maximum(padded[: -2 * SLICE_DISTANCE], padded[2 * SLICE_DISTANCE :])
+        for index in np.flatnonzero(bends > SLICE_CONTRAST * nearby):
+            suspect = np.zeros_like(faulty)
             np.moveaxis(suspect, position, 0)[index] = True
-            cells = np.nonzero(suspect)
-            guess = Lines(axis, position, values, ~suspect).predict(
-                cells, np.full(len(cells[0]), variance)
-            )
-            scale = np.sqrt(np.maximum(guess.misfit, variance) * (1 + guess.leverage))
-            surprising = np.abs(values[cells] - guess.value) > SLICE_SURPRISE * scale
             # A fast transient bends as sharply, but passes from one neighbour to the other.
-            before, own, after = slices[index - 1 : index + 2].reshape(3, -1)
-            if np.mean(surprising & ((own - before) * (after - own) <= 0)) > SLICE_SHARE:
-                faults |= suspect
-    return faults
+            before, middle, after = slices[index - 1 : index + 2].reshape(3, -1)
+            turns_back = (middle - before) * (after - middle) <= 0
+            bad = _mispredicted(axis, position, values, suspect, variance) & turns_back
+            if bad.mean() > MIN_BAD_SHARE:
+                faulty |= suspect
+    return faulty

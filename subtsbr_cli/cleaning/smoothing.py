@@ -1,4 +1,8 @@
-"""Smoothing with a knot spacing, on each axis, that the data choose."""
+"""Least-squares splines, with a knot spacing on each axis that the data choose.
+
+The spacing minimises a form of Mallows' Cp, ‖y - ŷ‖² + 1.7σ²p for p coefficients. In an orthonormal
+basis ‖y - ŷ‖² = ‖y‖² - ‖c‖², so a trial needs only the coefficients c.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,8 +19,10 @@ SPACING_RATIO = 1.5
 COEFFICIENT_COST = 1.7
 # A fit whose coefficients hold less than this many times the noise's variance shows no signal.
 FEATURELESS = 3.5
-# On a very long axis, the spacing is chosen on this many stretches of this many points.
-EXCERPTS, EXCERPT_POINTS = 5, 8_000
+# On a very long axis, the spacing is chosen on this many stretches, to save time.
+EXCERPTS = 5
+# The points in each.
+EXCERPT_POINTS = 8_000
 # The risk is jagged in the spacing, so the search goes on for this many worse trials.
 PATIENCE = 2
 
@@ -47,13 +53,13 @@ def _best_spacing(axis: Axis, values: Floats, position: int, noise: float) -> fl
         axis, values = _excerpts(axis, values, position)
     cost = COEFFICIENT_COST * noise**2
     energy = float(np.vdot(values, values))
-    best, least, misses = 1.0, cost * values.size, 0
+    best, least_risk, misses = 1.0, cost * values.size, 0
     spacing = SPACING_RATIO
     while spacing < SPACING_RATIO * axis.lengths.max() and misses < PATIENCE:
         coefficients = Projection.on(axis, spacing).compress(values, position)
         risk = energy - float(np.vdot(coefficients, coefficients)) + cost * coefficients.size
-        if risk < least:
-            best, least, misses = spacing, risk, 0
+        if risk < least_risk:
+            best, least_risk, misses = spacing, risk, 0
         elif coefficients.size < values.size:
             misses += 1
         spacing *= SPACING_RATIO
@@ -87,15 +93,15 @@ def smooth(axes: Sequence[Axis], values: Floats, noise: float) -> Smoothed:
         spacings[position] = 1.0
         others = _compress(axes, centred, spacings)
         spacings[position] = _best_spacing(axes[position], others, position, noise)
-    result = _compress(axes, centred, spacings)
-    if float(np.vdot(result, result)) < FEATURELESS * result.size * noise**2 and max(spacings) > 1:
+    coefficients = _compress(axes, centred, spacings)
+    energy = float(np.vdot(coefficients, coefficients))
+    if energy < FEATURELESS * coefficients.size * noise**2 and max(spacings) > 1:
         # A curve through pure noise would give products of it a shape of their own.
         lengths = tuple(float(len(axis)) for axis in axes)
-        return Smoothed(
-            np.full(values.shape, level), lengths, tuple(1 / length for length in lengths)
-        )
-    passed = tuple(size / len(axis) for size, axis in zip(result.shape, axes, strict=True))
+        return Smoothed(np.full(values.shape, level), lengths, tuple(1 / n for n in lengths))
+    passed = tuple(size / len(axis) for size, axis in zip(coefficients.shape, axes, strict=True))
+    fitted = coefficients
     for position in reversed(range(len(axes))):
         if spacings[position] > 1:
-            result = Projection.on(axes[position], spacings[position]).expand(result, position)
-    return Smoothed(result + level, tuple(spacings), passed)
+            fitted = Projection.on(axes[position], spacings[position]).expand(fitted, position)
+    return Smoothed(fitted + level, tuple(spacings), passed)

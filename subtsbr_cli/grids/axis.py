@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from subtsbr_cli.arrays import Floats, Ints
+from subtsbr_cli.arrays import Bools, Floats, Ints
 
 T = TypeVar("T")
 
@@ -33,6 +33,11 @@ class Axis:
     @classmethod
     def whole(cls, name: str, coordinates: Floats) -> Axis:
         return cls(name, coordinates, np.array([0, len(coordinates)]))
+
+    @classmethod
+    def of_lengths(cls, name: str, coordinates: Floats, lengths: Ints) -> Axis:
+        """With segments of these `lengths`."""
+        return cls(name, coordinates, np.append(0, np.cumsum(lengths)))
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -95,6 +100,12 @@ def along(operator: Any, values: Floats, axis: int) -> Floats:
     moved = np.moveaxis(values, axis, 0)
     result = operator @ moved.reshape(len(moved), -1)
     return np.ascontiguousarray(np.moveaxis(result.reshape(-1, *moved.shape[1:]), 0, axis))
+
+
+def constant_stretches(values: Floats | Bools) -> tuple[Ints, Ints]:
+    """The start and the length of each stretch of equal `values`."""
+    starts = np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
+    return starts, np.diff(starts, append=len(values))
 
 
 def positions_within(counts: Ints) -> Ints:

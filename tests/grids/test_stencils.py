@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
+from scipy.interpolate import BSpline
 from scipy.signal import savgol_filter
 
 from subtsbr_cli.cleaning.smoothing import smooth
@@ -60,3 +61,23 @@ def test_smoothing_adapts_to_each_axis_and_removes_most_noise():
     smoothed = smooth([axis(t), axis(x, name="x")], noisy, 0.2)
     assert smoothed.spacing[0] > 4 * smoothed.spacing[1]
     assert np.std(smoothed.values - field) < 0.04
+
+
+def test_the_smoother_is_the_dense_least_squares_spline_of_least_risk():
+    """Knots lie at equal counts of points, from half a mean step before the first."""
+    random = np.random.default_rng(4)
+    times = np.cumsum(random.uniform(0.05, 0.15, 120))
+    values = np.sin(2 * times) + 0.1 * random.normal(size=120)
+    margin = np.ptp(times) / 119 / 2
+
+    def dense_fit(spacing):
+        knots = np.interp(np.linspace(-0.5, 119.5, round(120 / spacing) + 1), range(120), times)
+        knots[[0, -1]] += [-margin, margin]
+        design = BSpline.design_matrix(times, np.pad(knots, 5, "edge"), 5).toarray()
+        fitted = design @ np.linalg.lstsq(design, values)[0]
+        return np.sum((values - fitted) ** 2) + 1.7 * 0.1**2 * design.shape[1], spacing, fitted
+
+    _, spacing, fitted = min(dense_fit(1.5**power) for power in range(2, 11))
+    smoothed = smooth([axis(times)], values, 0.1)
+    assert smoothed.spacing == (spacing,)
+    assert smoothed.values == pytest.approx(fitted, abs=1e-9)
