@@ -1,1 +1,1 @@
-"""What `init` guesses about a data file."""
+"""What `init` guesses about a data file. `guess.py` gives the steps in order."""

@@ -12,7 +12,7 @@ import pandas as pd
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import MAX_TEXT_SHOWN, shortened
-from subtsbr_cli.starter.names import known_unit, split_header
+from subtsbr_cli.starter.naming import known_unit, split_header
 from subtsbr_cli.table.labels import read_labels
 from subtsbr_cli.table.numbers import read_numbers
 from subtsbr_cli.table.sheet import Sheet
@@ -22,6 +22,8 @@ from subtsbr_cli.terms.units import seconds_in
 
 # A time axis that has no telling name steps forward at least this often, restarts aside.
 MIN_FORWARD_SHARE = 0.85
+# Values are evenly spaced if their widest gap is under this many times their narrowest.
+MAX_GAP_RATIO = 1.5
 # Dates are counted in the first of these units whose least step they reach.
 DATE_UNITS = {"year": 28 * DAY, "day": DAY}
 
@@ -32,8 +34,12 @@ RUN_WORDS = (
 _RUN = re.compile(
     rf"(?:(?:{RUN_WORDS})(?:[ _]?(?:id|no|nr|number|#))?|(?:\w+[ _])?id)\.?", re.IGNORECASE
 )
+_SPACE = re.compile(
+    r"[xyzr]|lat(?:itude)?|lon(?:gitude)?|pos(?:ition)?(?:[ _][xyz])?|depth|distance|radius",
+    re.IGNORECASE,
+)
 
-Key = str | int | list[str | int]
+ColumnKeys = str | int | list[str | int]
 """What `variables.columns` would give for a column."""
 
 
@@ -42,15 +48,25 @@ class Column:
     position: int
     """Counted from 0."""
     header: str
-    key: Key
+    key: ColumnKeys
+    """Empty for the axis that the headers of a wide table stand for."""
     stem: str
     """The header without its unit."""
     unit: str | None
-    values: Floats | None
-    """None for text."""
+    values: Floats
+    """NaN for an empty cell, and for text."""
     texts: Ints | None = None
     """The labels of a column of text."""
     stamped: bool = False
+    """Whether the cells are dates or times of day."""
+
+    @property
+    def is_text(self) -> bool:
+        return self.texts is not None
+
+    @property
+    def from_headers(self) -> bool:
+        return self.key == ""
 
     @property
     def title(self) -> str:
@@ -59,7 +75,7 @@ class Column:
     @cached_property
     def labels(self) -> Ints:
         """Equal for rows whose cells are equal; -1 for an empty cell."""
-        return pd.factorize(np.asarray(self.values))[0] if self.texts is None else self.texts
+        return pd.factorize(self.values)[0] if self.texts is None else self.texts
 
     @cached_property
     def distinct(self) -> int:
@@ -67,7 +83,7 @@ class Column:
 
     @cached_property
     def known(self) -> Floats:
-        return np.empty(0) if self.values is None else self.values[~np.isnan(self.values)]
+        return self.values[~np.isnan(self.values)]
 
     @cached_property
     def numbering(self) -> bool:
@@ -85,13 +101,23 @@ class Column:
         return _forward_share(changing) >= MIN_FORWARD_SHARE
 
     @property
+    def evenly_spaced(self) -> bool:
+        gaps = np.diff(np.unique(self.known))
+        return len(gaps) > 0 and bool(gaps.max() < MAX_GAP_RATIO * gaps.min())
+
+    @property
+    def names_space(self) -> bool:
+        r"""In the corner of a matrix, x\t says that the rows are positions."""
+        return _SPACE.fullmatch(re.sub(r"[\\/].*", "", self.stem).strip()) is not None
+
+    @property
     def names_runs(self) -> bool:
         return _RUN.fullmatch(self.stem) is not None
 
     @cached_property
     def names_time(self) -> bool:
         spelt = is_time_header(self.header) or is_time_header(self.stem)
-        return self.stamped or (spelt and self.values is not None)
+        return self.stamped or (spelt and not self.is_text)
 
 
 def _forward_share(values: Floats) -> float:
@@ -110,6 +136,20 @@ def _dated(column: Column, seconds: Floats, written: str | None) -> Column:
     return replace(column, unit=unit, values=seconds / length, stamped=True)
 
 
+def _filled(column: Column, sheet: Sheet, data: Data) -> Column:
+    """`column` with its cells, which are text, numbers, or dates written in digits alone."""
+    position = column.position
+    numbers = read_numbers(sheet, position)
+    if numbers.mostly_text:
+        labels = read_labels(sheet.cells[position])[0]
+        return replace(column, stem=column.header, unit=None, texts=labels)
+    may_be_dates = position == 0 or column.names_time
+    if may_be_dates and (dates := read_digits([(sheet, position)], [numbers.values], data)):
+        return _dated(column, dates[0][0], None)
+    unit = column.unit or known_unit(sheet.units.get(position) or numbers.unit, column.stem)
+    return replace(column, unit=unit, values=numbers.values)
+
+
 def read_columns(sheet: Sheet, data: Data) -> list[Column]:
     columns = []
     stamps_used: set[int] = set()
@@ -120,20 +160,14 @@ def read_columns(sheet: Sheet, data: Data) -> list[Column]:
         key = header if 0 < len(header) <= MAX_TEXT_SHOWN and uses[header] == 1 else position + 1
         header = shortened(header, 2 * MAX_TEXT_SHOWN)
         stem, unit = split_header(header)
-        column, places = Column(position, header, key, stem, None, None), [(sheet, position)]
+        column = Column(position, header, key, stem, None, np.broadcast_to(np.nan, len(cells)))
         if holds_stamps(cells):
             stamps_used.update(stamp_columns(sheet, position))
             written = known_unit(sheet.units.get(position, "")) if cells.dtype != object else None
-            columns.append(_dated(column, read_seconds(places, data)[0][0], written))
-        elif (numbers := read_numbers(sheet, position)).mostly_text:
-            columns.append(replace(column, stem=header, texts=read_labels(cells)[0]))
-        elif (not position or column.names_time) and (
-            dates := read_digits(places, [numbers.values], data)
-        ):
-            columns.append(_dated(column, dates[0][0], None))
+            seconds = read_seconds([(sheet, position)], data)[0][0]
+            columns.append(_dated(column, seconds, written))
         else:
-            unit = unit or known_unit(sheet.units.get(position) or numbers.unit, stem)
-            columns.append(replace(column, unit=unit, values=numbers.values))
+            columns.append(_filled(replace(column, unit=unit), sheet, data))
     return columns
 
 
@@ -141,6 +175,8 @@ def stacked(parts: Sequence[Column]) -> Column:
     """One column with the rows of all `parts`, described as the first is."""
     if len(parts) == 1:
         return parts[0]
-    if all(part.values is not None for part in parts):
-        return replace(parts[0], values=np.concatenate([np.asarray(one.values) for one in parts]))
-    return replace(parts[0], values=None, texts=np.concatenate([one.labels for one in parts]))
+    values = np.concatenate([part.values for part in parts])
+    if any(part.is_text for part in parts):
+        texts = np.concatenate([part.labels for part in parts])
+        return replace(parts[0], values=np.full_like(values, np.nan), texts=texts)
+    return replace(parts[0], values=values)

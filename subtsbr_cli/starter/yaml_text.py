@@ -39,7 +39,7 @@ def _escaped(character: str) -> str:
 def _flow(value: Any) -> str:
     """One value on one line. Text is quoted unless YAML can read it only as that text."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_flow(key)}: {_flow(one)}" for key, one in value.items()) + "}"
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(_flow, value)) + "]"
     if not isinstance(value, str):
@@ -57,18 +57,19 @@ def starter_text(starter: Starter, path: str | list[str]) -> str:
 
     def setting(key: str, text: str, indent: str = "") -> str:
         line = f"{indent}{key}: {text}".rstrip()
-        return (
-            f"{line:<{COMMENT_COLUMN - 2}}  {_comment(comments[key])}" if key in comments else line
-        )
+        if key not in comments:
+            return line
+        return f"{line:<{COMMENT_COLUMN - 2}}  {_comment(comments[key])}"
 
     rows = starter.extent + counted(starter.rows, "row")
     runs = f" in {counted(starter.runs, 'run')}" if starter.runs > 1 else ""
     dialect = "; ".join(f"{key}: {value}" for key, value in starter.dialect.items())
+    data = {**config["data"], "path": path}
     lines = [
         _comment(f"Guessed from {rows}{runs}. Review the roles below."),
         _comment(f"Read with {dialect}"),
         "data:",
-        *(setting(key, _flow(one), "  ") for key, one in {**config["data"], "path": path}.items()),
+        *(setting(key, _flow(value), "  ") for key, value in data.items()),
         "",
         "variables:",
     ]

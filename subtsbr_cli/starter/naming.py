@@ -76,7 +76,7 @@ def _split_unit(header: str) -> tuple[str, str | None] | None:
     return None
 
 
-def derivative_of(stem: str, variables: Collection[str]) -> tuple[str, str] | None:
+def spelt_derivative(stem: str, variables: Collection[str]) -> tuple[str, str] | None:
     """The variable and the axes in `x_t`, `dx/dt`, `d2x/dt2`, `x_dot` or `x'`."""
     for form in _DERIVATIVE_FORMS:
         if (match := re.fullmatch(form, stem)) and match["variable"] in variables:

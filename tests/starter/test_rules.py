@@ -1,0 +1,206 @@
+"""For each of the finer rules of `init`, a file that is misread without it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from subtsbr_cli.starter import sample
+from subtsbr_cli.starter.guess import guess_config
+
+T = np.linspace(0, 12, 200)
+SWING = np.exp(-0.1 * T) * np.cos(3 * T)
+DECAY = np.exp(-T / 3)
+
+
+def noise(seed=0, size=T.size):
+    return np.random.default_rng(seed).normal(size=size)
+
+
+def starter_for(columns):
+    return guess_config({"data": pd.DataFrame(columns).to_csv(index=False).encode()}, {})
+
+
+def guessed(columns):
+    """The config's keys, without their sections."""
+    config = starter_for(columns).config
+    return {**config["data"], **config["variables"], "targets": config["targets"]}
+
+
+def runs(*tables):
+    return pd.concat(pd.DataFrame({"run": number, **table}) for number, table in enumerate(tables))
+
+
+def assert_guess(columns, expected):
+    keys = guessed(columns)
+    assert {key: keys.get(key) for key in expected} == expected
+
+
+def cases(**named):
+    return pytest.mark.parametrize(("columns", "expected"), named.values(), ids=list(named))
+
+
+@cases(
+    unit_as_header=({"a": T, "millis": 7 * T, "x": SWING}, {"columns": {"t": "millis"}}),
+    unit_after_header=(
+        {"lag (s)": 2 + SWING, "a": T, "since (s)": 7 * T},
+        {"columns": {"t": "since (s)", "lag": "lag (s)"}},
+    ),
+    after_row_numbers=({"n": np.arange(200), "s": T, "x": SWING}, {"time": "s"}),
+    after_a_rising_label=(
+        {"k": np.arange(200) // 20, "s": np.arange(200) % 20 / 4, "x": SWING},
+        {"time": "s", "run": ["k"]},
+    ),
+    sampling_rate=({"x": SWING, "fs": 50}, {"step": 0.02}),
+    lone_rising_column=({"x": T**2}, {"step": 1, "states": ["x"]}),
+)
+def test_time(columns, expected):
+    assert_guess(columns, expected)
+
+
+def test_a_column_called_t_does_not_pass_for_a_time_given_as_a_step():
+    text = pd.DataFrame({"t": SWING, "x": DECAY}).to_csv(index=False).encode()
+    assert guess_config({"data": text}, {"step": 2}).config["variables"]["time"] == "tau"
+
+
+SCATTERED = np.random.default_rng(0).uniform(0, 6, (2, 400))
+PATH = np.linspace(0, 12, 400)
+
+
+@cases(
+    scattered=(
+        {"t": SCATTERED[0], "x": SCATTERED[1], "h": np.sin(SCATTERED[1] - SCATTERED[0])},
+        {"space": ["x"]},
+    ),
+    moving_body=(
+        {"t": PATH, "x": np.sin(PATH), "h": np.sin(PATH) ** 3 + np.cos(PATH)},
+        {"space": None},
+    ),
+    label_of_restarts=(
+        {"who": np.repeat(["a", "b"], 100), "t": [*T[::2], *T[1::2]], "x": SWING},
+        {"run": ["who"], "split_restarts": None},
+    ),
+)
+def test_placing(columns, expected):
+    assert_guess(columns, expected)
+
+
+@cases(
+    u_drives=({"t": T[:9], "u": noise(1, 9), "x": noise(2, 9)}, {"inputs": ["u"]}),
+    u_beside_v=({"t": T[:9], "u": noise(1, 9), "v": noise(2, 9)}, {"inputs": None}),
+    named_input=({"t": T[:9], "force": noise(1, 9), "x": noise(2, 9)}, {"inputs": ["force"]}),
+    lone_input=({"t": T, "force": SWING}, {"states": ["force"]}),
+    component=({"t": T, "x": SWING, "v": DECAY, "v_x": np.sin(T)}, {"space": None}),
+    beside_runs=(
+        {"t": T, "y Rep 1": DECAY, "y Rep 2": 2 * DECAY, "room": SWING},
+        {"states": ["y"]},
+    ),
+    spikes_are_no_steps=(
+        {"t": T, "x": SWING, "y": 1.0 * (np.arange(200) % 40 == 20) + 0.002 * noise()},
+        {"inputs": None},
+    ),
+    runs_of_their_own_frequency=(
+        runs(*({"t": T, "x": np.cos(rate * T) + 0.01 * noise(rate)} for rate in (1, 2, 4))),
+        {"targets": ["x_tt"]},
+    ),
+)
+def test_roles(columns, expected):
+    assert_guess(columns, expected)
+
+
+def test_a_column_that_names_variables_gets_a_warning():
+    melted = pd.DataFrame({"t": T, "a": SWING, "b": DECAY}).melt("t")
+    assert [notice.reason for notice in starter_for(melted).notices] == ["stacked_variables"]
+
+
+def glitched(values):
+    values = values + 0.002 * noise()
+    values[10:15] += 0.05
+    return values
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        glitched(SWING),
+        np.exp(-2 * T) * np.cos(9 * T**2) + 0.002 * noise(),
+        SWING + np.where(T < 3.7, 0.3 * np.sin(17 * T), 0) + 0.002 * noise(),
+    ],
+    ids=["glitch", "middle_at_rest", "too_long"],
+)
+def test_what_is_not_handling_is_kept(values):
+    assert "where" not in guessed({"t": T, "x": values})
+
+
+def wide(headers, shapes, **first):
+    return {**(first or {"t": T}), **dict(zip(headers, shapes, strict=False))}
+
+
+def waves(count):
+    return [np.sin(T + place / 5) + place / 9 for place in range(count)]
+
+
+def unrelated(count, size=T.size):
+    return [noise(seed, size) for seed in range(count)]
+
+
+def numbered(form, count):
+    return [form.format(number) for number in range(1, count + 1)]
+
+
+@cases(
+    dates=(wide(numbered("2024-01-1{}", 9), unrelated(9, 3), who=[*"abc"]), {"across": "t"}),
+    times_by_unit=(wide(numbered("{} min", 5), unrelated(5, 3), dose=[1, 5, 9]), {"across": "t"}),
+    lengths=(wide(numbered("{} mm", 9), unrelated(9)), {"across": "x"}),
+    numbered_points=(wide(numbered("p{}", 16), waves(16)), {"across": "x"}),
+    numbered_runs=(
+        wide(numbered("p{}", 16), [(n + 8) * DECAY for n in range(16)]),
+        {"across": None, "states": ["p"]},
+    ),
+    uneven_doses=(wide([str(2**n) for n in range(9)], waves(9)), {"across": None, "states": ["y"]}),
+    number_in_a_name=(
+        wide(numbered("PM{} ppm", 4), unrelated(4)),
+        {"states": numbered("PM{}", 4)},
+    ),
+    alike=(
+        wide(numbered("s{}", 6), [SWING + 0.1 * values for values in unrelated(6)]),
+        {"states": ["s"]},
+    ),
+    one_row_of_wells=(wide(numbered("c{}", 8), unrelated(8)), {"columns": None}),
+    ranges_apart=(
+        wide(["low", "mid", "high"], [DECAY, 4 - DECAY, 6 + DECAY]),
+        {"columns": None},
+    ),
+    states_of_one_oscillation=(
+        wide(["pos", "vel", "acc"], [np.cos(3 * T + phase) for phase in range(3)]),
+        {"columns": None},
+    ),
+    numbered_oscillations=(
+        wide(numbered("p{}", 3), [np.cos(3 * T + phase) for phase in range(3)]),
+        {"states": ["p"]},
+    ),
+    tags_out_of_order=(
+        wide(["a Rep 1", "a Rep 2", "b Rep 2", "b Rep 1"], unrelated(4)),
+        {"columns": {"a": ["a Rep 1", "a Rep 2"], "b": ["b Rep 1", "b Rep 2"]}},
+    ),
+)
+def test_wide_tables(columns, expected):
+    assert_guess(columns, expected)
+
+
+@pytest.mark.parametrize("first_place", [0, 1])
+def test_a_zero_may_fill_the_corner_of_a_matrix(first_place):
+    field = pd.DataFrame(np.transpose(waves(12)), T, first_place + np.arange(12) / 5)
+    starter = guess_config({"data": field.to_csv(index_label="0").encode()}, {})
+    assert (starter.config["data"]["across"], starter.rows) == ("x", field.size)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_a_head_ends_on_a_whole_line(encoding):
+    text = pd.DataFrame({"t": T, "x": SWING}).to_csv(index=False, lineterminator="\n")
+    assert sample._head("data", text.encode(encoding), 7_001).decode(encoding).endswith("\n")
+
+
+def test_a_head_that_holds_one_instant_of_a_field_is_not_enough(monkeypatch):
+    monkeypatch.setattr(sample, "HEAD_BYTES", 2_000)
+    t, x = np.repeat(np.arange(6.0), 200), np.tile(T, 6)
+    assert guessed({"t": t, "x": x, "h": np.sin(x - t)})["space"] == ["x"]
