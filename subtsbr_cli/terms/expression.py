@@ -75,8 +75,12 @@ def _divide_or_zero(numerator: Any, denominator: Any) -> Any:
 
 def _raise_or_zero(base: Any, exponent: Any) -> Any:
     if isinstance(exponent, float) and exponent.is_integer():
-        return _raise(base, exponent) if exponent >= 0 else _divide_or_zero(1.0, base**-exponent)
-    return np.where(base <= 0, 0.0, np.power(np.where(base <= 0, 1.0, base), exponent))
+        raised = _raise(base, abs(exponent))
+        return raised if exponent >= 0 else _divide_or_zero(1.0, raised)
+    if np.all(base > 0):
+        return np.power(base, exponent)
+    zero = np.where(base == 0, exponent != 0, (base < 0) & (exponent != np.floor(exponent)))
+    return np.where(zero, 0.0, np.power(np.where(zero, 1.0, base), exponent))
 
 
 MODEL_RULES: dict[str, Callable[..., Any]] = OPERATIONS | {
@@ -89,8 +93,9 @@ MODEL_RULES: dict[str, Callable[..., Any]] = OPERATIONS | {
 
 Noise, or a solver's step, can take a state just past the edge of a function's domain, as when a
 tank empties. So each function is continued beyond it: a root or fractional power of a negative
-number is 0, a logarithm is that of the magnitude, and a pole's own point has the value 0. The
-compiled solver follows the same rules. Plain `OPERATIONS` are for checking what users give.
+number is 0, a logarithm is that of the magnitude, and a pole's own point has the value 0. A
+whole power has its usual value, whether the exponent is written or fitted. The compiled solver
+follows the same rules. Plain `OPERATIONS` are for checking what users give.
 """
 
 
