@@ -65,7 +65,7 @@ def derivative_weights(nodes: Floats, at: Floats, order: int, degree: int) -> Fl
     # Monomials are well conditioned on [-1, 1].
     centre = (nodes[:, :1] + nodes[:, -1:]) / 2
     radius = (nodes[:, -1:] - nodes[:, :1]) / 2 if nodes.shape[1] > 1 else np.ones_like(centre)
-    sampled = np.asarray(polyvander((nodes - centre) / radius, degree))
+    sampled = np.asarray(polyvander((nodes - centre) / radius, degree), dtype=np.float64)
     wanted = _averaged_derivatives((at - centre) / radius, order, degree)
     return np.asarray(_exact_weights(sampled, wanted[:, :, None])[:, :, 0] / radius**order)
 

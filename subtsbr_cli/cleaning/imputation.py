@@ -51,12 +51,6 @@ class Filled:
     guessed: Bools
 
 
-def straight_lines(values: Floats, good: Bools) -> Floats:
-    """Linear interpolation at the cells that are not `good`: crude, but never wild."""
-    cells = np.flatnonzero(good)
-    return np.interp(np.flatnonzero(~good), cells, values.ravel()[cells])
-
-
 def impute(axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats) -> Imputation:
     """Predict each cell that is not `good` along every axis, and pool the predictions.
 
@@ -111,7 +105,8 @@ def fill(axes: Sequence[Axis], values: Floats, good: Bools, noise: Noise) -> Fil
     if good.all():
         return Filled(values, 1.0, 0.0, ~good)
     filled = values.copy()
-    filled[~good] = straight_lines(values, good)
+    # Straight lines are crude, but never wild.
+    filled[~good] = np.interp(np.flatnonzero(~good), np.flatnonzero(good), values[good])
     imputed = impute(axes, values, good, np.broadcast_to(noise.variance(filled), values.shape))
     trusted = imputed.leverage < MAX_LEVERAGE
     filled[~good] = np.where(trusted, imputed.value, filled[~good])

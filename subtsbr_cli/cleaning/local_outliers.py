@@ -15,7 +15,7 @@ from scipy.ndimage import binary_dilation, median_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.cleaning.bursts import find_bursts
-from subtsbr_cli.cleaning.imputation import DECISIVE_LEVERAGE, Filled, fill, impute, straight_lines
+from subtsbr_cli.cleaning.imputation import DECISIVE_LEVERAGE, Filled, fill, impute
 from subtsbr_cli.cleaning.noise import Noise, estimate_noise
 from subtsbr_cli.cleaning.outlier_screening import (
     SUSPECT_Z,
@@ -70,10 +70,8 @@ class _Screened:
     in_burst: Bools
     variance: Floats
     """The noise against which to judge each cell."""
-    harmless: float
+    harmless: Floats | float
     """The error up to which a cell is cleared, whatever the noise."""
-    allowance: Floats | float = 0.0
-    """A larger such error, at cells where a sharp bend is expected."""
 
 
 def _z_threshold(odds: float) -> float:
@@ -94,7 +92,7 @@ def _usual_range(values: Floats) -> float:
 def _confirmed(axes: Sequence[Axis], values: Floats, screened: _Screened, noise: Noise) -> Bools:
     """The suspects that their good neighbours do not explain."""
     measured, good, in_burst = np.isfinite(values), screened.good.copy(), screened.in_burst
-    allowed = np.broadcast_to(np.maximum(screened.harmless, screened.allowance), values.shape)
+    harmless = np.broadcast_to(screened.harmless, values.shape)
     threshold = _z_threshold(values.size)
     for _ in range(CLEARING_ROUNDS):
         if np.array_equal(good, measured):
@@ -103,15 +101,11 @@ def _confirmed(axes: Sequence[Axis], values: Floats, screened: _Screened, noise:
         # Where outliers are common, less is needed to believe in one more.
         odds = values.size / (1 + np.sum(imputed.z_score > threshold))
         threshold = min(threshold, _z_threshold(odds))
-        cleared = np.abs(values[~good] - imputed.value) <= allowed[~good]
+        cleared = np.abs(values[~good] - imputed.value) <= harmless[~good]
         if noise.converged:
             cleared |= imputed.z_score < np.where(in_burst[~good], SUSPECT_Z, threshold)
         else:
             cleared |= imputed.z_score < COARSE_Z_FACTOR * threshold
-            if len(axes) == 1:
-                # Across several cells of so coarse a series, a polynomial can swing wide.
-                off_line = np.abs(values[~good] - straight_lines(values, good))
-                cleared |= off_line <= screened.harmless
         cleared &= measured[~good]
         if in_burst.any():
             # Deep inside a burst no prediction is good enough to clear a cell; its edges go first.
@@ -148,7 +142,8 @@ def _search_series(
     # In a stretch that is rough throughout, no one cell is to blame.
     local_std = MEDIAN_TO_STD * median_filter(roughness, size=LOCAL_WINDOW, mode="mirror")
     allowance = 0.0 if corners is None else np.where(corners, CORNER_RANGES * usual, 0.0)
-    screened = _Screened(good, in_burst, np.maximum(variance, local_std**2), harmless, allowance)
+    allowance = np.maximum(allowance, harmless)
+    screened = _Screened(good, in_burst, np.maximum(variance, local_std**2), allowance)
     outlying = _confirmed([axis], values, screened, noise)
     return outlying & ~recurring_peaks(axis, filled, outlying, variance)
 

@@ -9,8 +9,8 @@ from subtsbr_cli.arrays import Ints
 from subtsbr_cli.errors import InputError, listing
 from subtsbr_cli.grids.dropped import Dropped
 from subtsbr_cli.grids.fields import field_grids
-from subtsbr_cli.grids.grid import Grid
-from subtsbr_cli.grids.series import restarts, series_grid
+from subtsbr_cli.grids.grid import Grid, end_to_end
+from subtsbr_cli.grids.series import restarts, series_segments
 from subtsbr_cli.table.table import Table
 
 # The fewest points in a run that can show a derivative and check it.
@@ -51,10 +51,12 @@ def arrange(
     dropped.add(np.flatnonzero(placed & ~measured), f"were dropped: they lack {listing(needed)}")
     runs = rows_by_run(table, np.flatnonzero(placed & measured))
     least = max(MIN_POINTS, order + 1)
-    grids = series_grid(table, runs, axes[0], needed, least, dropped)
-    if not grids:
+    segments = []
+    for rows in filter(len, runs):
+        segments += series_segments(table, rows, axes[0], needed, least, dropped)
+    if not segments:
         raise InputError(
             f"Too few rows: no run has {least} complete rows in a row, of {len(table)} rows in "
             f"{len(table.run_labels)} run(s). Add data, or check data.run and data.where."
         )
-    return grids
+    return [end_to_end(segments)]

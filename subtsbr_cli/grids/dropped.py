@@ -42,14 +42,14 @@ class Dropped:
         self._absent += count
 
     def notices(self) -> list[Notice]:
-        found = []
+        notices = []
         for reason, parts in self._rows.items():
             rows = np.unique(np.concatenate(parts))
             count = f"{len(rows)} of {len(self._table)} rows"
-            found.append(
+            notices.append(
                 data_notice("unusable_rows", f"{count} {reason} ({locate(self._table, rows)}).")
             )
         if self._absent:
             message = f"{self._absent} grid points have no row; they were interpolated or left out."
-            found.append(data_notice("missing_grid_points", message))
-        return found
+            notices.append(data_notice("missing_grid_points", message))
+        return notices

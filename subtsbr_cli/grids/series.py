@@ -1,6 +1,4 @@
-"""Rows along one axis, from any number of runs, to one grid."""
-
-from itertools import pairwise
+"""The rows of a run along one axis, sorted and split at gaps."""
 
 import numpy as np
 
@@ -24,15 +22,16 @@ def restarts(times: Floats) -> Ints:
     steps = np.diff(times)
     if (steps < 0).sum() > (steps > 0).sum():
         steps = -steps
-    back = np.flatnonzero(steps < 0) + 1
-    if not len(back) or len(times) < MIN_RESTART_LENGTH * (len(back) + 1):
-        return back[:0]
-    # Ranks measure coverage in rows, so one wild time stamp does not count as a second pass.
+    turns = np.flatnonzero(steps < 0) + 1
+    if not len(turns) or len(times) < MIN_RESTART_LENGTH * (len(turns) + 1):
+        return turns[:0]
+    # Ranks measure coverage in rows, and a short stretch cannot cover much, whatever its times.
     ranks = np.unique(times, return_inverse=True)[1]
-    stretches = np.split(ranks, back)
-    covered = [min(int(np.ptp(part)) + 1, (len(back) + 2) * len(part)) for part in stretches]
-    interleaved = sum(sorted(covered)[:-1]) > (RESTART_COVERAGE - 1) * (ranks.max() + 1)
-    return back if interleaved and sum(covered) > RESTART_COVERAGE * (ranks.max() + 1) else back[:0]
+    covered = [
+        min(int(np.ptp(stretch)) + 1, (len(turns) + 2) * len(stretch))
+        for stretch in np.split(ranks, turns)
+    ]
+    return turns if sum(covered) > RESTART_COVERAGE * (ranks.max() + 1) else turns[:0]
 
 
 def _refuse_restarts(table: Table, rows: Ints, name: str, state: str) -> None:
@@ -43,10 +42,10 @@ def _refuse_restarts(table: Table, rows: Ints, name: str, state: str) -> None:
     pairs = np.column_stack([times, table.columns[state][rows]])
     # A block pasted twice is no second run.
     rows = rows[np.sort(np.unique(pairs, axis=0, return_index=True)[1])]
-    back = restarts(table.columns[name][rows])
-    if len(back):
+    turns = restarts(table.columns[name][rows])
+    if len(turns):
         raise InputError(
-            f"'{name}' starts again at {locate(table, rows[back])}. {NAME_THE_RUNS}, or set "
+            f"'{name}' starts again at {locate(table, rows[turns])}. {NAME_THE_RUNS}, or set "
             "data.split_restarts: true to begin a new run at each restart."
         )
 
@@ -60,10 +59,13 @@ def bridged(times: Floats, known: Bools) -> Bools:
     return bridged
 
 
-def _run(
-    table: Table, rows: Ints, name: str, needed: list[str], least: int, dropped: Dropped
-) -> list[tuple[Floats, dict[str, Floats], Ints]]:
-    """One run's segments: coordinates, columns and table rows."""
+def series_segments(
+    table: Table, rows: Ints, name: str, needed: list[str], min_points: int, dropped: Dropped
+) -> list[Grid]:
+    """The `rows` of one run along the axis `name`, as a grid for each stretch without a gap.
+
+    Stretches of fewer than `min_points` are dropped.
+    """
     _refuse_restarts(table, rows, name, needed[0])
     times, cell = np.unique(table.columns[name][rows], return_inverse=True)
     if len(times) == 1 and len(rows) > 1:
@@ -73,42 +75,18 @@ def _run(
         )
     columns, first = merge_repeats(table, rows, cell, len(times), needed, dropped)
     known = np.array([np.isfinite(column) for column in columns.values()])
-    usable = np.all([bridged(times, one) for one in known], axis=0)
+    usable = np.all([bridged(times, measured) for measured in known], axis=0)
     dropped.add(first[~usable], "were dropped: a value is missing and cannot be interpolated")
     dropped.add(first[usable & ~known.all(axis=0)], "lack a value, which was interpolated")
     kept = np.flatnonzero(usable)
     breaks = np.flatnonzero((np.diff(kept) > 1) | gaps(times[kept])) + 1
     segments = []
-    for start, stop in pairwise([0, *breaks, len(kept)]):
-        part = kept[start:stop]
-        if len(part) < least:
-            dropped.add(
-                first[part], f"were dropped: their run has under {least} rows without a gap"
-            )
+    for part in np.split(kept, breaks):
+        if len(part) < min_points:
+            reason = f"were dropped: their run has under {min_points} rows without a gap"
+            dropped.add(first[part], reason)
         else:
-            values = {key: column[part] for key, column in columns.items()}
-            segments.append((undo_rounding(times[part]), values, first[part]))
+            axis = Axis.whole(name, undo_rounding(times[part]))
+            values = {variable: column[part] for variable, column in columns.items()}
+            segments.append(Grid((axis,), values, first[part], table.run[first[part]]))
     return segments
-
-
-def series_grid(
-    table: Table, runs: list[Ints], name: str, needed: list[str], least: int, dropped: Dropped
-) -> list[Grid]:
-    """Sort each of `runs` along the axis `name`, split it at gaps, and lay all end to end.
-
-    Segments of fewer than `least` points are dropped; if none is left there is no grid.
-    """
-    found = [
-        (index, segment)
-        for index, rows in enumerate(runs)
-        if len(rows)
-        for segment in _run(table, rows, name, needed, least, dropped)
-    ]
-    if not found:
-        return []
-    times, columns, rows = zip(*(segment for _, segment in found), strict=True)
-    lengths = [len(part) for part in times]
-    axis = Axis(name, np.concatenate(times), np.concatenate([[0], np.cumsum(lengths)]))
-    values = {key: np.concatenate([part[key] for part in columns]) for key in needed}
-    run = np.repeat([index for index, _ in found], lengths)
-    return [Grid((axis,), values, np.concatenate(rows), run)]

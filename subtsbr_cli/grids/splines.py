@@ -25,7 +25,11 @@ KEPT_POINTS = 200_000
 
 @compiled
 def _de_boor(points: Floats, knots: Floats, last: Ints, values: Floats) -> None:
-    """The splines up to the `last` at each point. SciPy's version is slow to import."""
+    """The Cox-de Boor recurrence, since SciPy's is slow to import.
+
+    `last` is the last knot at or before each point. `values` (points, degree + 1) comes with ones
+    in its first column, and is filled with the splines that are not zero there.
+    """
     for p in range(len(points)):
         for degree in range(1, values.shape[1]):
             carried = 0.0
@@ -37,42 +41,54 @@ def _de_boor(points: Floats, knots: Floats, last: Ints, values: Floats) -> None:
             values[p, degree] = carried
 
 
-def _basis_pieces(axis: Axis, spacing: float, degree: int, trim: int) -> list[sparse.csr_array]:
-    """The rows of `spline_basis` for each piece of the axis."""
+def _laid_out(axis: Axis) -> Floats:
+    """The coordinates with segment s mapped into [2s, 2s + 1], half a mean step from each end.
+
+    One knot vector then serves all the segments.
+    """
     lengths, segment = axis.lengths, axis.segment
-    pieces = np.maximum(np.rint(lengths / spacing).astype(np.int64), max(1, 2 * trim + 1 - degree))
-    fitted = pieces + degree <= MAX_SPLINES_PER_POINT * lengths
-    if not fitted.any():
-        sizes = [(points.stop - points.start, points.start) for points in axis.pieces()]
-        return [sparse.eye_array(size, len(axis), k=start, format="csr") for size, start in sizes]
-    # Segment s is laid on [2s, 2s + 1], so that one knot vector serves them all.
     low, high = axis.coordinates[axis.bounds[:-1]], axis.coordinates[axis.bounds[1:] - 1]
     margin = np.where(lengths > 1, (high - low) / np.maximum(lengths - 1, 1) / 2, 1.0)
-    laid = (
-        2 * segment
-        + (axis.coordinates - (low - margin)[segment]) / (high - low + 2 * margin)[segment]
-    )
-    knot_counts = pieces + 2 * degree + 1
+    start, width = low - margin, high - low + 2 * margin
+    return np.asarray(2 * segment + (axis.coordinates - start[segment]) / width[segment])
+
+
+def _basis_pieces(axis: Axis, spacing: float, degree: int, trim: int) -> list[sparse.csr_array]:
+    """The rows of `spline_basis` for each piece of the axis."""
+    lengths = axis.lengths
+    min_intervals = max(1, 2 * trim + 1 - degree)
+    intervals = np.maximum(np.rint(lengths / spacing).astype(np.int64), min_intervals)
+    has_splines = intervals + degree <= MAX_SPLINES_PER_POINT * lengths
+    if not has_splines.any():
+        sizes = [(points.stop - points.start, points.start) for points in axis.pieces()]
+        return [sparse.eye_array(size, len(axis), k=start, format="csr") for size, start in sizes]
+    # Knots lie at equal counts of points, and those at a segment's ends are repeated.
+    positions, knot_counts = _laid_out(axis), intervals + 2 * degree + 1
     owner = np.repeat(np.arange(len(lengths)), knot_counts)
-    fraction = np.clip((positions_within(knot_counts) - degree) / pieces[owner], 0, 1)
+    fraction = np.clip((positions_within(knot_counts) - degree) / intervals[owner], 0, 1)
     place = axis.bounds[owner] + fraction * lengths[owner] - 0.5
-    inner = np.interp(place, np.arange(len(axis)), laid)
-    knots = np.where(fitted[owner] & (fraction > 0) & (fraction < 1), inner, 2 * owner + fraction)
-    counts = np.where(fitted, pieces + degree - 2 * trim, lengths)
-    offsets, firsts = np.cumsum(counts) - counts, np.cumsum(knot_counts) - knot_counts + trim
+    inner = has_splines[owner] & (fraction > 0) & (fraction < 1)
+    knots = np.where(inner, np.interp(place, np.arange(len(axis)), positions), 2 * owner + fraction)
+    column_counts = np.where(has_splines, intervals + degree - 2 * trim, lengths)
+    first_column = np.cumsum(column_counts) - column_counts
+    first_knot = np.cumsum(knot_counts) - knot_counts + trim
 
     def rows_of(points: slice) -> sparse.csr_array:
-        own, size = segment[points], points.stop - points.start
-        last = np.searchsorted(knots, laid[points], "right") - 1
-        entries = np.ones((size, degree + 1))
-        _de_boor(laid[points], knots, last, entries)
-        local, plain = (last - firsts[own])[:, None] + np.arange(-degree, 1), ~fitted[own]
-        keep = (local >= 0) & (local < counts[own, None]) & ~plain[:, None]
-        local[plain, 0] = (np.arange(points.start, points.stop) - axis.bounds[own])[plain]
-        entries[plain, 0] = keep[plain, 0] = True
-        columns = (local + offsets[own, None])[keep].astype(np.int32)
-        pointers = np.append(0, np.cumsum(keep.sum(axis=1))).astype(np.int32)
-        return sparse.csr_array((entries[keep], columns, pointers), shape=(size, int(counts.sum())))
+        segment = axis.segment[points]
+        last = np.searchsorted(knots, positions[points], "right") - 1
+        entries = np.ones((len(segment), degree + 1))
+        _de_boor(positions[points], knots, last, entries)
+        # Columns are first counted within their segment.
+        columns = (last - first_knot[segment])[:, None] + np.arange(-degree, 1)
+        identity = ~has_splines[segment]
+        stored = (columns >= 0) & (columns < column_counts[segment, None]) & ~identity[:, None]
+        within_segment = np.arange(points.start, points.stop) - axis.bounds[segment]
+        columns[identity, 0] = within_segment[identity]
+        entries[identity, 0] = stored[identity, 0] = True
+        columns = (columns + first_column[segment, None])[stored].astype(np.int32)
+        pointers = np.append(0, np.cumsum(stored.sum(axis=1))).astype(np.int32)
+        shape = (len(segment), int(column_counts.sum()))
+        return sparse.csr_array((entries[stored], columns, pointers), shape=shape)
 
     return [rows_of(points) for points in axis.pieces()]
 
@@ -88,12 +104,16 @@ def spline_basis(axis: Axis, spacing: float, degree: int, trim: int = 0) -> spar
 
 @dataclass(frozen=True)
 class Projection:
-    """Least-squares spline fitting, through an orthonormal basis: white noise stays white."""
+    """Least-squares spline fitting, through an orthonormal basis: white noise stays white.
+
+    With B the (points, splines) basis and BᵀB = LLᵀ, the columns of Q = BL⁻ᵀ are orthonormal.
+    `compress` applies Qᵀ along an axis of an array, and `expand` applies Q.
+    """
 
     basis: Sequence[tuple[slice, sparse.csr_array]]
     """Each piece of the axis, with its rows."""
     factor: Floats
-    """The Cholesky factor of the basis's Gram matrix, in lower band storage."""
+    """L, in lower band storage."""
 
     @classmethod
     def on(cls, axis: Axis, spacing: float) -> "Projection":

@@ -114,3 +114,32 @@ def test_runs_on_one_mesh_are_stacked_and_others_kept_apart():
 def test_scattered_points_are_refused():
     with pytest.raises(InputError, match="form no grid"):
         arranged(pd.DataFrame(np.random.default_rng(0).random((50, 3)), columns=list("txu")))
+
+
+def test_times_in_close_pairs_have_no_gaps():
+    (grid,), message = arranged(SERIES.assign(t=T // 2 + 0.01 * (T % 2)))
+    assert grid.axes[0].lengths.tolist() == [40] and not message
+
+
+def test_a_wild_time_stamp_near_the_end_is_no_restart():
+    (grid,), message = arranged(SERIES.assign(t=np.where(T == 38, 0.5, T)))
+    assert grid.shape == (40,) and not message
+
+
+def test_one_clashing_row_is_a_glitch():
+    _, message = arranged(pd.concat([SERIES, SERIES.iloc[[5]].assign(u=9.0)]))
+    assert "1 of 41 rows repeat" in message
+
+
+@pytest.mark.parametrize(("before", "lengths"), [(6, [6, 6]), (3, [12])])
+def test_a_gap_splits_a_field_only_into_useful_parts(before, lengths):
+    t, x = np.meshgrid(T[:12] + 50 * (T[:12] >= before), T[:6])
+    (grid,), _ = arranged(pd.DataFrame({"t": t.ravel(), "x": x.ravel(), "u": (t + x).ravel()}))
+    assert grid.axes[0].lengths.tolist() == lengths
+
+
+def test_scattered_readings_are_carried_to_the_centres_of_cells():
+    t, x = np.random.default_rng(0).random((2, 600))
+    (grid,), _ = arranged(pd.DataFrame({"t": t, "x": x, "u": np.sin(3 * x + t)}))
+    expected = np.sin(3 * grid.coordinates["x"] + grid.coordinates["t"])
+    assert np.nanstd(grid.values["u"] - expected) < 0.002

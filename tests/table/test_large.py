@@ -12,6 +12,8 @@ from subtsbr_cli.config.load import load_config
 from subtsbr_cli.errors import InputError, SubtsbrError
 from subtsbr_cli.execution.threads import Threads
 from subtsbr_cli.table.large import chunks, survey
+from subtsbr_cli.table.large.averaging import Summary, average
+from subtsbr_cli.table.large.block_sizes import _safe_size, needed_sizes
 from subtsbr_cli.table.load import load_table
 from subtsbr_cli.table.sources import read_contents
 from tests.commands.driving import run, weights
@@ -89,6 +91,34 @@ def test_noise_stays_white_and_raises_no_warning():
     gaps = misses(table).reshape(len(set(table.columns["t"])), -1)
     assert table.notices == ()
     assert np.diff(gaps, 2).std() / 6**0.5 == pytest.approx(gaps.std(), rel=0.1)
+
+
+def test_the_curvature_of_a_clean_front_is_no_outlier():
+    front = np.abs(X - 0.03)
+    assert average(front.copy(), [X], [10], Summary(front.std(), ())).outliers == 0
+
+
+def test_a_nearly_empty_block_is_missing_rather_than_noisy():
+    u = U + np.random.default_rng(0).normal(0, 0.1, U.shape)
+    u[200:][np.random.default_rng(1).random((200, len(X))) < 0.97] = np.nan
+    u[200:, :250] = U[200:, :250]
+    save(u=u)
+    assert np.nanmax(np.abs(misses(load_table(settings())))) < 0.15
+
+
+def test_blocks_stay_small_for_a_lone_front_and_for_waves_among_outliers():
+    random, x = np.random.default_rng(0), np.arange(4000.0)
+    noise = random.normal(0, 0.01, (5, len(x)))
+    assert _safe_size(noise, x, 1.0, 50) == 50
+    assert _safe_size(noise + np.tanh((x - 2000) / 10), x, 1.0, 50) < 10
+    spikes = 30.0 * (random.random(noise.shape) < 0.001)
+    assert _safe_size(noise + spikes + 0.03 * np.sin(x / 5), x, 1.0, 50) < 10
+
+
+def test_blocks_hold_enough_cells_for_a_median_or_are_not_used():
+    box = (range(100), range(100))
+    assert needed_sizes(box, [4, 4], 9000) == (3, 3)
+    assert needed_sizes(box, [2, 3], 9000) == (1, 1)
 
 
 def test_a_rough_field_is_tiled_where_it_varies():

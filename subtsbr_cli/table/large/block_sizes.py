@@ -6,15 +6,17 @@ shows only noise. Blocks are grown until it shows more, and the size used is hal
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.stencils import difference_weights
-from subtsbr_cli.table.large.field import Field
+from subtsbr_cli.table.large.chunks import whole_blocks
 from subtsbr_cli.table.large.reconstruction import POINT_WIDTH
+from subtsbr_cli.table.large.stored_field import StoredField
 from subtsbr_cli.table.large.survey import Survey
-from subtsbr_cli.table.readers.array_grid import Box
+from subtsbr_cli.table.sheet import Box
 
 # High differences show the field once they pass this share of the first ones: a wave then has six
 # or seven blocks to a period. At half the size, its values are recovered to one part in 100,000.
@@ -24,10 +26,10 @@ TOLERANCE = 0.03
 OVER_NOISE = np.array([1.2, 2.0])
 # Chance moves the mean of n such squares, which overlap, by under this share over the root of n.
 CHANCE = 8.0
-# Detail under this share of a variable's deviation is rounding.
+# Detail under this share of a variable's standard deviation is rounding.
 ROUNDING = 1e-4
 # Sizes tried grow by this ratio.
-RATIO = 2**0.5
+SIZE_RATIO = 2**0.5
 # Fewer differences than this cannot show that a size is safe.
 MIN_DIFFERENCES = 50
 # Each axis keeps this many points, so that several windows fit.
@@ -36,64 +38,76 @@ MIN_LENGTH = 24
 MIN_CELLS = 8
 
 
-def _block_means(lines: Floats, coordinates: Floats, block: int) -> list[Floats]:
-    """The mean, its place and its cells, each as (POINT_WIDTH, windows) of successive blocks."""
-    count = len(coordinates) // block
-    cells = lines[:, : count * block].reshape(len(lines), count, block)
-    known, places = ~np.isnan(cells), coordinates[: count * block].reshape(count, block)
+class _Windows(NamedTuple):
+    """Successive blocks along lines. Each array has shape (blocks in a window, windows)."""
+
+    means: Floats
+    centres: Floats
+    counts: Floats
+
+    def squared_differences(self, order: int) -> Floats:
+        """(Σ wᵢmᵢ)² / Σ(wᵢ² / nᵢ), for means m of n cells, so that noise keeps its variance."""
+        means, centres, counts = (values[: order + 1] for values in self)
+        weights = difference_weights(centres.T).T
+        squares: Floats = (weights * (means - means[0])).sum(axis=0) ** 2
+        squares /= (weights**2 / counts).sum(axis=0)
+        return squares
+
+
+def _windows(lines: Floats, coordinates: Floats, block: int) -> _Windows:
+    """Windows of POINT_WIDTH blocks along `lines` (lines, points), passing over empty blocks."""
+    blocks = len(coordinates) // block
+    cells = lines[:, : blocks * block].reshape(len(lines), blocks, block)
+    known, positions = ~np.isnan(cells), coordinates[: blocks * block].reshape(blocks, block)
     filled = known.any(axis=2)
     line, number = np.nonzero(filled)
-    held = known.sum(axis=2)[filled]
-    means = [np.where(known, one, 0).sum(axis=2)[filled] / held for one in (cells, places)]
+    counts = known.sum(axis=2, dtype=float)[filled]
+    means = np.where(known, cells, 0).sum(axis=2)[filled] / counts
+    centres = np.where(known, positions, 0).sum(axis=2)[filled] / counts
     # No window spans two lines, or a long gap.
     last = POINT_WIDTH - 1
     near = (line[last:] == line[:-last]) & (number[last:] - number[:-last] <= 2 * last)
-    windows = np.arange(POINT_WIDTH)[:, None] + np.flatnonzero(near)
-    return [one[windows] for one in (*means, held)]
+    index = np.arange(POINT_WIDTH)[:, None] + np.flatnonzero(near)
+    return _Windows(means[index], centres[index], counts[index])
 
 
-def _squared_differences(means: Floats, places: Floats, held: Floats) -> Floats:
-    """Divided differences of the highest order, so scaled that noise keeps its variance."""
-    weights = difference_weights(places.T).T
-    squares: Floats = (weights * (means - means[0])).sum(axis=0) ** 2
-    squares /= (weights**2 / held).sum(axis=0)
-    return squares
-
-
-def _safe_size(lines: Floats, coordinates: Floats, spread: float, most: int) -> int:
-    noise, block = None, 1
-    while block < 2 * most:
-        windows = _block_means(lines, coordinates, block)
-        if (count := windows[0].shape[1]) < MIN_DIFFERENCES:
+def _safe_size(lines: Floats, coordinates: Floats, std: float, largest: int) -> int:
+    block = 1
+    while block < 2 * largest:
+        windows = _windows(lines, coordinates, block)
+        count = windows.means.shape[1]
+        if count < MIN_DIFFERENCES:
             break
-        high = _squared_differences(*windows)
-        first = _squared_differences(*(one[:2] for one in windows)).mean()
-        sizes = np.array([high.mean(), np.median(high)])
-        noise = sizes if noise is None else noise
-        harmless = TOLERANCE**2 * first + block * (ROUNDING * spread) ** 2
+        squares = windows.squared_differences(POINT_WIDTH - 1)
+        sizes = np.array([squares.mean(), np.median(squares)])
+        if block == 1:
+            noise = sizes
+        harmless = TOLERANCE**2 * windows.squared_differences(1).mean()
+        harmless += block * (ROUNDING * std) ** 2
         if (sizes > (OVER_NOISE + CHANCE / count**0.5) * noise + harmless).any():
             break
-        block = max(round(block * RATIO), block + 1)
-    return max(min(block // 2, most), 1)
+        block = max(round(block * SIZE_RATIO), block + 1)
+    return max(min(block // 2, largest), 1)
 
 
-def safe_sizes(field: Field, box: Box, survey: Survey) -> list[int]:
+def safe_sizes(field: StoredField, box: Box, survey: Survey) -> list[int]:
     """The largest block along each axis that loses nothing of any variable."""
-    sizes = [len(span) // MIN_LENGTH if at in field.axes else 1 for at, span in enumerate(box)]
+    sizes = [1] * len(box)
+    for axis in field.axes:
+        sizes[axis] = max(len(box[axis]) // MIN_LENGTH, 1)
     for (axis, name), values in survey.lines.items():
-        if survey.spreads[name]:
+        if std := survey.summaries[name].std:
             lines = np.moveaxis(values, axis, -1).reshape(-1, len(box[axis]))
-            coordinates = field.coordinates[axis][box[axis]]
-            sizes[axis] = _safe_size(lines, coordinates, survey.spreads[name], sizes[axis])
-    return [max(size, 1) for size in sizes]
+            sizes[axis] = _safe_size(lines, field.coordinates[axis][box[axis]], std, sizes[axis])
+    return sizes
 
 
 def needed_sizes(box: Box, safe: Sequence[int], points: int) -> tuple[int, ...]:
     """Blocks that leave at most `points`, or as few as is `safe`. All keep a like margin."""
     blocks = [1] * len(box)
     for _ in range(sum(safe) - len(safe)):
-        left = math.prod(len(span) // block for span, block in zip(box, blocks, strict=True))
+        left = math.prod(whole_blocks(box, blocks))
         if left <= points and math.prod(blocks) >= MIN_CELLS:
             break
-        blocks[min(range(len(box)), key=lambda at: (blocks[at] + 1) / safe[at])] += 1
+        blocks[min(range(len(box)), key=lambda axis: (blocks[axis] + 1) / safe[axis])] += 1
     return tuple(blocks) if math.prod(blocks) >= MIN_CELLS else (1,) * len(box)

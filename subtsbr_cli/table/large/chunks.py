@@ -7,7 +7,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from subtsbr_cli.table.readers.array_grid import Box, size_of
+from subtsbr_cli.table.sheet import Box, size_of
 from subtsbr_cli.workers import Shared, Value, Workers
 
 # Averaging holds about 60 bytes for each point of a chunk. Larger chunks are no faster.
@@ -18,11 +18,16 @@ _AT_ONCE = threading.BoundedSemaphore(8)
 MIN_BLOCKS = 3
 
 
+def whole_blocks(box: Box, blocks: Sequence[int]) -> list[int]:
+    """How many fit along each axis."""
+    return [len(span) // block for span, block in zip(box, blocks, strict=True)]
+
+
 def divided(box: Box, blocks: Sequence[int], counts: Sequence[int]) -> list[Box]:
     """`box` in `counts` parts along each axis, each of whole `blocks`. What is over is left out."""
     spans = []
     for span, block, count in zip(box, blocks, counts, strict=True):
-        edges = (len(span) // block * at // count * block for at in range(count + 1))
+        edges = (len(span) // block * part // count * block for part in range(count + 1))
         spans.append([span[start:stop] for start, stop in pairwise(edges)])
     return list(product(*spans))
 
@@ -30,21 +35,20 @@ def divided(box: Box, blocks: Sequence[int], counts: Sequence[int]) -> list[Box]
 def chunks_of(box: Box, grain: Sequence[int], blocks: Sequence[int] | None = None) -> list[Box]:
     """The cuts depend on the file alone, and cross as few of its stored pieces as they can."""
     blocks = blocks or [1] * len(box)
-    most = [
-        len(span) // (MIN_BLOCKS * b if b > 1 else 1) for span, b in zip(box, blocks, strict=True)
-    ]
+    most = whole_blocks(box, [MIN_BLOCKS * block if block > 1 else 1 for block in blocks])
     counts = [1] * len(box)
     while size_of(box) > CHUNK_POINTS * math.prod(counts):
-        free = [at for at in range(len(box)) if counts[at] < most[at]]
+        free = [axis for axis in range(len(box)) if counts[axis] < most[axis]]
         if not free:
             break
-        counts[max(free, key=lambda at: len(box[at]) / counts[at] / grain[at])] += 1
+        counts[max(free, key=lambda axis: len(box[axis]) / counts[axis] / grain[axis])] += 1
     return divided(box, blocks, counts)
 
 
 def _bounded(task: tuple[Callable[[Shared, Box], Value], Shared], chunk: Box) -> Value:
+    function, shared = task
     with _AT_ONCE, np.errstate(all="ignore"):
-        return task[0](task[1], chunk)
+        return function(shared, chunk)
 
 
 def over_chunks(

@@ -1,26 +1,24 @@
 """A first look at a large field: whole lines along each axis, spread over all the others."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from subtsbr_cli.arrays import Floats, Ints
-from subtsbr_cli.robust import MEDIAN_TO_STD
-from subtsbr_cli.table.large.averaging import CUT, HARMLESS, Screen
+from subtsbr_cli.robust import MEDIAN_TO_STD, isolated_extremes
+from subtsbr_cli.table.large.averaging import Summary, inliers
 from subtsbr_cli.table.large.chunks import chunks_of, over_chunks
-from subtsbr_cli.table.large.field import Field
-from subtsbr_cli.table.readers.array_grid import Box
+from subtsbr_cli.table.large.stored_field import StoredField
+from subtsbr_cli.table.sheet import Box
 from subtsbr_cli.workers import Workers
 
 # Points in the lines along one axis. Even in blocks of 100, they fix a variance to a few percent.
 SURVEYED = 500_000
 # A running median of this many cells is seldom swayed, even where one in ten is an outlier.
 MEDIAN_CELLS = 11
-# A code such as -999 is told from the far side of a switch by this many other readings.
-MIN_LEVELS = 10
 
 Lattice = tuple[Ints, ...]
 """Some points along each axis of the grid."""
@@ -32,85 +30,83 @@ class Survey:
     """For each axis of time or space, where the lines along it lie."""
     lines: Mapping[tuple[int, str], Floats]
     """By axis and variable, in the shape of the lattice. Outliers are NaN."""
-    spreads: Mapping[str, float]
-    """The standard deviation of each variable."""
-    screens: Mapping[str, Screen]
+    summaries: Mapping[str, Summary]
 
 
 def _lattice(box: Box, axis: int) -> Lattice:
     points = [np.asarray(span) for span in box]
-    others = sorted(set(range(len(box))) - {axis}, key=lambda at: len(box[at]))
+    others = sorted(set(range(len(box))) - {axis}, key=lambda other: len(box[other]))
     lines = SURVEYED / len(box[axis])
-    for done, at in enumerate(others):
-        count = min(math.ceil(lines ** (1 / (len(others) - done))), len(box[at]))
-        points[at] = points[at][(2 * np.arange(count) + 1) * len(box[at]) // (2 * count)]
+    # The shortest axes go first, so that the longer make up for what they cannot hold.
+    for done, other in enumerate(others):
+        length = len(box[other])
+        count = min(math.ceil(lines ** (1 / (len(others) - done))), length)
+        points[other] = points[other][(2 * np.arange(count) + 1) * length // (2 * count)]
         lines /= count
     return tuple(points)
 
 
 def within(lattice: Lattice, box: Box) -> tuple[slice, ...]:
+    """The part of `lattice` that lies in `box`."""
     return tuple(
         slice(*np.searchsorted(points, [span.start, span.stop]))
         for points, span in zip(lattice, box, strict=True)
     )
 
 
-def _pick(shared: tuple[Field, Mapping[int, Lattice]], chunk: Box) -> dict[tuple[int, str], Floats]:
+def _pick(
+    shared: tuple[StoredField, Mapping[int, Lattice]], chunk: Box
+) -> dict[tuple[int, str], Floats]:
     field, lattices = shared
-    found = {}
+    picked = {}
     for name, values in field.read(chunk):
         for axis, lattice in lattices.items():
             parts = zip(lattice, within(lattice, chunk), chunk, strict=True)
-            found[axis, name] = values[np.ix_(*(at[part] - span.start for at, part, span in parts))]
-    return found
+            index = np.ix_(*(points[part] - span.start for points, part, span in parts))
+            picked[axis, name] = values[index]
+    return picked
 
 
-def _known(lines: Mapping[tuple[int, str], Floats], name: str) -> Floats:
-    return np.concatenate([one[~np.isnan(one)] for (_, of), one in lines.items() if of == name])
-
-
-def _codes(known: Floats) -> list[float]:
-    """An extreme that is further from the other readings than they range. It may fill blocks."""
-    levels = np.unique(known)
-    if len(levels) <= MIN_LEVELS:
-        return []
-    return [float(levels[at]) for at in (0, -1) if np.diff(levels)[at] > np.ptp(levels) / 2]
+def _readings(arrays: Iterable[Floats]) -> Floats:
+    return np.concatenate([values[~np.isnan(values)] for values in arrays])
 
 
 def _without_spikes(lines: Floats, axis: int) -> Floats:
-    """Where the field itself turns within a few cells, the scale is high and its peaks stay."""
+    """A Hampel filter: cells far from a running median, by the running median of that distance.
+
+    Where the field itself turns within a few cells, all distances are large and its peaks stay.
+    """
     moved = np.moveaxis(lines, axis, -1).copy()
     known = ~np.isnan(moved)
     values = moved[known]
     if len(values) > MEDIAN_CELLS:
-        middle = median_filter(values, MEDIAN_CELLS)
-        gaps = np.abs(values - middle)
-        scale = MEDIAN_TO_STD * np.maximum(median_filter(gaps, 3 * MEDIAN_CELLS), np.median(gaps))
-        moved[known] = np.where(
-            gaps > np.maximum(CUT * scale, HARMLESS * middle.std()), np.nan, values
-        )
+        medians = median_filter(values, MEDIAN_CELLS)
+        distances = np.abs(values - medians)
+        usual = np.maximum(median_filter(distances, 3 * MEDIAN_CELLS), np.median(distances))
+        good = inliers(distances, MEDIAN_TO_STD * usual, float(medians.std()))
+        moved[known] = np.where(good, values, np.nan)
     return np.moveaxis(moved, -1, axis)
 
 
-def take_survey(field: Field, box: Box, workers: Workers) -> Survey:
+def take_survey(field: StoredField, box: Box, workers: Workers) -> Survey:
     lattices = {axis: _lattice(box, axis) for axis in field.axes}
     lines = {
         (axis, name): np.empty(tuple(map(len, lattice)))
         for axis, lattice in lattices.items()
         for name in field.variables
     }
-    for chunk, found in over_chunks(workers, _pick, (field, lattices), chunks_of(box, field.grain)):
-        for (axis, name), values in found.items():
+    chunks = chunks_of(box, field.grain)
+    for chunk, picked in over_chunks(workers, _pick, (field, lattices), chunks):
+        for (axis, name), values in picked.items():
             lines[axis, name][within(lattices[axis], chunk)] = values
-    spreads, screens = {}, {}
+    summaries = {}
     for name in field.variables:
-        codes = _codes(_known(lines, name)) if name in field.settings.variables.states else []
+        codes = []
+        if name in field.settings.variables.states:
+            codes = isolated_extremes(_readings(lines[axis, name] for axis in lattices))
         for axis in lattices:
-            values = lines[axis, name]
-            lines[axis, name] = _without_spikes(
-                np.where(np.isin(values, codes), np.nan, values), axis
-            )
-        known = _known(lines, name)
-        spreads[name] = float(known.std()) if len(known) else 0.0
-        screens[name] = Screen(tuple(codes), HARMLESS * spreads[name])
-    return Survey(lattices, lines, spreads, screens)
+            uncoded = np.where(np.isin(lines[axis, name], codes), np.nan, lines[axis, name])
+            lines[axis, name] = _without_spikes(uncoded, axis)
+        readings = _readings(lines[axis, name] for axis in lattices)
+        summaries[name] = Summary(float(readings.std()) if len(readings) else 0.0, tuple(codes))
+    return Survey(lattices, lines, summaries)

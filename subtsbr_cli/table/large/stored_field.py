@@ -8,10 +8,9 @@ import numpy as np
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.table.matching import other_places
-from subtsbr_cli.table.readers.array_grid import ArrayGrid, Box
 from subtsbr_cli.table.readers.stored import Stored
 from subtsbr_cli.table.row_filter import RowFilter
-from subtsbr_cli.table.sheet import Sheet
+from subtsbr_cli.table.sheet import ArrayGrid, Box, Sheet
 from subtsbr_cli.table.side_by_side import split_parts
 from subtsbr_cli.table.values import variable_values
 from subtsbr_cli.terms.condition import Condition
@@ -22,7 +21,7 @@ class NoFieldError(Exception):
 
 
 @dataclass(frozen=True)
-class Field:
+class StoredField:
     sheet: Sheet
     grid: ArrayGrid
     settings: TableSettings
@@ -35,38 +34,39 @@ class Field:
 
     @property
     def variables(self) -> dict[str, int]:
-        return {name: at for name, at in self.columns.items() if name not in self.axes.values()}
+        return {
+            name: column for name, column in self.columns.items() if name not in self.axes.values()
+        }
 
     @property
     def grain(self) -> tuple[int, ...]:
         """The shape that costs about as much to read as any part of it."""
-        main = max(
-            (self.grid.columns[at] for at in self.variables.values()),
-            key=lambda one: one.values.size,
-        )
-        grain = main.values.grain if isinstance(main.values, Stored) else ()
-        along = dict(zip(main.axes, grain, strict=False))
+        arrays = [self.grid.columns[column] for column in self.variables.values()]
+        largest = max(arrays, key=lambda array: array.values.size)
+        grain = largest.values.grain if isinstance(largest.values, Stored) else ()
+        along = dict(zip(largest.axes, grain, strict=False))
         return tuple(along.get(axis, 1) for axis in self.grid.sizes)
 
     def read_by(self, condition: str) -> set[int]:
         """The columns that `condition` names."""
-        variables, found = self.settings.variables, set()
+        variables, named = self.settings.variables, set()
         for name in Condition.parse(condition).names:
             parts = variables.names.try_split(name)
             if parts and (variable := variables.names.derivative(*parts)) in self.columns:
-                found.add(self.columns[variable])
+                named.add(self.columns[variable])
             elif name not in ("pi", *variables.constants):
                 key = f"where: {condition}"
-                found.add(other_places([self.sheet], name, key, self.settings)[0][1])
-        return found
+                named.add(other_places([self.sheet], name, key, self.settings)[0][1])
+        return named
 
     def chosen(self, box: Box, where: str) -> Bools:
+        """The points of `box` that meet the condition `where`."""
         needed = self.read_by(where)
         sheet = self.grid.rows(self.sheet, box, needed)
-        places = {name: [(sheet, at)] for name, at in self.columns.items() if at in needed}
-        values = {
-            name: variable_values(name, one, self.settings, []) for name, one in places.items()
+        places = {
+            name: [(sheet, column)] for name, column in self.columns.items() if column in needed
         }
+        values = {name: variable_values(name, places[name], self.settings, []) for name in places}
         rows = RowFilter([sheet], places, values, self.settings).rows(where, "data.where")
         return rows.reshape(tuple(map(len, box)))
 
@@ -85,15 +85,15 @@ class Field:
 def _line(grid: ArrayGrid, axis: int, end: int) -> Box:
     """Along `axis`, at the first (0) or last (-1) point of the others."""
     return tuple(
-        span if at == axis else range(span[end], span[end] + 1)
-        for at, span in enumerate(grid.whole)
+        span if position == axis else range(span[end], span[end] + 1)
+        for position, span in enumerate(grid.whole)
     )
 
 
 def _axis_of(grid: ArrayGrid, column: int, name: str) -> tuple[int, ArrayGrid]:
     """The axis along which a coordinate changes, and `grid` with a vector in place of a mesh."""
     corner = grid.values(column, tuple(span[:2] for span in grid.whole))
-    moving = [at for at in range(corner.ndim) if (corner != corner.take([0], at)).any()]
+    moving = [axis for axis in range(corner.ndim) if (corner != corner.take([0], axis)).any()]
     if len(moving) == 1:
         first, last = (grid.values(column, _line(grid, moving[0], end)).ravel() for end in (0, -1))
         if np.array_equal(first, last):
@@ -105,25 +105,36 @@ def _axis_of(grid: ArrayGrid, column: int, name: str) -> tuple[int, ArrayGrid]:
     raise NoFieldError(f"'{name}' does not lie along one axis of its arrays")
 
 
-def field_of(sheet: Sheet, grid: ArrayGrid, settings: TableSettings) -> Field:
+def _coordinates(
+    sheet: Sheet, grid: ArrayGrid, settings: TableSettings, name: str, column: int, axis: int
+) -> Floats:
+    line = grid.rows(sheet, _line(grid, axis, 0), [column])
+    coordinates = variable_values(name, [(line, column)], settings, [])
+    steps = np.diff(coordinates)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        raise NoFieldError(f"'{name}' does not rise or fall along an axis of its own")
+    # Such dates are counted from the earliest in view, which would differ between chunks.
+    cells = line.cells[column]
+    if cells.dtype.kind not in "Mm" and not np.array_equal(cells, coordinates):
+        raise NoFieldError(f"'{name}' is written as text, or as the digits of dates")
+    return coordinates
+
+
+def field_of(sheet: Sheet, grid: ArrayGrid, settings: TableSettings) -> StoredField:
     sheet, (part, *others) = replace(sheet, grid=None), split_parts(sheet, settings)
-    columns = {name: at for name, (_, at) in part.places.items()}
+    columns = {name: column for name, (_, column) in part.places.items()}
     if others or settings.data.step or settings.data.across or not settings.variables.space:
         raise NoFieldError("it lacks a coordinate for an axis, or has runs side by side")
     axes, coordinates = {}, [np.arange(size, dtype=float) for size in grid.sizes.values()]
-    for name in (name for name in settings.variables.names.axes if name in columns):
+    for name in settings.variables.names.axes:
+        if name not in columns:
+            continue
         axis, grid = _axis_of(grid, columns[name], name)
-        line = grid.rows(sheet, _line(grid, axis, 0), [columns[name]])
-        coordinates[axis] = variable_values(name, [(line, columns[name])], settings, [])
-        steps = np.diff(coordinates[axis])
-        if axis in axes or not ((steps > 0).all() or (steps < 0).all()):
+        if axis in axes:
             raise NoFieldError(f"'{name}' does not rise or fall along an axis of its own")
-        cells = line.cells[columns[name]]
-        # Such dates are counted from the earliest in view, which would differ between chunks.
-        if cells.dtype.kind not in "Mm" and not np.array_equal(cells, coordinates[axis]):
-            raise NoFieldError(f"'{name}' is written as text, or as the digits of dates")
+        coordinates[axis] = _coordinates(sheet, grid, settings, name, columns[name], axis)
         axes[axis] = name
-    field = Field(sheet, grid, settings, columns, axes, tuple(coordinates))
+    field = StoredField(sheet, grid, settings, columns, axes, tuple(coordinates))
     for name, column in field.variables.items():
         if grid.columns[column].values.dtype.kind not in "fiub":
             raise NoFieldError(f"'{name}' is not stored as numbers")
