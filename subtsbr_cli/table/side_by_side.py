@@ -100,9 +100,7 @@ def _is_data(sheet: Sheet, column: int) -> bool:
     cells = sheet.cells[column]
     if not (cells == cells).any():
         return False
-    return (
-        cells.dtype != object or holds_stamps(cells) or not read_numbers(sheet, column).mostly_text
-    )
+    return holds_stamps(cells) or not read_numbers(sheet, column).mostly_text
 
 
 def _supplied(settings: TableSettings) -> set[str]:

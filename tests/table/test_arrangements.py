@@ -138,3 +138,29 @@ def test_a_step_for_a_field_counts_at_each_position():
 
 def test_a_step_never_overrules_a_time_column():
     assert "data.step" in refusal("t,x\n" + rows(5), step=2)
+
+
+def test_a_pattern_passes_over_empty_columns_and_takes_those_with_units_or_dates():
+    text = "t1,t2,w1,w2,w3\n" + rows(2, "10:00:0{t},11:00:0{t},{x} V,{x},")
+    table = load(text, {"columns": {"t": "t?", "x": "w?"}})
+    assert lists(table) == {"t": [0, 1, 3600, 3601], "x": [0.5, 1.5] * 2}
+    assert table.headers["x"] == "w1 and 1 more"
+
+
+def test_a_repeated_header_is_listed_by_position():
+    text = "t,w,w\n0,1,5\n1,2,6\n"
+    assert "columns 2, 3 all match" in refusal(text, {"columns": {"x": ["w"]}})
+    assert load(text, {"columns": {"x": [2, 3]}}).run_labels == ("column 2", "column 3")
+
+
+def test_empty_cells_stay_within_a_run_and_anywhere_in_a_field():
+    text = "t,0,1\n0,1,2\n1,,4\n2,5,6\n3,7,\n"
+    runs = load(text, {"columns": {"x": [2, 3]}})
+    assert lists(runs)["x"] == [1, None, 5, 7, 2, 4, 6]
+    field = load(text, {"space": ["r"], "columns": {"x": [2, 3]}}, across="r")
+    assert lists(field)["x"] == [1, None, 5, 7, 2, 4, 6, None]
+
+
+def test_a_block_label_that_is_the_time_makes_no_runs():
+    text = "n,x\n" + "".join(f"# t = {t}\n" + rows(6) for t in range(3))
+    assert len(load(text).run_labels) == 1

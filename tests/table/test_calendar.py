@@ -95,3 +95,83 @@ def test_timedeltas_among_objects_are_counted_in_the_unit():
     )
     config = load_config({"variables": {"states": "x", "units": {"t": "h"}}}, needs_path=False)
     np.testing.assert_array_equal(load_table(config.table, frame).columns["t"], [0, np.nan, 3])
+
+
+DAY = 86_400
+
+
+@pytest.mark.parametrize(
+    ("cells", "data", "seconds"),
+    [
+        (["2023 Q4", "2024 Q1"], {}, [0, 92 * DAY]),
+        (["Jan-1", "Feb-2"], {}, [0, 32 * DAY]),
+        (["Jan-1", "Feb-02", "Mar-03"], {}, [0, 32 * DAY, 61 * DAY]),
+        (["Jan-01", "Feb-02"], {"date_order": "dmy"}, [0, 32 * DAY]),
+        (["Jan-01", "Jan-02"], {"date_order": "ymd"}, [0, 365 * DAY]),
+        (["Jan 01 10:00", "Feb 02 10:00"], {}, [0, 32 * DAY]),
+        (["30-Jan", "30-Feb 10:00", "31-Jan"], {}, [0, np.nan, DAY]),
+        (["2024-02-01", "2024-02-30", "2024-02-02"], {}, [0, np.nan, DAY]),
+        (["10:00", "10:00.5"], {}, [0, 0.5]),
+        (["30:00:00", "01:00:00"], {}, [29 * 3600, 0]),
+        (
+            [f"{hour}:00:00" for hour in (0, 8, 4, 12, 10, 22, 6, 18, 16)],
+            {},
+            3600 * np.array([0, 8, 4, 12, 10, 22, 6, 18, 16]),
+        ),
+        (
+            ["2024-03-31 01:00Z", "2024-03-31 01:30Z", "2024-03-31 03:00Z", "2024-03-31 03:30Z"],
+            {},
+            [0, 1800, 7200, 9000],
+        ),
+        (["20240101100000.5", "20240101100001.0"], {}, [0, 0.5]),
+    ],
+)
+def test_fields_that_are_left_out_or_unusual(cells, data, seconds):
+    table = times(cells, **data)
+    np.testing.assert_array_equal(table.columns["t"], seconds)
+    assert "time_format" not in [notice.reason for notice in table.notices]
+
+
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        [*range(101, 132), *range(201, 230), *range(301, 332)],
+        [1_000_000 + 100 * hour + minute for hour in (9, 10, 11) for minute in (10, 30, 50)],
+        [2024.01, 2024.02, 2024.03],
+        [17991230, 17991231, 18000101],
+        [20240130, 20240230, 20240330],
+        [202401011000, 202401011070],
+        [202401012300, 202401012500],
+        [20240131.5, 20240201.5],
+        [201001, 201002, 201003],
+    ],
+)
+def test_digits_that_only_resemble_dates_stay_numbers(numbers):
+    assert times(numbers).columns["t"].tolist() == numbers
+
+
+def test_a_header_can_confirm_digits():
+    months = load("month,x\n202401,1\n202402,2\n", {"columns": {"t": 1}})
+    assert months.columns["t"].tolist() == [0, 31 * DAY]
+    clocks = "".join(f"{hour}{minute},1\n" for hour in (9, 10, 11) for minute in (10, 30, 50))
+    table = load(f"t (hhmm),x\n{clocks}", {"columns": {"t": 1}})
+    assert (table.columns["t"][3], table.notices) == (3600, ())
+
+
+@pytest.mark.parametrize(("header", "first"), [("t", 45_000), ("Date", 1), ("Date", 70_000)])
+def test_other_numbers_are_not_called_a_spreadsheets_days(header, first):
+    assert load(f"{header},x\n{first},1\n{first + 1},2\n", {"columns": {"t": 1}}).notices == ()
+
+
+def test_summer_time_in_a_log_that_runs_backwards_or_repeats_each_time():
+    dates = pd.date_range("2024-03-31 00:00", periods=6, freq="h", tz="Europe/Berlin")
+    autumn = pd.date_range("2024-10-27 00:00", periods=5, freq="h")
+    for order in (dates[::-1], autumn.repeat(3)):
+        table = times(order.strftime("%Y-%m-%d %H:%M"))
+        assert table.columns["t"].tolist() == (order - order.min()).total_seconds().tolist()
+
+
+def test_a_gap_among_uneven_steps_is_no_summer_time():
+    minutes = np.cumsum([0, 5, 10, 100, 40, 200, 40, 300])
+    dates = pd.Timestamp("2024-03-31 01:15") + pd.to_timedelta(minutes, "min")
+    assert times(dates.strftime("%Y-%m-%d %H:%M")).columns["t"].tolist() == list(60 * minutes)

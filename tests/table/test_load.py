@@ -193,3 +193,34 @@ def test_a_frames_hash_follows_its_content():
     config = config_for("unused")
     hashes = [load_table(config, pd.DataFrame({"x": [1, n]})).sources[0].sha256 for n in (2, 2, 3)]
     assert hashes[0] == hashes[1] != hashes[2]
+
+
+@pytest.mark.parametrize(
+    ("header", "variables", "expected"),
+    [
+        ("t,x,z", {"states": ["x", "y"], "columns": {"y": "t"}}, {"x": 2, "y": 1}),
+        ("x,x_t,v", {"columns": {"x_t": "v"}}, {"x": 1, "x_t": 3}),
+        ("t,x,X_t", {}, {"t": 1, "x": 2}),
+        ("t,x,x_" + "t" * 12, {}, {"t": 1, "x": 2}),
+        ("t,x,z", {"constants": {"k": 2}, "columns": {"k": "absent"}}, {"t": 1, "x": 2}),
+    ],
+)
+def test_columns_that_are_left_alone(header, variables, expected):
+    columns = lists(load(header + "\n1,2,3\n", variables))
+    assert columns == {name: [position] for name, position in expected.items()}
+
+
+def test_a_near_match_does_not_take_the_column_of_another_name():
+    assert "no column 'x'" in refusal("t,X\n1,2\n", {"states": ["x", "y"], "columns": {"y": 2}})
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders():
+    text = "t,x\n" + rows(2)
+    assert load({"a/1.csv": text, "a/2.csv": text}).run_labels == ("1.csv", "2.csv")
+    assert load({"a/1.csv": text, "b/1.csv": text}).run_labels == ("a/1.csv", "b/1.csv")
+
+
+def test_labels_are_spelt_as_whole_numbers_and_start_where_they_are_written():
+    table = load("id,t,x\n,0,1\n1,1,2\n,2,3\n,3,4\n", run="id")
+    assert (table.run_labels, table.line.tolist()) == (("id=1",), [3])
+    assert "no row has a label" in refusal("id,t,x\n,0,1\n,1,2\n", run="id")

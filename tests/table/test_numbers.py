@@ -136,3 +136,34 @@ def test_a_decimal_comma_among_thousands_commas_is_no_thousands_mark():
 def test_a_column_of_text_or_of_nothing_is_refused():
     assert "line 3, column 'x': 'low'" in refusal(column(["1.5", "low", "high"]))
     assert "holds no numbers" in refusal(column(["", "NA", ""]))
+
+
+@pytest.mark.parametrize(
+    ("cells", "data", "values"),
+    [
+        (["1.500e3", "2.000e3"], {}, [1500, 2000]),
+        (["1,500e3", "2,000e3"], {}, [1500, 2000]),
+        (["1.5", "-2.5-", "3.5"], {}, [1.5, None, 3.5]),
+        (["1.5", "2,5", "3.5"], {"decimal": "."}, [1.5, None, 3.5]),
+        (["1,234", "2,345"], {"thousands": ""}, [1.234, 2.345]),
+        (["5.002", "975.000", "974.000"], {}, [5.002, 975, 974]),
+    ],
+)
+def test_marks_that_need_no_warning(cells, data, values):
+    table = load(column(cells, "\t", time="{}.5"), **data)
+    assert lists(table)["x"] == values
+    assert "number_format" not in [notice.reason for notice in table.notices]
+
+
+def test_a_column_that_proves_both_marks_settles_neither():
+    assert "'1.234' may have" in refusal(column(["1.5", "2,5", "NA", "1.234"], ",", time="{}.5"))
+
+
+def test_a_fraction_beside_a_bare_number_is_doubted_only_where_it_leaps_between_tabs():
+    assert load(column(["5.002 V", "5 V", "4.998 V"], "\t", time="{}.5")).notices == ()
+    assert load(column(["5.002 V", "975 V", "974 V"], ",", time="{}.5")).notices == ()
+
+
+def test_between_semicolons_a_comma_is_decimal_even_beside_a_bare_number():
+    table = load(column(["975", "1,050"]))
+    assert (lists(table)["x"], table.notices[0].reason) == ([975, 1.05], "number_format")

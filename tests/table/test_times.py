@@ -159,3 +159,28 @@ def test_dates_in_a_frame_choose_rows():
 
 def test_a_date_that_cannot_be_read_is_refused():
     assert "cannot be read like the dates" in refusal(log(DAYS), where="t > 'Easter'")
+
+
+@pytest.mark.parametrize(
+    ("cells", "time", "seconds"),
+    [
+        (["11:00:00,AM", "1:00:00,PM"], 1, 7200),
+        (["17-Mar,10:00:00", "18-Mar,10:00:01"], 2, 86401),
+        (["2024-03-17 10:00,11:00:00", "2024-03-17 10:01,12:00:00"], 1, 60),
+        (["2024-03-17,2024-03-17 10:00", "2024-03-18,2024-03-18 10:01"], 1, 86400),
+        (["2024-03-17,2024-03-17 10:00", "2024-03-18,2024-03-17 10:01"], 2, 60),
+        (["10:00:00,11:00:00", "10:00:01,12:00:00"], 1, 1),
+    ],
+)
+def test_only_a_column_that_completes_a_stamp_is_joined_to_it(cells, time, seconds):
+    text = "a,b,x\n" + "".join(f"{pair},0.5\n" for pair in cells)
+    assert lists(load(text, {"columns": {"t": time}}))["t"] == [0, seconds]
+
+
+def test_a_column_of_mostly_impossible_dates_is_refused():
+    assert "is not a date or time" in refusal(log(["2024-02-30", "2024-02-31", "2024-02-01"]))
+
+
+def test_only_the_time_is_read_as_dates():
+    assert lists(load("t,x\n0,20240131\n1,20240201\n"))["x"] == [20240131, 20240201]
+    assert "is not a number" in refusal("t,x\n0,2024-01-31\n1,2024-02-01\n")

@@ -58,7 +58,7 @@ def read_sheets(
         with _reading(file_format):
             tables = file_format.module().tables(content, ReadRequest(path, data, wanted, sample))
         sheets = _chosen(tables, file_format, data.sheet or ())
-        if len(sheets) > 1 and not (data.sheet or sample):
+        if not (data.sheet or sample):
             sheets = [_only(sheets, wanted)]
     except InputError as error:
         raise InputError(f"{source_name(path)}: {error}") from None

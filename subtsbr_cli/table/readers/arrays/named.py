@@ -103,16 +103,14 @@ def array_tables(arrays: Mapping[str, Array], request: ReadRequest) -> Tables:
 
 
 def _squeezed(array: Array) -> Array:
-    """Without axes of length one, and in plain types."""
+    """Without axes of length one, and in native byte order."""
     axes = array.axes
     if axes:
         axes = tuple(axis for axis, size in zip(axes, array.values.shape, strict=True) if size > 1)
     values = array.values.squeeze()
     if isinstance(values, Stored):
         return replace(array, values=values, axes=axes)
-    if values.dtype.kind == "S":
-        values = np.strings.decode(values, errors="replace")
-    elif values.dtype == np.float32 and values.ndim == 1 and values.size <= MAX_RESPELT:
+    if values.dtype == np.float32 and values.ndim == 1 and values.size <= MAX_RESPELT:
         values = values.astype(str).astype(float)
     values = values.astype(values.dtype.newbyteorder("="), copy=False)
     return replace(array, values=values, axes=axes)

@@ -163,7 +163,7 @@ def _usual_kind(cells: tuple[str, ...]) -> Kind:
 def _delimiter(texts: list[str]) -> str:
     """The delimiter that puts the most digits into cells that are numbers or times."""
     joined = "".join(texts)
-    present = [mark for mark in DELIMITERS if mark in joined or (mark == SPACES and "\t" in joined)]
+    present = [mark for mark in DELIMITERS if mark in joined]
     if len(present) < 2:
         return present[0] if present else ","
     return max(present, key=lambda mark: sum(_digits_explained(text, mark) for text in texts))

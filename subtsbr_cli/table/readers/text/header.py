@@ -163,9 +163,7 @@ def _best(lines: TextLines, above: range, shape: RowShape, keys: set[str]) -> _C
         candidate = _candidate(lines, index, shape, keys)
         if not any(map(_is_word, candidate.names)):
             continue
-        if not candidate.hits and _is_damaged_row(candidate, shape):
-            continue
-        if candidate.hits or (distance < MAX_HEADER_LINES and _covers_columns(candidate, shape)):
+        if candidate.hits or (distance < MAX_HEADER_LINES and _could_head(candidate, shape)):
             eligible.append(candidate)
         if not (candidate.comment or shape.has_values(candidate.names)):
             distance += 1
@@ -176,19 +174,15 @@ def _is_word(cell: str) -> bool:
     return re.search(r"[^\W\d_]", cell) is not None and kind(cell) is Kind.TEXT
 
 
-def _is_damaged_row(candidate: _Candidate, shape: RowShape) -> bool:
-    """Such as `0,ERR`, whereas `t,450,500` is a header."""
-    names = candidate.names
-    if not shape.has_values(names):
-        return False
-    starts_with_value = shape.value_kinds(names)[0] in VALUES
-    return starts_with_value or candidate.comment or len(names) != len(shape.kinds)
-
-
-def _covers_columns(candidate: _Candidate, shape: RowShape) -> bool:
+def _could_head(candidate: _Candidate, shape: RowShape) -> bool:
     """Whether a line that holds no name from the config has the cells that a header would."""
     names = candidate.names
     if not candidate.plain and (candidate.comment or shape.delimiter == SPACES):
+        return False
+    # "t,450,500" is a header, but "0,ERR" is a row.
+    if shape.has_values(names) and (
+        shape.value_kinds(names)[0] in VALUES or len(names) != len(shape.kinds)
+    ):
         return False
     over_index = len(names) == len(shape.kinds) and not names[0]
     return over_index or sum(map(bool, names)) >= min(2, len(shape.value_columns))
@@ -208,8 +202,8 @@ def _supersedes(later: _Candidate, best: _Candidate | None, lines: TextLines, ro
         return True
     if later.names_time != best.names_time:
         return later.names_time
-    follows_blank_line = not lines[later.line - 1].strip(",;| \t")
-    return follows_blank_line
+    # Of two tables that look alike, the later is the data if a blank line sets it off.
+    return not lines[later.line - 1].strip(",;| \t")
 
 
 def _below(lines: TextLines, shape: RowShape, header: _Candidate, doubtful: list[int]) -> Header:
@@ -258,5 +252,5 @@ def _has_row_names(lines: TextLines, shape: RowShape, header: int) -> bool:
     if header + 1 >= len(lines):
         return False
     row = lines[header + 1]
-    indented = shape.delimiter == SPACES and lines[header].startswith("  ") and row[:1].isdigit()
-    return row.startswith('"1"') or (indented and row.split()[0] == "0")
+    indented = shape.delimiter == SPACES and lines[header].startswith("  ")
+    return row.startswith('"1"') or (indented and row.startswith(("0 ", "0\t")))
