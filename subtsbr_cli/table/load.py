@@ -108,13 +108,13 @@ def _meeting(where: str, rows: Bools, row_filter: RowFilter) -> Bools:
     """Those of `rows` that meet `data.where`, as all do that were reduced from a large field."""
     sheets = row_filter.sheets
     reduced = joined([np.full(len(sheet.line), sheet.reduced) for sheet in sheets])
-    rows = np.logical_and(rows, reduced | row_filter.rows(where, "data.where"))
-    if not rows.any():
+    meeting: Bools = rows & (reduced | row_filter.rows(where, "data.where"))
+    if not meeting.any():
         raise InputError(
             f"data.where: none of the {counted(len(rows), 'row')} meets '{where}'. Loosen the "
             "condition."
         )
-    return rows
+    return meeting
 
 
 def _row_sources(parts: Sequence[SheetPart]) -> tuple[tuple[Source, ...], Ints]:

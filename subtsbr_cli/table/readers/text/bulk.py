@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from subtsbr_cli.arrays import Ints
 from subtsbr_cli.table.readers.text.decode import PROBE_BYTES
 from subtsbr_cli.table.readers.text.dialect import RowShape
-from subtsbr_cli.table.readers.text.lines import NEWLINE, QUOTE, SPACES, TextLines
+from subtsbr_cli.table.readers.text.text_lines import NEWLINE, QUOTE, SPACES, TextLines
 from subtsbr_cli.table.sheet import Cells, joined
 
 # Text parsed at a time: enough to make pandas' cost for each call negligible.

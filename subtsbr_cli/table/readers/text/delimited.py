@@ -24,9 +24,9 @@ from subtsbr_cli.table.readers.text.dialect import (
     holds_value,
 )
 from subtsbr_cli.table.readers.text.header import Header, find_header
-from subtsbr_cli.table.readers.text.lines import SPACES, TextLines, records
 from subtsbr_cli.table.readers.text.named_values import as_table, holds_named_values
 from subtsbr_cli.table.readers.text.row_screening import RowScreen
+from subtsbr_cli.table.readers.text.text_lines import SPACES, TextLines, records
 from subtsbr_cli.table.sheet import (
     Cells,
     Marks,

@@ -12,7 +12,7 @@ from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_COLUMNS
 from subtsbr_cli.table.cells import SPREADSHEET_ERRORS, VALUES, Kind, kind, read_number
 from subtsbr_cli.table.readers.compression import check_width
-from subtsbr_cli.table.readers.text.lines import SPACES, TextLines, split
+from subtsbr_cli.table.readers.text.text_lines import SPACES, TextLines, split
 from subtsbr_cli.table.sheet import Marks, NoTableError
 
 # Lines sampled through the file: enough to outvote a preamble, few enough to cost nothing.

@@ -8,7 +8,7 @@ from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.table.cells import ONE_DIGIT, VALUES, Kind, kind
 from subtsbr_cli.table.readers.text.dialect import RowShape, holds_value
-from subtsbr_cli.table.readers.text.lines import SPACES, TextLines, split
+from subtsbr_cli.table.readers.text.text_lines import SPACES, TextLines, split
 from subtsbr_cli.table.vocabulary import folded, is_time_header, looks_like_units
 
 # Instruments write up to a few hundred lines of settings. Past this, data.skip_rows is needed.

@@ -12,7 +12,7 @@ from subtsbr_cli.table.cells import ONE_DIGIT, VALUES, Kind, kind
 from subtsbr_cli.table.parsing.stamp_patterns import MAX_STAMP_LENGTH
 from subtsbr_cli.table.readers.compression import check_expansion, check_width
 from subtsbr_cli.table.readers.text.dialect import SAMPLE_LINES
-from subtsbr_cli.table.readers.text.lines import TextLines
+from subtsbr_cli.table.readers.text.text_lines import TextLines
 from subtsbr_cli.table.sheet import CELL_BYTES
 
 # A table's preamble is often such pairs too, so this share of the lines must be.

@@ -13,7 +13,7 @@ from subtsbr_cli.errors import InputError
 from subtsbr_cli.table.cells import ONE_DIGIT, VALUES, Kind, kind
 from subtsbr_cli.table.readers.text.dialect import RowShape, holds_value
 from subtsbr_cli.table.readers.text.header import MAX_PREAMBLE_LINES, Header
-from subtsbr_cli.table.readers.text.lines import SPACES, TextLines, split
+from subtsbr_cli.table.readers.text.text_lines import SPACES, TextLines, split
 from subtsbr_cli.table.sheet import Cells, text_rows
 from subtsbr_cli.table.vocabulary import is_summary
 
