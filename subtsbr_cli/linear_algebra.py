@@ -28,12 +28,17 @@ def scaled_weights(design: Floats, target: Floats, cutoff: float | None = None) 
     return np.asarray(np.linalg.lstsq(design / norms, target, cutoff)[0] / norms)
 
 
+def residual_norm(design: Floats, target: Floats) -> float:
+    """The norm of what least squares leaves of `target`. The columns may be dependent."""
+    return float(np.linalg.norm(design @ scaled_weights(design, target) - target))
+
+
 def triangular_factor(matrix: Floats) -> Floats:
     """R of a QR factorisation: the same sums of squares, in no more rows than columns."""
     block = max(CACHED_VALUES // max(matrix.shape[1], 1), 4 * matrix.shape[1])
     if len(matrix) > 2 * block:
         blocks = np.array_split(matrix, len(matrix) // block)
-        return triangular_factor(np.vstack([triangular_factor(one) for one in blocks]))
+        return triangular_factor(np.vstack([triangular_factor(part) for part in blocks]))
     packed = np.linalg.qr(matrix, mode="raw")[0].T[: matrix.shape[1]]
     return np.where(np.arange(len(packed))[:, None] <= np.arange(matrix.shape[1]), packed, 0.0)
 

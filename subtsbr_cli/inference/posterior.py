@@ -12,7 +12,7 @@ Support = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Posterior:
+class WeightPosterior:
     """A Gaussian over the weights of `support`: the paper's μ̂ and Σ̂ without their zeros."""
 
     support: Support
@@ -29,10 +29,15 @@ class Posterior:
         with np.errstate(all="ignore"):
             return float(np.sum((self.std / self.mean) ** 2)) if self.support else math.inf
 
-    def rescaled(self, factors: Floats) -> "Posterior":
+    def rescaled(self, factors: Floats) -> "WeightPosterior":
         """The posterior of each weight times its column's entry in `factors`."""
         scale = factors[list(self.support)]
-        return Posterior(self.support, self.mean * scale, self.covariance * np.outer(scale, scale))
+        return WeightPosterior(
+            self.support, self.mean * scale, self.covariance * np.outer(scale, scale)
+        )
+
+
+Posterior = WeightPosterior
 
 
 def adjusted_criterion(criterion: float, size: int) -> float:

@@ -1,6 +1,5 @@
 """SubTSBR (Zhang and Lin 2021, Algorithm 2): TSBR on many subsamples; the least criterion wins."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,19 +7,24 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.inference import tsbr
-from subtsbr_cli.inference.posterior import Posterior, Support, adjusted_criterion
+from subtsbr_cli.inference.posterior import Support, WeightPosterior, adjusted_criterion
 from subtsbr_cli.linear_algebra import column_norms, least_squares
 from subtsbr_cli.workers import Serial, Workers
 
 # The automatic thresholds: a term's least share of the target's norm, which has no units.
 AUTO_THRESHOLDS = (0.003, 0.03, 0.15)
-# Adaptive L starts here and doubles while the criterion falls by this factor, up to the cap.
-FIRST_ROUND, STILL_FALLING, MAX_ADAPTIVE = 32, 0.9, 4_096
+# Adaptive L starts here, near the paper's choices.
+FIRST_ROUND = 32
+# It doubles while that lowers the criterion by this factor.
+STILL_FALLING = 0.9
+# But not past this, which takes some tenths of a second.
+MAX_ADAPTIVE = 4_096
 # Proposals need only come near the truth, since a search follows.
 MAX_PROPOSALS = 64
-# A fit's work is about (terms + OVERHEAD) x (rows + OVERHEAD²). A block holds some tens of
-# milliseconds of it, far above the cost of handing out a task.
-BLOCK_WORK, OVERHEAD = 15_000_000, 15
+# A fit's work is about (terms + OVERHEAD) x (rows + OVERHEAD²).
+OVERHEAD = 15
+# A block holds some tens of milliseconds of it, far above the cost of handing out a task.
+BLOCK_WORK = 15_000_000
 # Unit columns whose product is this close to 1 differ only by rounding.
 REPEATED = 1e-13
 # Subsamples whose criterion is kept for the report; memory must not grow with L.
@@ -46,13 +50,15 @@ class Sampling:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """The result at one threshold."""
+class SubtsbrRun:
+    """What SubTSBR gives at one threshold."""
 
-    models: tuple[Posterior, ...]
+    models: tuple[WeightPosterior, ...]
     """The winner, then the best subsamples that chose other terms."""
     size: int
+    """S."""
     count: int
+    """L."""
     criteria: Floats
     """Of the first subsamples, in order."""
 
@@ -60,7 +66,9 @@ class Outcome:
 @dataclass(frozen=True)
 class _Job:
     data: Floats
+    """[Φ η] with unit columns."""
     cuts: Floats
+    """(thresholds, terms): the least size of each weight, for those columns."""
     size: int
     key: np.uint64
     models_kept: int
@@ -68,6 +76,8 @@ class _Job:
 
 @dataclass(frozen=True)
 class _Entry:
+    """One subsample's result. A term is in its model if its ridge is not zero."""
+
     criterion: float
     index: int
     ridges: Floats
@@ -82,6 +92,7 @@ class _Tally:
     leaders: list[list[_Entry]]
     """For each threshold, the best subsamples with distinct supports, best first."""
     criteria: Floats
+    """(subsamples, thresholds), for the first subsamples."""
 
 
 def _distinct(entries: Sequence[_Entry], most: int) -> list[_Entry]:
@@ -158,14 +169,14 @@ def _key(seed: int, size: int) -> np.uint64:
     return np.uint64(np.random.SeedSequence([seed, size]).generate_state(1, np.uint64)[0])
 
 
-def _posterior(sample: Floats, entry: _Entry) -> Posterior:
+def _posterior(sample: Floats, entry: _Entry) -> WeightPosterior:
     """The paper's μ̂ and Σ̂ for the kernel's ridges, by QR, which is exact where a Gram is not."""
     support = entry.support
     prior = np.zeros((len(support), len(support) + 1))
     np.fill_diagonal(prior, np.sqrt(entry.ridges[list(support)]))
     mean, inverse, residual = least_squares(np.vstack([sample[:, [*support, -1]], prior]))
     residual += tsbr.RESIDUAL_FLOOR * float(sample[:, -1] @ sample[:, -1])
-    return Posterior(support, mean, inverse * residual / len(sample))
+    return WeightPosterior(support, mean, inverse * residual / len(sample))
 
 
 def _repeated_columns(unit: Floats) -> Ints:
@@ -180,8 +191,8 @@ def load_kernel() -> None:
 
 def subtsbr(
     data: Floats, sampling: Sampling, *, workers: Workers | None = None, runners_up: bool = False
-) -> list[Outcome]:
-    """Run SubTSBR on `data`, the (rows, terms + 1) matrix [Φ η]. One outcome per threshold.
+) -> list[SubtsbrRun]:
+    """Run SubTSBR on `data`, the (rows, terms + 1) matrix [Φ η]. One run per threshold.
 
     Among several sizes, the least adjusted criterion wins. A size of all the rows is plain TSBR.
     """
@@ -193,19 +204,21 @@ def subtsbr(
         cuts = np.outer(AUTO_THRESHOLDS, np.ones_like(to_data_units))
     else:
         cuts = (sampling.threshold / to_data_units)[None, :]
-    runs = []
+    tallies, counts = [], []
     for size, count in zip(sampling.sizes, sampling.counts, strict=True):
         job = _Job(unit, cuts, size, _key(sampling.seed, size), MODELS_KEPT if runners_up else 1)
-        runs.append((size, *_run(job, count, workers or Serial())))
-    outcomes = []
+        tally, done = _run(job, count, workers or Serial())
+        tallies.append(tally)
+        counts.append(done)
+    runs = []
     for level in range(len(cuts)):
-        scores = [adjusted_criterion(run[1].leaders[level][0].criterion, run[0]) for run in runs]
-        size, tally, count = runs[scores.index(min(scores, default=math.inf))]
-        models = tuple(
-            _posterior(
-                unit[subsample_rows(len(unit), size, sampling.seed, entry.index)], entry
-            ).rescaled(to_data_units)
-            for entry in tally.leaders[level]
-        )
-        outcomes.append(Outcome(models, size, count, tally.criteria[:, level]))
-    return outcomes
+        criteria = [tally.leaders[level][0].criterion for tally in tallies]
+        adjusted = list(map(adjusted_criterion, criteria, sampling.sizes))
+        best = adjusted.index(min(adjusted))
+        size, tally = sampling.sizes[best], tallies[best]
+        models = []
+        for entry in tally.leaders[level]:
+            sample = unit[subsample_rows(len(unit), size, sampling.seed, entry.index)]
+            models.append(_posterior(sample, entry).rescaled(to_data_units))
+        runs.append(SubtsbrRun(tuple(models), size, counts[best], tally.criteria[:, level]))
+    return runs

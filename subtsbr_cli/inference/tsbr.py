@@ -33,9 +33,11 @@ TIE = 1.0 + 1e-9
 CONVERGED = 1e-3
 # Collinear terms trade relevance in ever smaller steps; by now the weights have settled.
 MAX_STEPS = 2_000
-# The first few terms enter as if the noise were this share of the target's mean square, which is
-# how Tipping and Faul start. Terms that help only together would otherwise never get in.
-EAGER_TERMS, EAGER_NOISE = 4, 0.01
+# The first terms enter as if the noise were this share of the target's mean square, which is how
+# Tipping and Faul start. Terms that help only together would otherwise never get in.
+EAGER_NOISE = 0.01
+# This many terms do.
+EAGER_TERMS = 4
 # Rank-one updates gather rounding error, so the state is rebuilt this often.
 STEPS_PER_REBUILD = 64
 
@@ -104,22 +106,30 @@ def _gram_row(data: Floats, rows: Ints, term: int, gram: Floats, vectors: Floats
 
 
 @compiled
+def _swept_row(
+    gram: Floats, state: Floats, vectors: Floats, terms: Ints, count: int, term: int
+) -> None:
+    """Fill in the row of `state` for an inactive term, from the active rows."""
+    for j in range(count + 1):
+        state[term, j] = gram[terms[term], terms[j]]
+    for i in range(count):
+        if vectors[RIDGE, i] > 0.0:
+            overlap = gram[terms[term], terms[i]]
+            for j in range(count + 1):
+                state[term, j] -= overlap * state[i, j]
+    for i in range(count):
+        if vectors[RIDGE, i] > 0.0:
+            state[term, i] = state[i, term]
+
+
+@compiled
 def _set_ridge(
     gram: Floats, state: Floats, vectors: Floats, terms: Ints, count: int, term: int, new: float
 ) -> None:
     """Add, delete or re-estimate one term."""
     size, old = count + 1, vectors[RIDGE, term]
     if old == 0.0:
-        for j in range(size):
-            state[term, j] = gram[terms[term], terms[j]]
-        for i in range(count):
-            if vectors[RIDGE, i] > 0.0:
-                overlap = gram[terms[term], terms[i]]
-                for j in range(size):
-                    state[term, j] -= overlap * state[i, j]
-        for i in range(count):
-            if vectors[RIDGE, i] > 0.0:
-                state[term, i] = state[i, term]
+        _swept_row(gram, state, vectors, terms, count, term)
     pivot = vectors[DIAGONAL, term] if old == 0.0 else state[term, term]
     stays = old > 0.0 and new > 0.0
     factor = (new - old) / (1.0 - (new - old) * pivot) if stays else -1.0 / (pivot + new)
@@ -170,12 +180,8 @@ def _best_step(
             rest = residual - loss * ridge / sparsity
             shrinkage = ridge / (sparsity + ridge)
         elif i == leader:
-            sparsity, without, rest, shrinkage = (
-                vectors[DIAGONAL, i],
-                residual,
-                residual - lead,
-                1.0,
-            )
+            sparsity, shrinkage = vectors[DIAGONAL, i], 1.0
+            without, rest = residual, residual - lead
         else:
             continue
         # `without` is the residual with the term out, `rest` with it in and unshrunk.
@@ -221,6 +227,37 @@ def _maximise_evidence(
 
 
 @compiled
+def _threshold(
+    data: Floats,
+    rows: Ints,
+    gram: Floats,
+    state: Floats,
+    vectors: Floats,
+    terms: Ints,
+    cuts: Floats,
+) -> int:
+    """Drop the weights under their `cuts` and fit again, until none is. Returns the terms left."""
+    total: int = data.shape[1] - 1
+    count = total
+    for j in range(total):
+        terms[j] = j
+    for attempt in range(total + 2):
+        before, count = count, 0
+        for i in range(before):
+            j, mean = terms[i], vectors[FIRST_MEANS, i]
+            if attempt:
+                mean = state[before, i] if vectors[RIDGE, i] > 0.0 else 0.0
+            if abs(mean) * vectors[SCALE, j] > cuts[j] * vectors[SCALE, total]:
+                terms[count] = j
+                count += 1
+        if count == 0 or (attempt and count == before):
+            break
+        terms[count] = total
+        _maximise_evidence(data, rows, gram, state, vectors, terms, count)
+    return count
+
+
+@compiled
 def tsbr_on_subsamples(
     data: Floats,
     cuts: Floats,
@@ -252,23 +289,7 @@ def tsbr_on_subsamples(
         for j in range(total):
             vectors[FIRST_MEANS, j] = state[total, j] if vectors[RIDGE, j] > 0.0 else 0.0
         for level in range(len(cuts)):
-            count = total
-            for attempt in range(total + 2):
-                before, count = count, 0
-                for i in range(before):
-                    j = terms[i] if attempt else i
-                    mean = (
-                        state[before, i] * (vectors[RIDGE, i] > 0.0)
-                        if attempt
-                        else vectors[FIRST_MEANS, i]
-                    )
-                    if abs(mean) * vectors[SCALE, j] > cuts[level, j] * vectors[SCALE, total]:
-                        terms[count] = j
-                        count += 1
-                if count == 0 or (attempt and count == before):
-                    break
-                terms[count] = total
-                _maximise_evidence(data, rows, gram, state, vectors, terms, count)
+            count = _threshold(data, rows, gram, state, vectors, terms, cuts[level])
             noise = (max(state[count, count], 0.0) + RESIDUAL_FLOOR) / len(rows)
             criterion = 0.0
             for i in range(count):

@@ -1,6 +1,6 @@
 """Goals and data to regression problems. Goals that can share their rows do."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -22,17 +22,20 @@ if TYPE_CHECKING:
 
 # One row for a weight, one for the noise and one to spare.
 MIN_ROWS = 3
-# Beyond these sizes, the squares that variances need would leave the range of a float.
-SMALLEST_VALUE, LARGEST_VALUE = 1e-70, 1e70
+# Below this size, the squares that variances need would leave the range of a float.
+SMALLEST_VALUE = 1e-70
+# And so they would above this.
+LARGEST_VALUE = 1e70
+# The derivative schemes that give weak rows where they can.
+WEAK_SCHEMES = ("auto", "weak")
 
 Sources = dict[str, tuple[str, Orders]]
 
 
 @dataclass(frozen=True)
 class Problem:
-    goals: tuple[Goal, ...]
     terms: tuple[Term, ...]
-    """The columns of `rows`: every goal's candidates and target."""
+    """The columns of `rows`: the terms of every goal that shares them."""
     rows: "PointRows | WeakRows"
     scheme: str
     table_rows: Ints | None
@@ -64,25 +67,26 @@ def _require_finite(data: Dataset, term: Term, values: Any, rows: Ints) -> None:
     )
 
 
-def _weak(
-    data: Dataset, goals: Sequence[Goal], terms: Sequence[Term], sources: Sources
-) -> "WeakRows | None":
+def _weak(data: Dataset, goals: Sequence[Goal], constants: Mapping[str, float]) -> Problem | None:
+    """None if too few windows fit the data."""
     from subtsbr_cli.problem.weak.rows import WeakRows, weak_patch
 
+    terms = tuple(dict.fromkeys(term for goal in goals for term in goal.terms))
+    sources = {name: source for goal in goals for name, source in data.sources(goal).items()}
     patches = []
     for grid in data.grids:
         cleaned = data.clean_all(grid, [name for name, _ in sources.values()], repair=True)
         usable = grid.cells_of(data.mask(goals[0]))
-        usable &= ~np.any([one.guessed for one in cleaned.values()], axis=0)
-        patches.append(
-            weak_patch(grid, cleaned, usable, terms, sources, data.constants, len(data.grids))
-        )
-    patches = [patch for patch in patches if patch.covariance.rows]
+        usable &= ~np.any([variable.guessed for variable in cleaned.values()], axis=0)
+        patch = weak_patch(grid, cleaned, usable, terms, sources, constants, len(data.grids))
+        if patch.covariance.rows:
+            patches.append(patch)
     if sum(patch.covariance.rows for patch in patches) < MIN_ROWS:
         return None
-    return WeakRows(
+    rows = WeakRows(
         patches, lambda at, grid, values: _require_finite(data, terms[at], values, grid.row)
     )
+    return Problem(terms, rows, "weak", None)
 
 
 def _on_grid(
@@ -92,14 +96,13 @@ def _on_grid(
     from subtsbr_cli.problem.schemes import differentiate
 
     discrete = data.names.discrete
-    repair = goal.settings.derivative.scheme in ("auto", "weak") and not discrete
-    found = {name: np.broadcast_to(values, grid.shape) for name, values in grid.coordinates.items()}
+    repair = goal.settings.derivative.scheme in WEAK_SCHEMES and not discrete
+    points = goal.settings.derivative.points
+    named = {name: np.broadcast_to(values, grid.shape) for name, values in grid.coordinates.items()}
     for name, (variable, orders) in sources.items():
         values = grid.values[variable]
         if repair or np.isnan(values).any():
-            cleaned = data.clean(grid, variable, repair=repair)
-            values = cleaned.values
-        points = goal.settings.derivative.points
+            values = data.clean(grid, variable, repair=repair).values
         if discrete and any(orders):
             values = np.roll(grid.values[variable], -1)
             values[grid.axes[0].bounds[1:] - 1] = np.nan
@@ -107,96 +110,87 @@ def _on_grid(
             values = differentiate(scheme, points, grid.axes, values, orders, data.names.time)
         if name in goal.target.symbols:
             values = np.where(np.isnan(grid.values[variable]), np.nan, values)
-        found[name] = values
-    return {name: values[grid.row >= 0] for name, values in found.items()}
+        named[name] = values
+    return {name: values[grid.row >= 0] for name, values in named.items()}
 
 
-def _pointwise(data: Dataset, goal: Goal) -> Problem:
-    sources, table, mask = data.sources(goal), data.table, data.mask(goal)
-    scheme: str = goal.settings.derivative.scheme
-    used = set(goal.symbols) - set(data.constants)
-    if data.needs_grid(goal):
-        scheme = (
-            "next" if data.names.discrete else "spline" if scheme in ("auto", "weak") else scheme
-        )
-        parts = [_on_grid(data, grid, goal, scheme, sources) for grid in data.grids]
-        values = {name: np.concatenate([part[name] for part in parts]) for name in used}
-        rows = np.concatenate([grid.row[grid.row >= 0] for grid in data.grids])
+def _pointwise_scheme(data: Dataset, goal: Goal) -> str:
+    if not data.needs_grid(goal):
+        return "given"
+    if data.names.discrete:
+        return "next"
+    scheme = goal.settings.derivative.scheme
+    return "spline" if scheme in WEAK_SCHEMES else scheme
+
+
+def _points(
+    data: Dataset, goal: Goal, scheme: str, constants: Mapping[str, float]
+) -> tuple[dict[str, Floats], Ints]:
+    """The values of the goal's variables at each point that can be used, and its table row."""
+    names, mask = set(goal.symbols) - {*constants, *data.names.parameters}, data.mask(goal)
+    if scheme == "given":
+        values, rows = {name: data.table.columns[name] for name in names}, np.arange(len(mask))
     else:
-        scheme = "given"
-        values, rows = {name: table.columns[name] for name in used}, np.arange(len(table))
+        parts = [_on_grid(data, grid, goal, scheme, data.sources(goal)) for grid in data.grids]
+        values = {name: np.concatenate([part[name] for part in parts]) for name in names}
+        rows = np.concatenate([grid.row[grid.row >= 0] for grid in data.grids])
     complete = np.all([np.isfinite(column) for column in values.values()], axis=0)
     if scheme == "given":
         reason = f"were dropped for {goal.settings.label}: a value is missing"
         data.dropped.add(rows[mask & ~complete], reason)
     keep = complete & mask[rows]
-    if keep.sum() < MIN_ROWS:
+    return {name: column[keep] for name, column in values.items()}, rows[keep]
+
+
+def _pointwise(data: Dataset, goal: Goal, constants: Mapping[str, float]) -> Problem:
+    sources, scheme = data.sources(goal), _pointwise_scheme(data, goal)
+    variables, rows = _points(data, goal, scheme, constants)
+    if len(rows) < MIN_ROWS:
         raise InputError(
-            f"Too few rows for {goal.settings.label}: {keep.sum()} can be used and at least "
+            f"Too few rows for {goal.settings.label}: {len(rows)} can be used and at least "
             f"{MIN_ROWS} are needed. Add data, or check 'where' and the derivative scheme."
         )
-    rows = rows[keep]
-    named: dict[str, Any] = {name: column[keep] for name, column in values.items()} | data.constants
+    values: dict[str, Any] = {**variables, **constants}
     design = np.empty((len(rows), len(goal.terms)))
     for at, term in enumerate(goal.terms):
         with np.errstate(all="ignore"):
-            design[:, at] = term.evaluate(named)
+            design[:, at] = term.evaluate(values)
         _require_finite(data, term, design[:, at], rows)
-    read = [
-        name
-        for name, (_, orders) in sources.items()
-        if not any(orders) and name not in goal.target.symbols
-    ]
-    measured = (
-        data.noise_variances(read) if goal.settings.refine and not data.names.discrete else {}
-    )
-    return Problem(
-        (goal,),
-        goal.terms,
-        PointRows(goal.terms, design, named, tuple(sources), measured),
-        scheme,
-        rows,
-    )
+    noise_variances = {}
+    if goal.settings.refine and not data.names.discrete:
+        columns = [name for name, (_, orders) in sources.items() if not any(orders)]
+        right_side = [name for name in columns if name not in goal.target.symbols]
+        noise_variances = data.noise_variances(right_side)
+    point_rows = PointRows(goal.terms, design, values, tuple(sources), noise_variances)
+    return Problem(goal.terms, point_rows, scheme, rows)
 
 
-def build_problems(data: Dataset, goals: Sequence[Goal]) -> list[Problem]:
-    problems = []
-    shared: dict[tuple[object, ...], list[Goal]] = {}
-    for goal in goals:
-        settings, sources = goal.settings, data.sources(goal)
-        _, orders = sources[goal.target.symbols[0]]
-        if (
-            settings.derivative.scheme in ("auto", "weak")
-            and any(orders)
-            and not data.names.discrete
-        ):
-            key = (
-                settings.derivative.scheme,
-                settings.where,
-                settings.basis,
-                settings.implicit,
-                orders,
-            )
-            shared.setdefault(key, []).append(goal)
+def build_problems(
+    data: Dataset, goals: Sequence[Goal], parameters: Mapping[str, float] | None = None
+) -> list[Problem]:
+    """A problem for each goal, with these values for the `parameters` inside its terms."""
+    constants = {**data.constants, **(parameters or {})}
+    problems: dict[int, Problem] = {}
+    sharing: dict[tuple[object, ...], list[int]] = {}
+    for at, goal in enumerate(goals):
+        settings, scheme = goal.settings, goal.settings.derivative.scheme
+        _, orders = data.sources(goal)[goal.target.symbols[0]]
+        if scheme in WEAK_SCHEMES and any(orders) and not data.names.discrete:
+            key = (scheme, settings.where, settings.basis, settings.implicit, orders)
+            sharing.setdefault(key, []).append(at)
         else:
-            problems.append(_pointwise(data, goal))
-    for group in shared.values():
-        terms = tuple(dict.fromkeys(term for goal in group for term in goal.terms))
-        sources = {name: source for goal in group for name, source in data.sources(goal).items()}
-        rows = _weak(data, group, terms, sources)
-        if rows is not None:
-            problems.append(Problem(tuple(group), terms, rows, "weak", None))
-        elif group[0].settings.derivative.scheme == "auto":
-            problems += [_pointwise(data, goal) for goal in group]
-        else:
+            problems[at] = _pointwise(data, goal, constants)
+    for positions in sharing.values():
+        weak = _weak(data, [goals[at] for at in positions], constants)
+        settings = goals[positions[0]].settings
+        if weak is None and settings.derivative.scheme == "weak":
             raise InputError(
-                f"Too few rows for {group[0].settings.label}: fewer than {MIN_ROWS} weak windows "
+                f"Too few rows for {settings.label}: fewer than {MIN_ROWS} weak windows "
                 "fit the data. Add data, widen 'where', or use derivative: auto."
             )
-    return problems
+        for at in positions:
+            problems[at] = weak or _pointwise(data, goals[at], constants)
+    return [problems[at] for at in range(len(goals))]
 
 
-def problem_of_each(data: Dataset, goals: Sequence[Goal]) -> list[Problem]:
-    """In the order of the `goals`, which may share one."""
-    found = {id(goal): one for one in build_problems(data, goals) for goal in one.goals}
-    return [found[id(goal)] for goal in goals]
+problem_of_each = build_problems

@@ -36,16 +36,14 @@ class Dataset:
         """`series` are columns to put on the grid even if no goal differentiates them."""
         self.names = names
         self.constants = dict(constants)
-        """Parameters join them while regression rows are built."""
         self.axes = tuple(axis for axis in self.names.axes if axis in table.columns)
         self.table = table
         self.dropped = Dropped(table)
         self.cleaned: dict[tuple[Grid, str, bool], Cleaned] = {}
         """By grid, variable and whether outliers were repaired."""
         self._goals, self._series = goals, series
-        self.threads = (
-            threads if threads and self.names.space and len(table) >= THREADED else Serial()
-        )
+        large_field = names.space and len(table) >= THREADED
+        self.threads = threads if threads and large_field else Serial()
         """For work on each variable or equation. It shares memory, so it is never a cluster."""
 
     def with_series(self, columns: Sequence[str], *, shared: bool) -> "Dataset":
@@ -57,7 +55,7 @@ class Dataset:
     def sources(self, goal: Goal) -> dict[str, tuple[str, Orders]]:
         """For each measured name in `goal`: the column to read, and the derivative to take."""
         scheme = goal.settings.derivative.scheme
-        found = {}
+        sources = {}
         for name in goal.symbols:
             variable, orders = self.names.split(name)
             if name in self.names.axes:
@@ -65,7 +63,7 @@ class Dataset:
             if variable not in self.names.measured:
                 continue
             if not any(orders) or (scheme in ("given", "auto") and name in self.table.columns):
-                found[name] = (name, (0,) * len(self.axes))
+                sources[name] = (name, (0,) * len(self.axes))
                 continue
             if scheme == "given":
                 raise InputError(
@@ -76,8 +74,8 @@ class Dataset:
             for axis in self.names.axes:
                 if per_axis[axis] or (axis in self.names.space):
                     self._require_axis(axis, name)
-            found[name] = (variable, tuple(per_axis[axis] for axis in self.axes))
-        return found
+            sources[name] = (variable, tuple(per_axis[axis] for axis in self.axes))
+        return sources
 
     def _require_axis(self, axis: str, wanted_by: str) -> None:
         if axis not in self.axes:
@@ -128,25 +126,23 @@ class Dataset:
         if not (self.axes and names):
             return {}
         try:
-            grid = max(
-                arrange(self.table, self.axes, names, 0, Dropped(self.table)),
-                key=lambda one: one.row.size,
-            )
+            grids = arrange(self.table, self.axes, names, 0, Dropped(self.table))
         except InputError:
             return {}
-        found = {
-            name: estimate_noise(grid.axes, values, np.isfinite(values), 0.0)
-            for name, values in grid.values.items()
+        largest = max(grids, key=lambda grid: grid.row.size)
+        return {
+            name: estimate_noise(largest.axes, values, np.isfinite(values), 0.0).scale ** 2
+            for name, values in largest.values.items()
         }
-        return {name: noise.scale**2 for name, noise in found.items()}
 
     def _cleaned(self, shared: tuple[Grid, bool], name: str) -> "Cleaned":
         # SciPy's filters are slow to import, and given derivatives never need them.
         from subtsbr_cli.cleaning.clean import clean
         from subtsbr_cli.cleaning.switched_inputs import near_switches
 
-        (grid, repair), is_state = shared, name not in self.names.inputs
-        inputs = [values for one, values in grid.values.items() if one in self.names.inputs]
+        grid, repair = shared
+        is_state = name not in self.names.inputs
+        inputs = [values for column, values in grid.values.items() if column in self.names.inputs]
         corners = near_switches(inputs, grid.row.size) if len(grid.axes) == 1 else None
         return clean(
             grid.axes, grid.values[name], repair=repair, is_state=is_state, corners=corners
@@ -156,8 +152,8 @@ class Dataset:
         waiting = [
             name for name in dict.fromkeys(names) if (grid, name, repair) not in self.cleaned
         ]
-        found = dict(self.threads.map(self._cleaned, (grid, repair), waiting))
-        self.cleaned |= {(grid, name, repair): found[at] for at, name in enumerate(waiting)}
+        results = dict(self.threads.map(self._cleaned, (grid, repair), waiting))
+        self.cleaned |= {(grid, name, repair): results[at] for at, name in enumerate(waiting)}
         return {name: self.cleaned[grid, name, repair] for name in names}
 
     def clean(self, grid: Grid, name: str, *, repair: bool) -> "Cleaned":

@@ -36,7 +36,8 @@ def _initial(
                 raise InputError(f"this is not a state that evolves. {fix}")
             initial[name] = Parser(text, names.resolve).parse()
             readable = (*names.parameters, *names.constants, *names.inputs)
-            if barred := [one for one in ex.symbols(initial[name]) if one not in readable]:
+            barred = [symbol for symbol in ex.symbols(initial[name]) if symbol not in readable]
+            if barred:
                 raise InputError(
                     f"it reads {barred[0]}. Use numbers, constants, parameters and inputs."
                 )
@@ -52,10 +53,10 @@ def _check_delay(
     if name not in names.measured:
         raise InputError(f"delay({name}, ...): only a measured state or an input can be delayed.")
     if isinstance(lag, Symbol) and lag.name in parameters:
-        own = parameters[lag.name]
-        if -math.inf < own.low < 0 or own.high <= 0 or (own.guess or 0) < 0:
+        given = parameters[lag.name]
+        if -math.inf < given.low < 0 or given.high <= 0 or (given.guess or 0) < 0:
             raise InputError(f"parameters.{lag.name}: a lag cannot be negative. Use min: 0.")
-        parameters[lag.name] = replace(own, low=max(own.low, 0.0), lag=True)
+        parameters[lag.name] = replace(given, low=max(given.low, 0.0), lag=True)
     elif not set(ex.symbols(lag)) <= set(names.constants):
         raise InputError(
             f"delay({name}, ...): the lag must be a number, a constant or one parameter."
@@ -68,11 +69,11 @@ def _check_delay(
 
 def _check_hidden(goals: Sequence[Goal], names: Names) -> None:
     """Each hidden state needs an equation, and must reach a measured one."""
-    reads = {
-        names.split(str(goal.target))[0]: {names.split(name)[0] for name in goal.symbols}
-        for goal in goals
-        if names.split(str(goal.target))[1][0]
-    }
+    reads = {}
+    for goal in goals:
+        state, orders = names.split(str(goal.target))
+        if orders[0]:
+            reads[state] = {names.split(name)[0] for name in goal.symbols}
     seen = set(names.states)
     for _ in names.hidden:
         seen = seen.union(*(reads.get(state, ()) for state in seen))
@@ -96,12 +97,12 @@ def given_of(
     names = variables.names
     parameters = {
         name: Parameter(
-            -math.inf if one.min is None else one.min,
-            math.inf if one.max is None else one.max,
-            one.guess,
-            one.per_run,
+            -math.inf if given.min is None else given.min,
+            math.inf if given.max is None else given.max,
+            given.guess,
+            given.per_run,
         )
-        for name, one in settings.parameters.items()
+        for name, given in settings.parameters.items()
     }
     try:
         initial = _initial(settings.initial, goals, names)

@@ -24,10 +24,11 @@ DETAIL_DEGREE = 0.2
 
 @dataclass(frozen=True)
 class Goal:
+    """One equation to find:  target = known + a weighted sum of some of the candidates."""
+
     settings: Target
     target: Term
     candidates: tuple[Term, ...]
-
     known: Expression | None = None
     given: tuple[tuple[Term, Expression], ...] = ()
     """`known` multiplied out: each term, and its coefficient."""
@@ -63,8 +64,7 @@ def complexities(terms: tuple[Term, ...], names: Names) -> tuple[float, ...]:
     return tuple(complexity(term, names) for term in terms)
 
 
-def _goal(settings: Target, variables: Variables, known: Mapping[str, Expression]) -> Goal:
-    names = variables.names
+def _target(settings: Target, names: Names) -> Term:
     target = Term.of(names.canonical(settings.target))
     variable, orders = names.split(settings.target)
     if variable not in names.evolving:
@@ -73,17 +73,26 @@ def _goal(settings: Target, variables: Variables, known: Mapping[str, Expression
         )
     if settings.implicit and not any(orders):
         raise InputError("an implicit equation needs a derivative as its target, such as x_t.")
-    own = known.get(settings.name or "", known.get(str(target)))
-    given = {} if own is None else summands(own, {*names.constants, *names.parameters})
-    if own is not None and (settings.implicit or str(target) in ex.symbols(own)):
-        raise InputError(
-            "a known right side may not hold its own left side, nor be implicit. Solve it for that."
-        )
     if names.discrete and any(orders) and settings.target != str(target):
         raise InputError(
             f"a model is a map or an ODE, not both. Use {target} here, or no _next anywhere."
         )
-    if own is None and all(basis.type == "none" and not basis.include for basis in settings.basis):
+    return target
+
+
+def _goal(settings: Target, variables: Variables, right_sides: Mapping[str, Expression]) -> Goal:
+    names = variables.names
+    target = _target(settings, names)
+    known = right_sides.get(settings.name or "", right_sides.get(str(target)))
+    given = {}
+    if known is not None:
+        given = summands(known, {*names.constants, *names.parameters})
+        if settings.implicit or str(target) in ex.symbols(known):
+            raise InputError(
+                "a known right side may not hold its own left side, nor be implicit. Solve it for "
+                "that."
+            )
+    elif all(basis.type == "none" and not basis.include for basis in settings.basis):
         raise InputError(
             "with basis: none, nothing is left to fit. Give its right side, as in known: "
             f"{{{target}: 0}}."
@@ -91,17 +100,15 @@ def _goal(settings: Target, variables: Variables, known: Mapping[str, Expression
     terms, unmatched = candidate_terms(target, settings, variables)
     # A discovered term may not repeat a given one.
     candidates = tuple(term for term in terms if term not in given)
-    return Goal(settings, target, candidates, own, tuple(given.items()), frozenset(unmatched))
+    return Goal(settings, target, candidates, known, tuple(given.items()), frozenset(unmatched))
 
 
 def _known(
     texts: Mapping[str, str], targets: Sequence[Target], names: Names
 ) -> dict[str, Expression]:
     """By the name of a target, or by its canonical left side."""
-    labels = [
-        *(one.name for one in targets if one.name),
-        *(names.canonical(one.target) for one in targets),
-    ]
+    labels = [settings.name for settings in targets if settings.name]
+    labels += [names.canonical(settings.target) for settings in targets]
     known = {}
     for key, text in texts.items():
         try:
@@ -124,10 +131,7 @@ def plan_goals(
     goals: list[Goal] = []
     context, counts = origin, Counter[Term]()
     try:
-        if any(
-            variables.names.split(name)[1] != (0,) * len(variables.names.axes)
-            for name in variables.units
-        ):
+        if any(any(variables.names.split(name)[1]) for name in variables.units):
             # Only a derivative's own unit can contradict the others; Pint is slow to load.
             Dimensions(variables.units, variables.names)
         parsed = _known(known, targets, variables.names) if known else {}

@@ -13,11 +13,13 @@ from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.problem.calculus import calculus, finite
 from subtsbr_cli.terms.term import Term
 
-# Rows get variances of their own only if there are this many, and only if that raises twice the
-# log likelihood by this much; otherwise every row counts the same.
-MIN_ROWS_TO_WEIGH, WEIGHING_EVIDENCE = 50, 8.0
+# Rows get variances of their own only if there are this many to fit them to.
+MIN_ROWS_TO_WEIGH = 50
+# And only if that raises twice the log likelihood by this much; otherwise all count the same.
+WEIGHING_EVIDENCE = 8.0
 # No row's variance is taken to be under this share of the mean, so that none dominates.
 LEAST_VARIANCE = 0.05
+# Multiplicative updates converge slowly, but the variances need only be rough.
 WEIGHING_ITERATIONS = 30
 # Measured noise that would make the residuals this many times as large as they are is no noise,
 # but signal on a coarse grid.
@@ -26,7 +28,11 @@ IMPLAUSIBLE = 1.3
 
 @dataclass(frozen=True)
 class PointRows:
-    """Each term at each point."""
+    """Each term at each point.
+
+    A row's variance is  base + Σ variance[v] (∂r/∂v)²  over the measured variables v, for its
+    residual r.
+    """
 
     terms: Sequence[Term]
     design: Floats
@@ -59,22 +65,21 @@ class PointRows:
             total += coefficients[column] * self.slope(int(column), name)
         return total
 
-    def propagate(self, coefficients: Floats) -> _Propagated:
+    def propagate(self, coefficients: Floats) -> _PointNoise:
         sensitivities = {name: self._sensitivity(coefficients, name) for name in self.variances}
         variance = np.zeros(len(self.design)) + self.base
         for name, sensitivity in sensitivities.items():
             variance += self.variances[name] * sensitivity**2
-        return _Propagated(variance[None, :], self, sensitivities)
+        return _PointNoise(variance[None, :], self, sensitivities)
 
     def calibrated(self, coefficients: Floats, kept: Bools) -> PointRows:
         """Fit each row's variance: errors are largest where the equation is most sensitive."""
         squares = (self.design[kept] @ coefficients) ** 2
         mean = float(squares.mean()) or 1.0
         shapes = {name: self._sensitivity(coefficients, name) ** 2 for name in self.noisy}
-        variances = self.measured
-        known = sum(
-            (v * shapes[name][kept] for name, v in variances.items()), np.zeros(len(squares))
-        )
+        variances, known = self.measured, np.zeros(len(squares))
+        for name, variance in variances.items():
+            known += variance * shapes[name][kept]
         if known.mean() > IMPLAUSIBLE * mean:
             variances, known = {}, np.zeros(len(squares))
         base: Floats | float = max(mean - float(known.mean()), LEAST_VARIANCE * mean)
@@ -85,10 +90,8 @@ class PointRows:
         if varied and len(squares) >= MIN_ROWS_TO_WEIGH:
             parts = np.array([np.ones(len(kept)), *varied])
             fitted = _shares(parts[:, kept], known, squares, mean) @ parts
-            if (
-                _deviance(known + base, squares) - _deviance(known + fitted[kept], squares)
-                > WEIGHING_EVIDENCE
-            ):
+            evidence = _deviance(known + base, squares) - _deviance(known + fitted[kept], squares)
+            if evidence > WEIGHING_EVIDENCE:
                 base = fitted
         return dataclasses.replace(self, variances=variances, base=base)
 
@@ -108,7 +111,7 @@ def _shares(parts: Floats, known: Floats, squares: Floats, mean: float) -> Float
 
 
 @dataclass(frozen=True)
-class _Propagated:
+class _PointNoise:
     band: Floats
     rows: PointRows
     sensitivities: Mapping[str, Floats]

@@ -8,54 +8,38 @@ terms that only help together.
 import numpy as np
 from scipy.linalg.blas import dsbmv
 
-from subtsbr_cli.arrays import Floats, Ints
-from subtsbr_cli.linear_algebra import column_norms
-from subtsbr_cli.selection.generalised_least_squares import Model
+from subtsbr_cli.arrays import Floats
+from subtsbr_cli.linear_algebra import residual_norm
+from subtsbr_cli.selection.error_model import TINY
+from subtsbr_cli.selection.generalised_least_squares import LinearModel
 from subtsbr_cli.selection.rows import Task
-from subtsbr_cli.selection.scoring import penalties
+from subtsbr_cli.selection.scoring import Scoring, penalties
+from subtsbr_cli.selection.subset_search import Beam, SubsetSearch
 
-# The beam's width times the number of candidates.
-BEAM_VALUES = 120_000
-# A term with less than this share of its squared norm outside a model adds nothing to it.
-SPANNED = 1e-10
-# Models are proposed up to this size, this many of each, if they leave at most this many times
-# the squared residual of the model that they challenge.
-MAX_TERMS, PROPOSED, REACH = 6, 4, 4.0
+# Models are proposed up to this size, past which a law is seldom short.
+MAX_TERMS = 6
+# This holds every pair among 45 candidates, and goes on to the largest size whatever it finds.
+WIDE_BEAM = Beam(width=1_000, values=4_000_000, patience=MAX_TERMS)
+# Models proposed of each size. Each costs a full fit.
+PROPOSED = 4
+# They leave at most this many times the squared residual of the model that they challenge.
+REACH = 4.0
 # Blurred rows count as this many independent ones, in weighing fit against simplicity.
-ROWS = 50
+BLURRED_ROWS = 50
 
 
-def _extended(gram: Floats, supports: Ints) -> Floats:
-    """The squared residual of each of `supports` with each candidate added."""
-    rows = gram[supports]
-    inside = np.linalg.solve(gram[supports[:, :, None], supports[:, None, :]], rows)
-    squares = np.diag(gram) - np.einsum("bkj,bkj->bj", rows, inside)
-    products = gram[-1] - np.einsum("bk,bkj->bj", rows[:, :, -1], inside)
-    free = squares > SPANNED
-    left = squares[:, -1:] - products**2 / np.where(free, squares, 1)
-    return np.where(free, np.maximum(left, SPANNED), np.inf)[:, :-1]
-
-
-def blurred_search(task: Task, process: Floats, rival: Model) -> list[Model]:
+def blurred_search(task: Task, process: Floats, rival: LinearModel) -> list[LinearModel]:
     """Models with no more terms than `rival`. `process` is the rows' overlap, which blurs them."""
     blurred = np.column_stack(
         [dsbmv(len(process) - 1, 1.0, process, column, lower=1) for column in task.data.T]
     )
-    norms, costs = column_norms(blurred), penalties(task)
-    gram = (blurred / norms).T @ (blurred / norms)
-    own = list(rival.support)
-    reach = REACH * _extended(gram, np.array([own[:-1]]))[0, own[-1]]
-    width, found = max(BEAM_VALUES // len(gram), 1), []
-    supports = np.zeros((1, 0), dtype=np.int64)
-    for size in range(1, min(len(own), MAX_TERMS) + 1):
-        left = _extended(gram, supports)
-        scores = ROWS * np.log(left) + costs[supports].sum(axis=1)[:, None] + costs
-        order = np.argsort(scores, axis=None, kind="stable")[: size * width]
-        parent, term = np.divmod(order[np.isfinite(scores.ravel()[order])], len(costs))
-        grown = np.sort(np.column_stack([supports[parent], term]), axis=1)
-        distinct = np.sort(np.unique(grown, axis=0, return_index=True)[1])[:width]
-        supports = grown[distinct]
-        for support in supports[:PROPOSED][left[parent, term][distinct[:PROPOSED]] < reach]:
-            weights = np.linalg.solve(gram[np.ix_(support, support)], gram[support, -1])
-            found.append(Model(tuple(support.tolist()), weights * norms[-1] / norms[support]))
-    return found
+    scoring = Scoring(BLURRED_ROWS, TINY, penalties(task))
+    most = min(len(rival.support), MAX_TERMS)
+    search = SubsetSearch(blurred, scoring, None, most)
+    search.forward(WIDE_BEAM)
+    reach = REACH * residual_norm(blurred[:, list(rival.support)], blurred[:, -1]) ** 2
+    return [
+        LinearModel(subset.support, subset.weights)
+        for subset in search.simpler(most, PROPOSED)
+        if subset.score < scoring.score(subset.support, reach)
+    ]

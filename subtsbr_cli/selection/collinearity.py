@@ -1,14 +1,22 @@
-"""Columns that are combinations of other columns."""
+"""Columns that are exact combinations of other columns."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
+from subtsbr_cli.inference.posterior import Support
 from subtsbr_cli.linear_algebra import column_norms, least_squares, triangular_factor
+from subtsbr_cli.selection.error_model import TINY
+from subtsbr_cli.selection.scoring import Scoring
+from subtsbr_cli.selection.subset_search import Subset, SubsetSearch
 
 # A relation this exact is an identity or a conservation law, as far as a file's digits go.
 EXACT = 1e-7
+# Scored on this many rows, any spelling that is exact beats any that is not.
+EXACT_ROWS = 1_000
+# On those rows, a term of a relation must take a tenth off what rounding leaves.
+RELATION_TERM_COST = 100.0
 # Rows that suffice to see a relation.
 MAX_ROWS = 2_000
 # A relation with more terms is a sign of a smooth basis on a narrow range, not a law of the data.
@@ -23,46 +31,49 @@ class Relation:
     weights: dict[int, float]
 
 
-def _residual(unit: Floats, column: int, others: list[int]) -> tuple[Floats, float]:
-    weights, _, squared = least_squares(unit[:, [*others, column]])
-    return weights, squared**0.5
+def cheapest_spelling(
+    columns: Floats, values: Floats, costs: Floats, start: Support, threshold: float | None
+) -> Subset | None:
+    """The cheapest `columns` that give `values` exactly, searching from those in `start`."""
+    scoring = Scoring(EXACT_ROWS, EXACT**2 * float(values @ values) + TINY, costs)
+    search = SubsetSearch(np.column_stack([columns, values]), scoring, threshold, len(costs))
+    (best,) = search.ranked([start], 1, 0.0)
+    error = np.linalg.norm(columns[:, list(best.support)] @ best.weights - values)
+    return best if error <= EXACT * np.linalg.norm(values) else None
 
 
 def _sparse_relation(unit: Floats, column: int, others: list[int]) -> dict[int, float] | None:
-    """Drop the terms that the relation holds without, weakest first."""
-    weights, inverse, _ = least_squares(unit[:, [*others, column]])
-    strongest = np.argsort(-(weights**2) / np.diag(inverse), kind="stable")[
-        : 2 * MAX_RELATION_TERMS
-    ]
-    others = [others[at] for at in strongest]
-    if _residual(unit, column, others)[1] > EXACT:
+    """The weights of a few of `others` that give `column`, among the `unit` columns."""
+    weights, unit_covariance, _ = least_squares(unit[:, [*others, column]])
+    order = np.argsort(-(weights**2) / np.diag(unit_covariance), kind="stable")
+    strongest = sorted(others[at] for at in order[: 2 * MAX_RELATION_TERMS])
+    every = tuple(range(len(strongest)))
+    costs = np.full(len(strongest), RELATION_TERM_COST)
+    spelling = cheapest_spelling(unit[:, strongest], unit[:, column], costs, every, None)
+    if spelling is None or len(spelling.support) > MAX_RELATION_TERMS:
         return None
-    for other in others[::-1]:
-        fewer = [one for one in others if one != other]
-        if _residual(unit, column, fewer)[1] <= EXACT:
-            others = fewer
-    if len(others) > MAX_RELATION_TERMS:
-        return None
-    others.sort()
-    return dict(zip(others, _residual(unit, column, others)[0].tolist(), strict=True))
+    terms = [strongest[at] for at in spelling.support]
+    return dict(zip(terms, spelling.weights.tolist(), strict=True))
 
 
 def find_relations(matrix: Floats, most: int) -> list[Relation]:
     """Up to `most` columns that earlier ones reproduce exactly."""
-    matrix = matrix[:: -(-len(matrix) // MAX_ROWS) | 1][:, : len(matrix)]
+    # An odd stride does not fall in step with a grid whose sides are even.
+    stride = -(-len(matrix) // MAX_ROWS) | 1
+    matrix = matrix[::stride, : len(matrix)]
     norms = column_norms(matrix)
     unit = triangular_factor(matrix / norms)
-    rest = unit.copy()
+    remainder = unit.copy()
     independent: list[int] = []
     relations: list[Relation] = []
     for column in range(matrix.shape[1]):
         # With few rows to spare, any column is a combination of the others.
         if len(relations) == most or 2 * len(independent) + 2 > len(matrix):
             break
-        size = float(np.linalg.norm(rest[:, column]))
+        size = float(np.linalg.norm(remainder[:, column]))
         if size > EXACT:
-            direction = rest[:, column] / size
-            rest -= np.outer(direction, direction @ rest)
+            direction = remainder[:, column] / size
+            remainder -= np.outer(direction, direction @ remainder)
             independent.append(column)
         elif (weights := _sparse_relation(unit, column, independent)) is not None:
             scaled = {at: weight * norms[column] / norms[at] for at, weight in weights.items()}

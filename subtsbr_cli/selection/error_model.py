@@ -1,15 +1,19 @@
-"""Learning, from one model's residuals, how large each kind of error is."""
+"""Learning, from one model's residuals, how large each kind of error is.
 
-import dataclasses
-from dataclasses import dataclass
+The residuals' covariance is s²(N + m P). N, the propagated measurement noise, is known. Here are
+fitted the scale s and the variance m of error in the equation itself, or "model error".
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.robust import median, robust_scale
 from subtsbr_cli.selection.generalised_least_squares import (
-    Errors,
-    Model,
+    ErrorLevels,
+    LinearModel,
     Whitened,
     fit_weights,
     whiten,
@@ -24,17 +28,25 @@ DISCRETISATION = 1e-4
 ROUGHNESS_SHARE = 0.2
 # Residuals of this many times the floor's variance are more than discretisation.
 PAST_THE_FLOOR = 25.0
-# Sizes of model error to try, as shares of the residual's variance; the best is then refined.
-MODEL_ERROR_SHARES, REFINED_BY = np.geomspace(1, 1e-5, 6), 3.0
+# Sizes of model error to try, as shares of the residual's variance, largest first.
+MODEL_ERROR_SHARES = np.geomspace(1, 1e-5, 6)
+# The best of them is then tried this many times larger and smaller: half a step of that grid.
+REFINED_BY = 3.0
 # The noise estimate may be too high, but at least this share of it is real.
 NOISE_SHARE = 0.5
 # Model error is admitted only if it raises twice the log likelihood by this much.
 MODEL_ERROR_EVIDENCE = 6.0
 # The likelihood is Student's with this many degrees of freedom, so that a few rows cannot sway it.
+STUDENT_FREEDOM = 8.0
 # With no terms yet, the rows that stand out are the signal, and it is all but Gaussian.
-FREEDOM, GAUSSIAN_FREEDOM = 8.0, 1e6
-# A row is left out past this many standard deviations, and more where few rows fix that scale.
-CUTOFF, FEW_ROWS = 3.5, 30
+GAUSSIAN_FREEDOM = 1e6
+# Steps of the fixed-point iteration for Student's scale, which starts near its end.
+SCALE_STEPS = 3
+# A row is an outlier past this many standard deviations, as one Gaussian row in 2,000 is.
+CUTOFF = 3.5
+# Few rows fix the scale poorly, so the cutoff widens. With this many to spare, it is doubled.
+ROWS_THAT_DOUBLE_CUTOFF = 30
+# Keeps a logarithm or a quotient finite, and can itself be squared.
 TINY = float(np.finfo(float).tiny) ** 0.5
 
 
@@ -42,26 +54,33 @@ TINY = float(np.finfo(float).tiny) ** 0.5
 class ErrorModel:
     task: Task
     """With rows that have learnt from the residuals."""
-    errors: Errors
-    at: Whitened
+    errors: ErrorLevels
+    whitened: Whitened
+    """The model that the errors are calibrated to."""
     model_error_evidence: float = 0.0
     """Twice the log likelihood gained by admitting that the equation itself is off."""
     widening: float = 0.0
     """What admitting it adds to the log determinant of the residuals' covariance."""
 
+    @property
+    def model(self) -> LinearModel:
+        return self.whitened.model
 
-def _deviance(at: Whitened, least_variance: float) -> float:
-    """Minus twice the log likelihood, at the best scale."""
-    squares = at.residuals**2 + TINY
-    freedom = FREEDOM if at.model.support else GAUSSIAN_FREEDOM
-    variance = float(np.minimum(squares, 2 * freedom * median(squares)).sum()) / len(squares)
-    for _ in range(3):
-        variance = (
-            (freedom + 1) * float(squares @ (1 / (freedom + squares / variance))) / len(squares)
-        )
+
+def _deviance(whitened: Whitened, least_variance: float) -> float:
+    """Minus twice the log likelihood of n residuals z, at the best variance v.
+
+    With f degrees of freedom, it is  n log v + (f + 1) Σ log(1 + z² / (f v)) + log det C.
+    """
+    squares = whitened.residuals**2 + TINY
+    count = len(squares)
+    freedom = STUDENT_FREEDOM if whitened.model.support else GAUSSIAN_FREEDOM
+    variance = float(np.minimum(squares, 2 * freedom * median(squares)).sum()) / count
+    for _ in range(SCALE_STEPS):
+        variance = (freedom + 1) * float(squares @ (1 / (freedom + squares / variance))) / count
     variance = max(variance, least_variance)
     tails = (freedom + 1) * float(np.log1p(squares / variance / freedom).sum())
-    return len(squares) * float(np.log(variance)) + tails + at.whitener.log_determinant
+    return count * float(np.log(variance)) + tails + whitened.whitener.log_determinant
 
 
 def _least_model_variance(task: Task) -> float:
@@ -70,82 +89,109 @@ def _least_model_variance(task: Task) -> float:
     return variance if process is None else variance / median(process[0])
 
 
-def _describe(task: Task, at: Whitened, extra_variance: float) -> Errors:
-    least, process = _least_model_variance(task), task.rows.process
-    floor = least * median((1.0 if process is None else process[0]) / at.whitener.factor[0] ** 2)
-    spare = max(len(at.residuals) - len(at.model.support), 1)
-    size = robust_scale(at.residuals) if at.model.support else np.sqrt(np.mean(at.residuals**2))
-    variance = float(size) ** 2 * len(at.residuals) / spare
+def _levels(task: Task, whitened: Whitened, extra_variance: float) -> ErrorLevels:
+    """For residuals that were whitened with `extra_variance` of model error above the least."""
+    least, process, residuals = _least_model_variance(task), task.rows.process, whitened.residuals
+    row_variances = whitened.whitener.factor[0] ** 2
+    floor = least * median((1.0 if process is None else process[0]) / row_variances)
+    spare = max(len(residuals) - len(whitened.model.support), 1)
+    std = robust_scale(residuals) if whitened.model.support else np.sqrt(np.mean(residuals**2))
+    variance = float(std) ** 2 * len(residuals) / spare
     if process is not None and not extra_variance:
         floor = max(floor, ROUGHNESS_SHARE - variance)
     scale = max(variance + floor, TINY) ** 0.5
-    return Errors(least + extra_variance, scale, floor, scale * CUTOFF * (1 + FEW_ROWS / spare))
+    cutoff = scale * CUTOFF * (1 + ROWS_THAT_DOUBLE_CUTOFF / spare)
+    return ErrorLevels(least + extra_variance, scale, floor, cutoff)
 
 
-def noise_only(task: Task, model: Model) -> ErrorModel:
+def noise_only(task: Task, model: LinearModel) -> ErrorModel:
     """Put the whole residual of `model` down to measurement noise."""
-    at = whiten(task, model, _least_model_variance(task))
-    return ErrorModel(task, _describe(task, at, 0.0), at)
+    whitened = whiten(task, model, _least_model_variance(task))
+    return ErrorModel(task, _levels(task, whitened, 0.0), whitened)
+
+
+def _widened(plain: ErrorModel, extra_variance: float) -> Whitened:
+    variance = plain.errors.model_variance + extra_variance
+    return whiten(plain.task, plain.model, variance, plain.whitened.noise)
+
+
+class _Trial(NamedTuple):
+    deviance: float
+    extra_variance: float
+    whitened: Whitened
+
+
+def _best_trial(plain: ErrorModel, process: Floats, least: float, without: float) -> _Trial | None:
+    """The likeliest size of model error, if it beats the deviance `without` any by enough.
+
+    `least` bounds the variance of the whitened residuals from below.
+    """
+
+    def trial(extra_variance: float) -> _Trial:
+        whitened = _widened(plain, extra_variance)
+        return _Trial(_deviance(whitened, least), extra_variance, whitened)
+
+    task, model = plain.task, plain.model
+    residuals = task.residuals(task.coefficients(model.support, model.weights))
+    whole = float(np.mean(residuals**2) / np.mean(process[0]))
+    best, to_beat = None, without - MODEL_ERROR_EVIDENCE
+    for share in MODEL_ERROR_SHARES:
+        following = trial(share * whole)
+        if following.deviance < to_beat:
+            best, to_beat = following, following.deviance
+        elif best or abs(following.deviance - without) < 1:
+            # The best is behind us, or so little model error makes no difference.
+            break
+    if best is None or not model.support:
+        return best
+    nearby = [trial(best.extra_variance * REFINED_BY), trial(best.extra_variance / REFINED_BY)]
+    return min([best, *nearby], key=lambda tried: tried.deviance)
 
 
 def _with_model_error(plain: ErrorModel, process: Floats) -> ErrorModel:
     """`plain`, or with as much error in the equation itself as its residuals call for."""
-    task, model = plain.task, plain.at.model
-    variance = float(np.mean(plain.at.residuals**2))
+    variance = float(np.mean(plain.whitened.residuals**2))
     if variance < ROUGHNESS_SHARE:
         return plain
+    plain_determinant = plain.whitened.whitener.log_determinant
     if plain.errors.floor > 1 / 2 and variance > PAST_THE_FLOOR:
         # Without noise, the floor has the very shape of model error, and only its size can tell.
-        extra = (variance - 1) * plain.errors.model_variance
-        at = whiten(task, model, plain.errors.model_variance + extra, plain.at.noise)
-        widening = at.whitener.log_determinant - plain.at.whitener.log_determinant
-        return ErrorModel(task, _describe(task, at, extra), at, widening, widening)
-    noise = NOISE_SHARE * min(variance, 1.0)
-    residuals = task.residuals(task.coefficients(model.support, model.weights))
-    unit = float(np.mean(residuals**2) / np.mean(process[0]))
-    without = _deviance(plain.at, noise)
-    best = (without - MODEL_ERROR_EVIDENCE, 0.0, plain.at)
-
-    def attempt(extra: float) -> tuple[float, float, Whitened]:
-        at = whiten(task, model, plain.errors.model_variance + extra, plain.at.noise)
-        return _deviance(at, noise), extra, at
-
-    for share in MODEL_ERROR_SHARES:
-        following = attempt(share * unit)
-        if following[0] < best[0]:
-            best = following
-        elif best[1] or abs(following[0] - without) < 1:
-            # The best is behind us, or so little model error makes no difference.
-            break
-    if not best[1]:
-        return plain
-    for extra in (best[1] * REFINED_BY, best[1] / REFINED_BY) if model.support else ():
-        best = min(best, attempt(extra), key=lambda found: found[0])
-    deviance, extra, at = best
-    return ErrorModel(
-        task,
-        _describe(task, at, extra),
-        at,
-        without - deviance,
-        at.whitener.log_determinant - plain.at.whitener.log_determinant,
-    )
+        extra_variance = (variance - 1) * plain.errors.model_variance
+        whitened = _widened(plain, extra_variance)
+        evidence = whitened.whitener.log_determinant - plain_determinant
+    else:
+        least = NOISE_SHARE * min(variance, 1.0)
+        without = _deviance(plain.whitened, least)
+        best = _best_trial(plain, process, least, without)
+        if best is None:
+            return plain
+        deviance, extra_variance, whitened = best
+        evidence = without - deviance
+    errors = _levels(plain.task, whitened, extra_variance)
+    widening = whitened.whitener.log_determinant - plain_determinant
+    return ErrorModel(plain.task, errors, whitened, evidence, widening)
 
 
 def _implausibility(error_model: ErrorModel) -> float:
     admission = MODEL_ERROR_EVIDENCE if error_model.model_error_evidence else 0.0
-    return _deviance(error_model.at, NOISE_SHARE) + admission
+    return _deviance(error_model.whitened, NOISE_SHARE) + admission
 
 
-def fit_error_model(task: Task, model: Model) -> ErrorModel:
+def refitted(error_model: ErrorModel) -> LinearModel:
+    """Its model, with the weights that are best under its errors."""
+    return fit_weights(error_model.task, error_model.whitened, error_model.errors).model
+
+
+def fit_error_model(task: Task, model: LinearModel) -> ErrorModel:
     """The errors that best describe the residuals of `model`, whose weights may be refitted."""
     plain, process = noise_only(task, model), task.rows.process
     if process is None:
         coefficients = task.coefficients(model.support, model.weights)
-        rows = task.rows.calibrated(coefficients, plain.errors.good_rows(plain.at.residuals))
-        return noise_only(dataclasses.replace(task, rows=rows), model)
+        rows = task.rows.calibrated(coefficients, plain.errors.good_rows(plain.whitened.residuals))
+        return noise_only(replace(task, rows=rows), model)
     loose = _with_model_error(plain, process)
     if not (loose.model_error_evidence and model.support):
         return loose
     # Weights that were fitted under wide errors have slack, which itself looks like model error.
-    refitted = noise_only(task, fit_weights(task, plain.at, plain.errors).model)
-    return min(loose, _with_model_error(refitted, process), key=_implausibility)
+    tight = _with_model_error(noise_only(task, refitted(plain)), process)
+    return min(loose, tight, key=_implausibility)

@@ -1,14 +1,14 @@
 """An equation's weights, fitted with the noise propagated through it.
 
-The misfit is r'C⁻¹r, where r is the residual and its covariance C depends on the weights. To first
-order this is the least squared change to the measurements that makes the equation hold, so its
-minimum is the maximum-likelihood fit although the candidate terms are noisy too. Gauss-Newton
-steps reach it: each is least squares on whitened columns from which the noise that the residual
-reveals has been taken.
+For weights w, the residual is r = Φw - η, and its covariance is C(w) = N(w) + m P: measurement
+noise carried through the equation, and error of variance m in the equation itself. The misfit is
+r'C⁻¹r. To first order this is the least squared change to the measurements that makes the equation
+hold, so its minimum is the maximum-likelihood fit although the candidate terms are noisy too.
+Gauss-Newton steps reach it: each is least squares on whitened columns from which the noise that
+the residual reveals has been taken. C is that of WENDy (Bortz, Messenger and Dukic, 2023).
 """
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,9 @@ from subtsbr_cli.selection.rows import Propagated, Task
 from subtsbr_cli.selection.whitening import Whitener
 
 # Gauss-Newton stops once a step lowers the misfit by less than this many variances.
-SETTLED, MAX_STEPS = 1.0, 6
+CONVERGED = 1.0
+# The problem is nearly linear, so two or three steps are usual.
+MAX_STEPS = 6
 # Residuals up to this many times the measured noise's variance are put down to that noise.
 NOISE_SLACK = 2.0
 # If more than a quarter of the rows stand out, the model is at fault and not the rows.
@@ -27,65 +29,82 @@ LEAST_KEPT = 0.75
 
 
 @dataclass(frozen=True)
-class Model:
+class LinearModel:
+    """The right side Σ weights[k] candidate[support[k]]."""
+
     support: Support
     weights: Floats
 
+    def without(self, position: int) -> "LinearModel":
+        support = self.support[:position] + self.support[position + 1 :]
+        return LinearModel(support, np.delete(self.weights, position))
 
-EMPTY = Model((), np.empty(0))
+
+EMPTY = LinearModel((), np.empty(0))
 
 
 @dataclass(frozen=True)
-class Errors:
+class ErrorLevels:
     """What the residuals of a good model look like. Rival models are judged under the same."""
 
     model_variance: float
-    """Of the error in the equation itself."""
+    """Of the error in the equation itself, m."""
     scale: float
     """The standard deviation of the whitened residuals."""
     floor: float
     """The whitened variance that discretisation alone could give."""
     cutoff: float
-    """A whitened residual past this counts no more than this, and its row is left out."""
+    """A whitened residual past this is an outlier."""
 
     def _bound(self, sizes: Floats) -> float:
         if np.count_nonzero(sizes <= self.cutoff) >= LEAST_KEPT * len(sizes):
             return self.cutoff
         return float(np.quantile(sizes, LEAST_KEPT, method="higher"))
 
+    def good_rows(self, residuals: Floats) -> Bools:
+        """The rows that are not outliers."""
+        sizes = np.abs(residuals)
+        return sizes <= self._bound(sizes)
+
     def misfit(self, residuals: Floats) -> float:
+        """The sum of squares, with each outlier counted as if it lay at the bound."""
         sizes = np.abs(residuals)
         bounded = np.minimum(sizes, self._bound(sizes))
         return float(bounded @ bounded)
 
-    def good_rows(self, residuals: Floats) -> Bools:
-        sizes = np.abs(residuals)
-        return sizes <= self._bound(sizes)
+    def clipped(self, residuals: Floats) -> Floats:
+        return np.clip(residuals, -self.cutoff, self.cutoff)
 
 
 @dataclass(frozen=True)
 class Whitened:
-    """A model's residuals."""
+    """A model with its residuals L⁻¹r, where LL' = C at its own weights."""
 
-    model: Model
+    model: LinearModel
     noise: Propagated
     whitener: Whitener
     residuals: Floats
 
 
 @dataclass(frozen=True)
-class Fit:
-    model: Model
-    inverse: Floats
-    """The covariance of the weights, for whitened residuals of unit variance."""
+class LinearFit:
+    model: LinearModel
+    unit_covariance: Floats
+    """Of the weights, if the whitened residuals had unit variance."""
     residuals: Floats
+    """Whitened."""
     misfit: float
     log_determinant: float
-    """Of the residuals' covariance."""
+    """Of C."""
+
+    @property
+    def removal_costs(self) -> Floats:
+        """For each term, how far the misfit would rise without it if C stayed as it is."""
+        return np.asarray(self.model.weights**2 / np.diag(self.unit_covariance))
 
 
 def whiten(
-    task: Task, model: Model, model_variance: float, noise: Propagated | None = None
+    task: Task, model: LinearModel, model_variance: float, noise: Propagated | None = None
 ) -> Whitened:
     """`noise` saves propagating it again for the same `model`."""
     coefficients = task.coefficients(model.support, model.weights)
@@ -95,47 +114,54 @@ def whiten(
     return Whitened(model, noise, whitener, whitener.whiten(task.residuals(coefficients)))
 
 
-def linearise(task: Task, at: Whitened, support: Support, errors: Errors) -> Floats:
-    """Whitened [Φ η] for `support`, valid near the model of `at`, whose terms it must hold."""
-    bounded = np.clip(at.residuals, -errors.cutoff, errors.cutoff)
-    bounded *= min(1.0, NOISE_SLACK / errors.scale**2)
+def linearise(task: Task, base: Whitened, support: Support, errors: ErrorLevels) -> Floats:
+    """Whitened [Φ η] for `support`, valid near the model of `base`, whose terms it must hold.
+
+    Its columns are L⁻¹(Φ - E[noise in Φ | r]), and the last is such that the weights of `base`
+    leave its residuals. The shape is (rows, terms + 1).
+    """
+    from_noise = errors.clipped(base.residuals) * min(1.0, NOISE_SLACK / errors.scale**2)
     columns = task.columns(support)
-    noise = at.noise.column_errors(at.whitener.whiten(bounded, transposed=True), columns)
-    matrix = at.whitener.whiten(task.rows.design[:, columns] - noise)
-    own = [support.index(term) for term in at.model.support]
-    return np.column_stack([matrix, matrix[:, own] @ at.model.weights - at.residuals])
+    noise = base.noise.column_errors(base.whitener.whiten(from_noise, transposed=True), columns)
+    matrix = base.whitener.whiten(task.rows.design[:, columns] - noise)
+    positions = [support.index(term) for term in base.model.support]
+    return np.column_stack([matrix, matrix[:, positions] @ base.model.weights - base.residuals])
 
 
-def step(at: Whitened, support: Support, matrix: Floats, errors: Errors) -> Fit:
-    """Least squares on a `matrix` linearised `at` a model, less the rows that stand out there."""
-    weights, inverse, _ = least_squares(matrix[errors.good_rows(at.residuals)])
+def gauss_newton_step(
+    base: Whitened, support: Support, matrix: Floats, errors: ErrorLevels
+) -> LinearFit:
+    """Least squares on a `matrix` linearised at `base`, less the rows that are outliers there."""
+    weights, unit_covariance, _ = least_squares(matrix[errors.good_rows(base.residuals)])
     residuals = matrix[:, :-1] @ weights - matrix[:, -1]
-    return Fit(
-        Model(support, weights),
-        inverse,
+    return LinearFit(
+        LinearModel(support, weights),
+        unit_covariance,
         residuals,
         errors.misfit(residuals),
-        at.whitener.log_determinant,
+        base.whitener.log_determinant,
     )
 
 
-def fit_weights(task: Task, at: Whitened, errors: Errors, hopeless: float = np.inf) -> Fit:
-    """Minimise the misfit, starting from the model of `at`.
+def fit_weights(
+    task: Task, start: Whitened, errors: ErrorLevels, hopeless: float = np.inf
+) -> LinearFit:
+    """Minimise the misfit, from the model of `start`.
 
     The work stops early if the misfit, falling at its present pace, would stay `hopeless`.
     """
+    current, support = start, start.model.support
     for _ in range(MAX_STEPS):
-        support = at.model.support
-        fit = step(at, support, linearise(task, at, support, errors), errors)
-        misfit = errors.misfit(at.residuals)
+        fit = gauss_newton_step(current, support, linearise(task, current, support, errors), errors)
+        misfit = errors.misfit(current.residuals)
         gain = misfit - fit.misfit
-        if gain < SETTLED * (misfit / len(at.residuals) + errors.floor):
+        if gain < CONVERGED * (misfit / len(current.residuals) + errors.floor):
             break
         if fit.misfit - gain > hopeless:
             break
         following = whiten(task, fit.model, errors.model_variance)
         if not errors.misfit(following.residuals) < misfit:
             # The step overshot, so what it promised is void.
-            return dataclasses.replace(fit, model=at.model, residuals=at.residuals, misfit=misfit)
-        at = following
+            return replace(fit, model=current.model, residuals=current.residuals, misfit=misfit)
+        current = following
     return fit

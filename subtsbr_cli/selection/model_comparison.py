@@ -8,123 +8,151 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.posterior import Support
-from subtsbr_cli.selection.collinearity import EXACT
-from subtsbr_cli.selection.error_model import TINY, ErrorModel
+from subtsbr_cli.selection.collinearity import cheapest_spelling
+from subtsbr_cli.selection.error_model import ErrorModel
 from subtsbr_cli.selection.generalised_least_squares import (
-    Model,
+    LinearFit,
+    LinearModel,
     fit_weights,
+    gauss_newton_step,
     linearise,
-    step,
     whiten,
 )
-from subtsbr_cli.selection.ranking import CLOSE, MARGIN, Ranking
-from subtsbr_cli.selection.scoring import Scoring
-from subtsbr_cli.selection.subset_search import Candidate, SubsetSearch
+from subtsbr_cli.selection.ranking import Ranking, Simplification
+from subtsbr_cli.selection.scoring import IMPERFECT, Scoring
+from subtsbr_cli.selection.subset_search import Subset, SubsetSearch
 from subtsbr_cli.selection.whitening import correlation_length
 
-# The best model of each size up to this gets a full fit, unless the linear view gives it this
-# many times the leader's misfit.
-SIMPLE_SIZE, OUT_OF_REACH = 6, 8.0
+# Scores within this of each other are worth comparing: odds of 1 in 20,000.
+MARGIN = 20.0
+# Scores within this are close: odds of 1 in 4.5.
+CLOSE = 3.0
+# The best model of each size up to this gets a full fit, since the linear view may slight it.
+SIMPLE_SIZE = 6
+# No model does to which the linear view gives this many times the leader's misfit.
+OUT_OF_REACH = 8.0
 # Rounds of removing terms that the best model does not need.
 MAX_PRUNINGS = 12
-# Scored on this many rows, any spelling that is exact beats any that is not.
-EXACT_ROWS = 1_000
 # Past this exponent, a float overflows.
 MAX_EXPONENT = 700
 
 
 class ModelComparison:
-    def __init__(self, error_model: ErrorModel, *, strict: bool) -> None:
-        """A `strict` comparison discounts correlated residuals. Early on they are missing terms."""
+    """Models that are fitted and ranked under the errors of one, the base."""
+
+    def __init__(
+        self, error_model: ErrorModel, *, provisional: bool, dependent: bool = False
+    ) -> None:
+        """`dependent` says that some candidates are a combination of others.
+
+        Structure in the residuals of a `provisional` base may be just missing terms. Otherwise it
+        leaves fewer independent rows, and may show that no model is the whole law.
+        """
         self.error_model = error_model
-        self.task, self.errors, self.at = error_model.task, error_model.errors, error_model.at
-        bounded = np.clip(self.at.residuals, -self.errors.cutoff, self.errors.cutoff)
-        self.correlation = correlation_length(bounded)
-        self.scoring = Scoring.under(error_model, self.correlation if strict else None)
-        self.ranking = Ranking(self.scoring, self.errors, self.task.threshold)
+        self.task, self.errors = error_model.task, error_model.errors
+        self.base = error_model.whitened
+        self.correlation_length = correlation_length(self.errors.clipped(self.base.residuals))
+        self.scoring = Scoring.under(error_model, 1.0 if provisional else self.correlation_length)
+        self.ranking = Ranking(self.scoring, self.task.threshold)
+        self._imperfect = not provisional and error_model.model_error_evidence > IMPERFECT
+        self._dependent = dependent
+        self._respellings: dict[Support, Support] = {}
 
     @cached_property
-    def matrix(self) -> Floats:
-        """The linear view: whitened [Φ η] for every candidate, exact near the calibrated model."""
-        return linearise(self.task, self.at, tuple(range(len(self.task.candidates))), self.errors)
+    def linear_view(self) -> Floats:
+        """Whitened [Φ η] for every candidate, exact near the base."""
+        return linearise(self.task, self.base, tuple(range(len(self.task.candidates))), self.errors)
 
     @property
-    def winner(self) -> Model:
-        return self.ranking.best.model
+    def simplification(self) -> Simplification:
+        degrees = self.task.complexity if self._imperfect else None
+        return Simplification(self.ranking, self.errors, self._respellings, degrees)
 
     @property
-    def calm(self) -> bool:
-        """Whether the calibrated model left plain noise, and fitting it changed little."""
-        before = self.scoring.misfit(self.errors.misfit(self.at.residuals))
-        after = self.scoring.misfit(self.ranking.fits[self.at.model.support].misfit)
-        plain = self.task.rows.process is not None and not self.error_model.model_error_evidence
-        return plain and self.correlation == 1 and bool(before - after < MARGIN)
+    def winner(self) -> LinearFit:
+        return self.ranking.fits[self.simplification.answer()]
 
-    def enter(self, model: Model) -> None:
+    @property
+    def base_leaves_white_noise(self) -> bool:
+        """Whether it leaves only the measured noise, and fitting it again changed little."""
+        if self.task.rows.process is None or self.error_model.model_error_evidence:
+            return False
+        before = self.scoring.misfit(self.errors.misfit(self.base.residuals))
+        after = self.scoring.misfit(self.ranking.fits[self.base.model.support].misfit)
+        return self.correlation_length == 1 and before - after < MARGIN
+
+    def _hopeless_misfit(self, support: Support) -> float:
+        """The misfit at which a model would be too far behind the winner to matter."""
+        if not self.ranking.fits:
+            return math.inf
+        winner = self.winner
+        limit = self.scoring.score(winner.model.support, winner.misfit) + MARGIN
+        exponent = (limit - self.scoring.penalty(support)) / self.scoring.rows
+        return math.exp(min(exponent, MAX_EXPONENT))
+
+    def enter(self, model: LinearModel) -> None:
+        """Fit a model from these weights, and rank it."""
         if model.support in self.ranking.fits:
             return
-        hopeless = math.inf
-        if self.ranking.fits:
-            best = self.ranking.best
-            bar = float(self.scoring.misfit(best.misfit)) + self.scoring.penalty(best.model.support)
-            allowance = bar + MARGIN - self.scoring.penalty(model.support)
-            hopeless = math.exp(min(allowance / self.scoring.rows, MAX_EXPONENT))
-        known = model is self.at.model
-        at = self.at if known else whiten(self.task, model, self.errors.model_variance)
-        self.ranking.add(fit_weights(self.task, at, self.errors, hopeless))
+        if model is self.base.model:
+            start = self.base
+        else:
+            start = whiten(self.task, model, self.errors.model_variance)
+        hopeless = self._hopeless_misfit(model.support)
+        self.ranking.add(fit_weights(self.task, start, self.errors, hopeless))
 
     def search(self, seeds: Iterable[Support], count: int) -> None:
         """Enter the `count` best models of the linear view, and its best simple ones."""
-        kept = self.errors.good_rows(self.at.residuals)
-        seeds = [self.at.model.support, *seeds]
+        view, kept = self.linear_view, self.errors.good_rows(self.base.residuals)
+        seeds = [self.base.model.support, *seeds]
         # Rows that stand out may be outliers, or may be where a missing term shows.
-        for matrix in [self.matrix] if kept.all() else [self.matrix[kept], self.matrix]:
+        for matrix in [view] if kept.all() else [view[kept], view]:
             search = SubsetSearch(matrix, self.scoring, self.task.threshold)
             ranked = search.ranked(seeds, count, MARGIN)
-            # The linear view flatters models that are near the current one.
-            for found in ranked + search.simpler(min(len(ranked[0].support), SIMPLE_SIZE)):
-                self._consider(found, ranked[0])
+            # The linear view flatters models that are near the base.
+            for subset in ranked + search.simpler(min(len(ranked[0].support), SIMPLE_SIZE)):
+                self._consider(subset, ranked[0])
 
-    def _consider(self, found: Candidate, leader: Candidate) -> None:
+    def _consider(self, subset: Subset, leader: Subset) -> None:
         """Enter a model of the linear view, with a full fit only if that could change matters."""
-        behind, own = found.score - leader.score, self.at.model.support
+        behind, base = subset.score - leader.score, self.base.model.support
         reach = self.scoring.rows * math.log(OUT_OF_REACH)
-        if found.support in self.ranking.fits or behind > reach:
+        if subset.support in self.ranking.fits or behind > reach:
             return
-        if own and set(own) <= set(found.support) and leader.support == own and behind > CLOSE:
+        if base and set(base) <= set(subset.support) and leader.support == base and behind > CLOSE:
             # A weak extra term hardly changes how noise propagates, so the view is exact enough.
-            matrix = self.matrix[:, [*found.support, -1]]
-            self.ranking.add(step(self.at, found.support, matrix, self.errors))
+            matrix = self.linear_view[:, [*subset.support, -1]]
+            self.ranking.add(gauss_newton_step(self.base, subset.support, matrix, self.errors))
         else:
-            self.enter(Model(found.support, found.weights))
+            self.enter(LinearModel(subset.support, subset.weights))
 
-    def _simplify_identities(self) -> None:
-        """Where the data make terms equal, the simplest spelling of the winner replaces it."""
-        model = self.winner
+    def _respell(self, model: LinearModel) -> None:
+        """Enter a cheaper model that equals `model` on these data, if there is one."""
         columns = self.task.data[:, :-1]
-        fitted = columns[:, list(model.support)] @ model.weights
-        exact = Scoring(
-            EXACT_ROWS, EXACT**2 * float(fitted @ fitted) + TINY, self.scoring.penalties
+        values = columns[:, list(model.support)] @ model.weights
+        spelling = cheapest_spelling(
+            columns, values, self.scoring.penalties, model.support, self.task.threshold
         )
-        search = SubsetSearch(np.column_stack([columns, fitted]), exact, self.task.threshold)
-        found = search.ranked([model.support], 1, 0.0)[0]
-        error = np.linalg.norm(columns[:, list(found.support)] @ found.weights - fitted)
-        cheaper = self.scoring.penalty(found.support) < self.scoring.penalty(model.support)
-        if cheaper and error <= EXACT * np.linalg.norm(fitted):
-            self.enter(Model(found.support, found.weights))
-            self.ranking.doubt(model.support)
+        if spelling and self.scoring.penalty(spelling.support) < self.scoring.penalty(
+            model.support
+        ):
+            self.enter(LinearModel(spelling.support, spelling.weights))
+            self._respellings[model.support] = spelling.support
 
     def prune(self) -> None:
-        """Try the winner without each of its terms, until one needs them all."""
+        """Enter the simpler models that the answer must be weighed against, until it stands.
+
+        They are the winner without each of its terms, each model that outranks it without its
+        weakest term, and the winner's cheapest spelling.
+        """
         for _ in range(MAX_PRUNINGS):
-            best = self.ranking.best
-            model, rises = best.model, best.model.weights**2 / np.diag(best.inverse)
-            bar = OUT_OF_REACH * (best.misfit + self.scoring.floor)
-            for at in np.flatnonzero(~(rises > bar)).tolist():
-                fewer = model.support[:at] + model.support[at + 1 :]
-                self.enter(Model(fewer, np.delete(model.weights, at)))
-                self.ranking.challenge(model.support, fewer)
-            if self.task.dependent:
-                self._simplify_identities()
-            if self.winner is model:
+            winner, order = self.winner, self.ranking.in_order()
+            for support in order[: order.index(winner.model.support)]:
+                fit = self.ranking.fits[support]
+                self.enter(fit.model.without(int(np.argmin(fit.removal_costs))))
+            for model in self.ranking.shortened(winner):
+                self.enter(model)
+            if self._dependent:
+                self._respell(self.winner.model)
+            if self.winner is winner:
                 return

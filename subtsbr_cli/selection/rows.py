@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.inference.posterior import Support
-from subtsbr_cli.selection.collinearity import find_relations
 
 
 class Propagated(Protocol):
@@ -71,16 +69,11 @@ class Task:
 
     @property
     def data(self) -> Floats:
-        """[Φ η]."""
+        """[Φ η], (rows, candidates + 1), with the known part taken from η."""
         data = self.rows.design[:, [*self.candidates, self.target]]
         if self.known is not None:
             data[:, -1] -= self.rows.design @ self.known
         return data
-
-    @cached_property
-    def dependent(self) -> bool:
-        """Whether some candidates are a combination of others."""
-        return bool(find_relations(self.data[:, :-1], 1))
 
     def columns(self, support: Support) -> list[int]:
         return [self.candidates[at] for at in support]
@@ -90,6 +83,7 @@ class Task:
         return self.rows.design[:, used] @ coefficients[used]
 
     def coefficients(self, support: Support, weights: Floats) -> Floats:
+        """The equation as a weight for each column of the rows, with -1 for the target."""
         result = np.zeros(self.rows.design.shape[1])
         result[self.columns(support)], result[self.target] = weights, -1.0
         return result if self.known is None else result + self.known

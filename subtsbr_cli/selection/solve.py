@@ -10,13 +10,13 @@ from subtsbr_cli.arrays import Floats
 from subtsbr_cli.config.schema import Target
 from subtsbr_cli.config.values import Confidence
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.inference.posterior import Posterior
+from subtsbr_cli.inference.posterior import WeightPosterior
 from subtsbr_cli.inference.subsample_count import subsamples_needed
-from subtsbr_cli.inference.subtsbr import Outcome, Sampling, subtsbr
+from subtsbr_cli.inference.subtsbr import Sampling, SubtsbrRun, subtsbr
 from subtsbr_cli.limits import MAX_SUBSAMPLES
 from subtsbr_cli.problem.build import Problem
 from subtsbr_cli.problem.goals import Goal, complexities
-from subtsbr_cli.selection.generalised_least_squares import Model
+from subtsbr_cli.selection.generalised_least_squares import LinearModel
 from subtsbr_cli.selection.rows import Task
 from subtsbr_cli.selection.scoring import penalties
 from subtsbr_cli.selection.selected_model import SelectedModel
@@ -25,24 +25,30 @@ from subtsbr_cli.selection.threshold_choice import choose_threshold
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.workers import Workers
 
-# `S: auto` tries these shares of the rows; the paper uses a quarter. Proposals need only one.
-AUTO_SHARES, PROPOSAL_SHARE = (0.125, 0.25, 0.5), 0.25
-# Fewer rows cannot fix a few weights and the noise; with more, no subsample escapes the outliers.
-LEAST_AUTO_SIZE, MOST_AUTO_SIZE = 10, 200
+# `S: auto` tries these shares of the rows; the paper uses a quarter.
+AUTO_SHARES = (0.125, 0.25, 0.5)
+# Proposals for refinement need only one.
+PROPOSAL_SHARE = 0.25
+# Fewer rows cannot fix a few weights and the noise.
+LEAST_AUTO_SIZE = 10
+# With more rows, no subsample escapes the outliers.
+MOST_AUTO_SIZE = 200
+# Past this many expected outliers in a subsample, a clean one is out of reach.
+MOST_EXPECTED_OUTLIERS = 3
 
 
 @dataclass(frozen=True)
 class Solution:
     goal: Goal
     task: Task
-    posterior: Posterior
-    outcome: Outcome
+    posterior: WeightPosterior
+    outcome: SubtsbrRun
     selected: SelectedModel | None
     """None without refinement."""
 
     @property
-    def model(self) -> Model:
-        return Model(self.posterior.support, self.posterior.mean)
+    def model(self) -> LinearModel:
+        return LinearModel(self.posterior.support, self.posterior.mean)
 
 
 def _sizes(settings: Target, rows: int) -> tuple[int, ...]:
@@ -50,15 +56,9 @@ def _sizes(settings: Target, rows: int) -> tuple[int, ...]:
         return (rows,)
     if settings.S == "auto":
         shares = (PROPOSAL_SHARE,) if settings.refine else AUTO_SHARES
-        most = MOST_AUTO_SIZE / max(shares)
-        return tuple(
-            sorted(
-                {
-                    min(max(round(min(rows, most) * share), LEAST_AUTO_SIZE), rows)
-                    for share in shares
-                }
-            )
-        )
+        counted = min(rows, MOST_AUTO_SIZE / max(shares))
+        auto = {min(max(round(counted * share), LEAST_AUTO_SIZE), rows) for share in shares}
+        return tuple(sorted(auto))
     listed = settings.S if isinstance(settings.S, tuple) else (settings.S,)
     sizes = tuple(max(round(size * rows), 2) if size < 1 else int(size) for size in listed)
     if max(sizes) > rows:
@@ -87,8 +87,7 @@ def sampling_for(settings: Target, rows: int) -> Sampling:
     """S, L and the threshold as numbers, for a problem of that many `rows`."""
     sizes = _sizes(settings, rows)
     if settings.S == "auto" and isinstance(settings.L, Confidence) and settings.L.p:
-        # Past a few outliers per subsample, a clean one is out of reach.
-        reach = min(3 / settings.L.p, (1 - settings.L.p) * rows)
+        reach = min(MOST_EXPECTED_OUTLIERS / settings.L.p, (1 - settings.L.p) * rows)
         sizes = tuple(sorted({min(size, max(math.floor(reach), 2)) for size in sizes}))
     counts = tuple(_count(settings, size, rows) for size in sizes)
     threshold = None if settings.threshold == "auto" else settings.threshold
@@ -97,33 +96,32 @@ def sampling_for(settings: Target, rows: int) -> Sampling:
 
 def task_for(problem: Problem, goal: Goal, names: Names) -> Task:
     *candidates, target = problem.columns([*goal.candidates, goal.target])
-    threshold = goal.settings.threshold
-    costs = np.array(complexities(goal.candidates, names))
-    return Task(
-        problem.rows, target, tuple(candidates), costs, None if threshold == "auto" else threshold
-    )
+    threshold = None if goal.settings.threshold == "auto" else goal.settings.threshold
+    complexity = np.array(complexities(goal.candidates, names))
+    return Task(problem.rows, target, tuple(candidates), complexity, threshold)
 
 
 def solve(
-    problem: Problem, goal: Goal, names: Names, workers: Workers, starts: Sequence[Model] = ()
+    problem: Problem, goal: Goal, names: Names, workers: Workers, starts: Sequence[LinearModel] = ()
 ) -> Solution:
     return solve_task(task_for(problem, goal, names), goal, workers, starts)
 
 
-def solve_task(task: Task, goal: Goal, workers: Workers, starts: Sequence[Model] = ()) -> Solution:
+def solve_task(
+    task: Task, goal: Goal, workers: Workers, starts: Sequence[LinearModel] = ()
+) -> Solution:
     sampling = sampling_for(goal.settings, len(task.rows.design))
     if not goal.settings.refine:
-        outcome = choose_threshold(
-            task.data, penalties(task), subtsbr(task.data, sampling, workers=workers)
-        )
-        return Solution(goal, task, outcome.models[0], outcome, None)
-    outcomes: list[Outcome] = []
+        each_threshold = subtsbr(task.data, sampling, workers=workers)
+        run = choose_threshold(task.data, penalties(task), each_threshold)
+        return Solution(goal, task, run.models[0], run, None)
+    runs: list[SubtsbrRun] = []
 
-    def propose(data: Floats) -> list[Posterior]:
-        outcomes.extend(subtsbr(data, sampling, workers=workers, runners_up=True))
-        return [model for outcome in outcomes for model in outcome.models]
+    def propose(data: Floats) -> list[WeightPosterior]:
+        runs.extend(subtsbr(data, sampling, workers=workers, runners_up=True))
+        return [model for run in runs for model in run.models]
 
     selected = screen_and_refine(task, propose, starts)
     size = len(selected.posterior.support)
-    nearest = min(outcomes, key=lambda one: abs(len(one.models[0].support) - size))
+    nearest = min(runs, key=lambda run: abs(len(run.models[0].support) - size))
     return Solution(goal, task, selected.posterior, nearest, selected)

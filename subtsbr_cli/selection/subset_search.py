@@ -1,8 +1,14 @@
-"""The best subsets of terms for a least-squares problem."""
+"""The best subsets of terms for a least-squares problem.
+
+A forward beam search lists good subsets of each size. Descents by single additions, removals and
+swaps then improve on them. Both work on the triangular factor of [Φ η], whatever its rows.
+"""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +17,8 @@ from subtsbr_cli.inference.posterior import Support
 from subtsbr_cli.linear_algebra import column_norms, triangular_factor
 from subtsbr_cli.selection.prior import ANY_LAW
 from subtsbr_cli.selection.scoring import Scoring
-from subtsbr_cli.selection.subset_kernels import forward, neighbours
+from subtsbr_cli.selection.subset_kernels import Prices, forward, neighbours
 
-# Models that the forward search follows at once, fewer if their matrices would pass this size.
-BEAM, BEAM_VALUES = 24, 400_000
 # Of a model's neighbours by one addition, removal or swap, this many are remembered.
 NEIGHBOURS_KEPT = 8
 # Neighbourhoods explored in one search; it settles in far fewer.
@@ -23,15 +27,30 @@ MAX_EXPANSIONS = 120
 MAX_MODEL_TERMS = 25
 
 
+class Beam(NamedTuple):
+    """How widely the forward search looks."""
+
+    width: int
+    """Models that it follows at once."""
+    values: int
+    """It follows fewer if their matrices would pass this size."""
+    patience: int
+    """It stops after more than this many sizes without a better model."""
+
+
+# Enough where each true term helps on its own, and quick enough to run hundreds of times.
+NARROW_BEAM = Beam(width=24, values=400_000, patience=2)
+
+
 @dataclass(frozen=True)
-class Candidate:
+class Subset:
     support: Support
     weights: Floats
     score: float
 
 
 class SubsetSearch:
-    """Searches the subsets of the columns of `matrix`, which is [Φ η]."""
+    """Searches the subsets of up to `most` columns of `matrix`, which is [Φ η]."""
 
     def __init__(
         self, matrix: Floats, scoring: Scoring, threshold: float | None, most: int | None = None
@@ -42,91 +61,98 @@ class SubsetSearch:
         self._norms = np.append(column_norms(matrix[:, :-1]), 1.0)
         self._matrix = np.ascontiguousarray(matrix / self._norms)
         self._threshold = threshold
-        self._prices = (
-            scoring.penalties.astype(np.float64),
-            float(scoring.rows),
-            float(scoring.floor),
-            ANY_LAW,
+        self._prices = Prices(
+            scoring.penalties.astype(np.float64), float(scoring.rows), float(scoring.floor), ANY_LAW
         )
         self._most = min(most, MAX_MODEL_TERMS, len(matrix))
-        self._pool: dict[Support, float] = {}
-        self._expanded: dict[Support, Candidate | None] = {}
+        self._scores: dict[Support, float] = {}
+        """Of every subset met so far."""
+        self._solved: dict[Support, Subset | None] = {}
+        """Those whose weights and neighbours are known too."""
 
-    def _forward(self) -> None:
-        beam = max(min(BEAM, BEAM_VALUES // self._matrix.size), 1)
-        supports = np.zeros((self._most, beam, self._most), dtype=np.int64)
-        scores = np.full((self._most, beam), np.inf)
-        forward(self._matrix, self._prices, supports, scores)
-        for size, count in enumerate(np.isfinite(scores).sum(axis=1).tolist()):
-            found = map(tuple, supports[size, :count, : size + 1].tolist())
-            self._pool.update(zip(found, scores[size].tolist(), strict=False))
+    def forward(self, beam: Beam) -> None:
+        """Meet good subsets of each size, by adding one term at a time."""
+        width = max(min(beam.width, beam.values // self._matrix.size), 1)
+        terms = np.zeros((self._most, width, self._most), dtype=np.int64)
+        scores = np.full((self._most, width), np.inf)
+        forward(self._matrix, self._prices, beam.patience, terms, scores)
+        for level, count in enumerate(np.isfinite(scores).sum(axis=1).tolist()):
+            supports = map(tuple, terms[level, :count, : level + 1].tolist())
+            self._scores.update(zip(supports, scores[level, :count].tolist(), strict=True))
+
+    def _after(self, support: Support, move: int) -> Support:
+        leaving, entering = divmod(move, len(self._norms))
+        kept = support[:leaving] + support[leaving + 1 :]
+        if entering == len(self._norms) - 1:
+            return kept
+        return tuple(sorted((*kept, entering)))
 
     def _expand(self, support: Support) -> Support:
-        """Solve `support`, pool its best neighbours, and return the best of them all."""
-        self._expanded[support] = None
+        """Solve `support`, note its best neighbours, and return the subset to go on to."""
+        self._solved[support] = None
         columns, weights = np.array(support, dtype=np.int64), np.empty(len(support))
         scores, moves = np.full(NEIGHBOURS_KEPT, np.inf), np.empty(NEIGHBOURS_KEPT, dtype=np.int64)
-        spanned, own = neighbours(
+        spanned, score = neighbours(
             self._matrix, columns, self._prices, len(support) < self._most, weights, scores, moves
         )
         if spanned >= 0 or len(support) > self._most:
-            self._pool.pop(support, None)
-            return support[: max(spanned, 0)] + support[max(spanned, 0) + 1 :]
-        self._pool[support], best, width = own, support, len(self._norms)
-        for score, move in zip(scores[::-1].tolist(), moves[::-1].tolist(), strict=True):
-            if score < math.inf:
-                out, into = divmod(move, width)
-                best = tuple(
-                    sorted(support[:out] + support[out + 1 :] + (into,) * (into < width - 1))
-                )
-                if best not in self._expanded:
-                    self._pool[best] = score
+            self._scores.pop(support, None)
+            leaving = max(spanned, 0)
+            return support[:leaving] + support[leaving + 1 :]
+        self._scores[support], best = score, support
+        for neighbour_score, move in zip(scores[::-1].tolist(), moves[::-1].tolist(), strict=True):
+            if neighbour_score < math.inf:
+                best = self._after(support, move)
+                if best not in self._solved:
+                    self._scores[best] = neighbour_score
         weights /= self._norms[columns]
-        if self._threshold and not (large := np.abs(weights) >= self._threshold).all():
-            return tuple(columns[large].tolist())
-        self._expanded[support] = Candidate(support, weights, own)
+        if self._threshold:
+            large = np.abs(weights) >= self._threshold
+            if not large.all():
+                return tuple(columns[large].tolist())
+        self._solved[support] = Subset(support, weights, score)
         return best
 
     def _descend(self, support: Support) -> None:
         for _ in range(MAX_EXPANSIONS):
-            if support in self._expanded:
+            if support in self._solved:
                 return
             support = self._expand(support)
 
-    def solve(self, support: Support) -> Candidate | None:
+    def solve(self, support: Support) -> Subset | None:
         """None if its terms are dependent or a weight is under the threshold."""
-        if support not in self._expanded:
+        if support not in self._solved:
             self._expand(support)
-        return self._expanded[support]
+        return self._solved[support]
 
-    def ranked(self, seeds: Iterable[Support], count: int, margin: float) -> list[Candidate]:
-        """Up to `count` models within `margin` of the best, best first.
+    def ranked(self, seeds: Iterable[Support], count: int, margin: float) -> list[Subset]:
+        """Up to `count` subsets within `margin` of the best, best first.
 
-        Descents by single additions, removals and swaps start from each of `seeds` and from the
-        best that a forward search finds.
+        Descents start from each of `seeds`, and then from the best subset that is yet unsolved.
         """
-        self._forward()
+        self.forward(NARROW_BEAM)
         for seed in ((), *seeds):
             self._descend(seed)
         for _ in range(MAX_EXPANSIONS):
-            found = sorted(
-                filter(None, self._expanded.values()), key=lambda one: (one.score, one.support)
-            )
-            bar = min([found[0].score + margin, *(one.score for one in found[count - 1 : count])])
+            solved = filter(None, self._solved.values())
+            best = sorted(solved, key=lambda subset: (subset.score, subset.support))[:count]
+            to_beat = best[0].score + margin
+            if len(best) == count:
+                to_beat = min(to_beat, best[-1].score)
             waiting = [
-                (score, one)
-                for one, score in self._pool.items()
-                if score < bar and one not in self._expanded
+                (score, support)
+                for support, score in self._scores.items()
+                if score < to_beat and support not in self._solved
             ]
             if not waiting:
                 break
             self._descend(min(waiting)[1])
-        return [one for one in found[:count] if one.score <= found[0].score + margin]
+        return [subset for subset in best if subset.score <= best[0].score + margin]
 
-    def simpler(self, size: int) -> list[Candidate]:
-        """The best model met so far of each number of terms up to `size`."""
-        best: dict[int, Support] = {}
-        for support in sorted(self._pool, key=lambda one: (self._pool[one], one)):
-            best.setdefault(len(support), support)
-        found = (self.solve(best[count]) for count in range(1, size + 1) if count in best)
-        return list(filter(None, found))
+    def simpler(self, size: int, count: int = 1) -> list[Subset]:
+        """The `count` best subsets met so far of each number of terms up to `size`."""
+        by_size: defaultdict[int, list[Support]] = defaultdict(list)
+        for support in sorted(self._scores, key=lambda support: (self._scores[support], support)):
+            by_size[len(support)].append(support)
+        best = [support for terms in range(1, size + 1) for support in by_size[terms][:count]]
+        return list(filter(None, map(self.solve, best)))

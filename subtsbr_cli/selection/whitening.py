@@ -12,6 +12,7 @@ from subtsbr_cli.banded import solve_lower
 JITTERS = (1e-13, 1e-9, 1e-5, 1e-1, 1e3)
 # Residuals count as correlated while their autocorrelation passes this many standard errors.
 CORRELATED = 2.5
+# Residuals that are correlated over more rows than this leave too few independent ones to matter.
 MAX_LAG = 200
 
 
@@ -45,7 +46,9 @@ def correlation_length(residuals: Floats) -> float:
     """How many successive `residuals` amount to one independent value: 1 + 2 Σ autocorrelation."""
     residuals = residuals / (np.abs(residuals).max() or 1.0)
     total, length = float(residuals @ residuals), 1.0
-    for lag in range(1, min(MAX_LAG, len(residuals) // 4) if total else 0):
+    if not total:
+        return length
+    for lag in range(1, min(MAX_LAG, len(residuals) // 4)):
         correlation = float(residuals[lag:] @ residuals[:-lag]) / total
         if correlation < CORRELATED / len(residuals) ** 0.5:
             break

@@ -4,9 +4,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from subtsbr_cli.problem.pointwise import PointRows
 from subtsbr_cli.selection.blurred_search import blurred_search
 from subtsbr_cli.selection.collinearity import find_relations
-from subtsbr_cli.selection.generalised_least_squares import Model
+from subtsbr_cli.selection.error_model import noise_only
+from subtsbr_cli.selection.generalised_least_squares import LinearModel
+from subtsbr_cli.selection.model_comparison import ModelComparison
 from subtsbr_cli.selection.rows import Task
 from subtsbr_cli.selection.scoring import Scoring
 from subtsbr_cli.selection.subset_search import SubsetSearch
@@ -79,6 +82,29 @@ def test_the_broad_search_finds_terms_that_only_help_together():
     target = columns[:, [5, 9, 17]] @ [1, 1, 2]
     rows = SimpleNamespace(design=np.column_stack([columns, target]), points=200)
     task = Task(rows, 30, tuple(range(30)), np.ones(30), None)
-    found = blurred_search(task, np.ones((1, 200)), Model((0, 1, 2, 4), np.ones(4)))
+    found = blurred_search(task, np.ones((1, 200)), LinearModel((0, 1, 2, 4), np.ones(4)))
     (planted,) = [one for one in found if one.support == (5, 9, 17)]
     assert planted.weights == pytest.approx([1, 1, 2], rel=1e-6)
+
+
+def test_a_column_of_zeros_and_a_repeated_column_are_relations():
+    a, b = np.random.default_rng(0).normal(size=(2, 50))
+    relations = find_relations(np.column_stack([0 * a, a, b, 3 * a]), 3)
+    assert [(one.column, one.weights) for one in relations] == [(0, {}), (3, pytest.approx({1: 3}))]
+
+
+def test_pruning_fits_the_shorter_model_behind_a_lucky_one():
+    rng = np.random.default_rng(0)
+    columns = rng.normal(size=(200, 4))
+    design = np.column_stack([columns, columns[:, :2] @ [1, 0.1] + 0.1 * rng.normal(size=200)])
+    rows = PointRows([], design, {}, (), {})
+    task = Task(rows, 4, (0, 1, 2, 3), np.ones(4), None)
+    padded = LinearModel((0, 1, 2), np.array([1, 0.1, 0]))
+    comparison = ModelComparison(noise_only(task, padded), provisional=True)
+    comparison.enter(padded)
+    comparison.enter(LinearModel((0,), np.ones(1)))
+    # Without the shorter model, the answer falls back on one that lacks a true term.
+    comparison.ranking.scores[(0,)] = comparison.ranking.scores[padded.support] + 50
+    assert comparison.winner.model.support == (0,)
+    comparison.prune()
+    assert comparison.winner.model.support == (0, 1)

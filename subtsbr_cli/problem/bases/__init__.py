@@ -7,14 +7,14 @@ from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_TERMS, MAX_UNSCREENED_TERMS
 from subtsbr_cli.problem.bases.dimensional import dimensional
 from subtsbr_cli.problem.bases.monomials import monomials
-from subtsbr_cli.problem.bases.request import Request, check_count, parse_terms
+from subtsbr_cli.problem.bases.request import BasisRequest, check_count, parse_terms
 from subtsbr_cli.problem.bases.trig import trig
 from subtsbr_cli.terms.term import Term
 
 # Generators that repeat each other may list this many times as many terms as a basis may hold.
 MAX_REPEATS = 5
 
-GENERATORS: dict[str, Callable[[Request], list[Term]]] = {
+GENERATORS: dict[str, Callable[[BasisRequest], list[Term]]] = {
     "monomials": monomials,
     "auto": monomials,
     "none": lambda _: [],
@@ -26,12 +26,14 @@ GENERATORS: dict[str, Callable[[Request], list[Term]]] = {
 def candidate_terms(
     target: Term, settings: Target, variables: Variables
 ) -> tuple[list[Term], set[Term]]:
-    """The generators' terms joined, without repeats, exclusions or the target itself; and the
-    exclusions that matched none of them."""
+    """The generators' terms, and the exclusions that matched none of them.
+
+    The terms are joined without repeats, exclusions or the target itself.
+    """
     terms: list[Term] = []
     excluded = {target}
     for basis in dict.fromkeys(settings.basis):
-        made = GENERATORS[basis.type](Request(basis, variables, target))
+        made = GENERATORS[basis.type](BasisRequest(basis, variables, target))
         included = parse_terms("include", basis.include, variables)
         terms += made + included
         if settings.implicit:

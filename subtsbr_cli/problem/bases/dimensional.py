@@ -5,12 +5,12 @@ from functools import cache
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_MONOMIALS_SCREENED
 from subtsbr_cli.problem.bases.monomials import monomials
-from subtsbr_cli.problem.bases.request import Request
+from subtsbr_cli.problem.bases.request import BasisRequest
 from subtsbr_cli.terms.term import Factor, Term
 from subtsbr_cli.terms.units import Dimension, Dimensions, combine
 
 
-def dimensional(request: Request) -> list[Term]:
+def dimensional(request: BasisRequest) -> list[Term]:
     variables = request.variables
     dimensions = Dimensions(variables.units, variables.names)
 

@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_POWER, MAX_TERMS
-from subtsbr_cli.problem.bases.request import Request, check_count
+from subtsbr_cli.problem.bases.request import BasisRequest, check_count
 from subtsbr_cli.terms.term import Term
 
 
@@ -36,7 +36,9 @@ def _products(factors: tuple[Term, ...], once: tuple[Term, ...], degree: int) ->
     return terms
 
 
-def monomials(request: Request, limit: int = MAX_TERMS, extra: Sequence[Term] = ()) -> list[Term]:
+def monomials(
+    request: BasisRequest, limit: int = MAX_TERMS, extra: Sequence[Term] = ()
+) -> list[Term]:
     """`extra` joins the default factors."""
     listed = request.listed_factors()
     if listed is not None:

@@ -10,7 +10,7 @@ from subtsbr_cli.terms.term import Term
 
 
 @dataclass(frozen=True)
-class Request:
+class BasisRequest:
     basis: Basis
     variables: Variables
     target: Term
@@ -38,9 +38,10 @@ class Request:
         """Of the states, lowest order first. An algebraic law takes none of its own variable."""
         names, highest = self.variables.names, self.basis.max_derivative
         every = product(range(highest, -1, -1), repeat=len(names.space))
+        allowed = [orders for orders in every if 0 < sum(orders) <= highest]
         return [
             Term.of(names.derivative(state, (0, *orders)))
-            for orders in sorted((one for one in every if 0 < sum(one) <= highest), key=sum)
+            for orders in sorted(allowed, key=sum)
             for state in names.states
             if Term.of(state) != self.target
         ]

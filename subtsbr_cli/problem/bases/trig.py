@@ -1,11 +1,11 @@
 """Sines and cosines of whole multiples of each factor."""
 
 from subtsbr_cli.limits import MAX_TERMS
-from subtsbr_cli.problem.bases.request import Request, check_count
+from subtsbr_cli.problem.bases.request import BasisRequest, check_count
 from subtsbr_cli.terms.term import Term
 
 
-def trig(request: Request) -> list[Term]:
+def trig(request: BasisRequest) -> list[Term]:
     listed = request.listed_factors()
     factors = request.plain_factors() if listed is None else listed
     check_count(2 * request.basis.harmonics * max(len(factors), 1), MAX_TERMS)

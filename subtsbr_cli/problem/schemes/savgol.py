@@ -6,7 +6,9 @@ from subtsbr_cli.grids.axis import Axis, along
 from subtsbr_cli.grids.stencils import stencil
 
 # Eleven points under a cubic quiet a first derivative's noise about fourfold.
-DEFAULT_POINTS, LEAST_DEGREE = 11, 3
+DEFAULT_POINTS = 11
+# A lower degree would flatten the peaks of a first derivative.
+LEAST_DEGREE = 3
 # A wider window would need a dense operator; the spline scheme suits such data.
 MAX_POINTS = 1001
 

@@ -10,9 +10,10 @@ from subtsbr_cli.grids.axis import Axis
 
 # Differences of this order show a jump or a kink where the two ends meet.
 SEAM_ORDER = 4
-# The seam of periodic data is at most this many times as rough as the roughest place within,
-# or else a share of the data's spread too small to matter.
-SEAM_CONTRAST, SEAM_NEGLIGIBLE = 3.0, 1e-3
+# The seam of periodic data is at most this many times as rough as the roughest place within.
+SEAM_CONTRAST = 3.0
+# Or else it is this share of the data's standard deviation, too small to matter.
+SEAM_NEGLIGIBLE = 1e-3
 OTHER_SCHEMES = "Use derivative: auto, central, savgol or spline."
 
 

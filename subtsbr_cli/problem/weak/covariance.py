@@ -50,9 +50,9 @@ class _AxisPairs:
         self.sampled = np.minimum(np.arange(0, points, stride) + stride // 2, points - 1)
         self._block = np.arange(points) // stride
         size = max(2 * self.depth * len(windows), points) * len(self.sampled)
-        self._stored: dict[tuple[int, int], Floats] | None = (
-            {} if coarse and size <= MAX_STORED else None
-        )
+        self._stored: dict[tuple[int, int], Floats] | None = None
+        if coarse and size <= MAX_STORED:
+            self._stored = {}
 
     def levelled(self, field: Floats, position: int) -> Floats:
         starts = np.flatnonzero(np.diff(self._block, prepend=-1))
@@ -100,7 +100,7 @@ class RowCovariance:
     """Builds band matrices over the `kept` rows of a grid of windows."""
 
     def __init__(self, windows: Sequence[Windows], kept: Bools) -> None:
-        self._axes = [_AxisPairs(one, coarse=len(windows) > 1) for one in windows]
+        self._axes = [_AxisPairs(axis, coarse=len(windows) > 1) for axis in windows]
         self.rows = int(kept.sum())
         # For each overlapping pair: its rows, and its place in the sums as (r, s) and as (s, r).
         row, other, forward, backward = np.zeros((4, 1), dtype=np.int64)

@@ -26,7 +26,7 @@ def strides_for(grid: Grid, cleaned: Mapping[str, Cleaned], spacings: Sequence[f
     """How far each axis can be thinned, given the `spacings` of the windows to be laid on it."""
     if grid.row.size < LEAST_CELLS:
         return [1] * len(grid.axes)
-    knots = np.min([one.smoothed.spacing for one in cleaned.values()], axis=0)
+    knots = np.min([variable.smoothed.spacing for variable in cleaned.values()], axis=0)
     return [
         max(int(min(knot / POINTS_PER_KNOT, spacing / 2, axis.lengths.min() / LEAST_POINTS)), 1)
         for axis, knot, spacing in zip(grid.axes, knots, spacings, strict=True)
@@ -41,9 +41,11 @@ def _blocks(values: Any, kept: Sequence[Ints], reduce: np.ufunc) -> Any:
     return values
 
 
-def _thinned(grid: Grid, one: Cleaned, kept: Sequence[Ints], strides: Sequence[int]) -> Cleaned:
+def _thinned(
+    grid: Grid, variable: Cleaned, kept: Sequence[Ints], strides: Sequence[int]
+) -> Cleaned:
     # Fitting a spline first averages the noise of the cells left out into those that stay.
-    values = one.values
+    values = variable.values
     for position, (axis, stride) in enumerate(zip(grid.axes, strides, strict=True)):
         if stride > 1:
             projection = Projection.on(axis, stride)
@@ -57,18 +59,18 @@ def _thinned(grid: Grid, one: Cleaned, kept: Sequence[Ints], strides: Sequence[i
         return total / cells**2 if np.ndim(variance) else variance / cells
 
     smoothed = Smoothed(
-        one.smoothed.values[index],
-        tuple(np.divide(one.smoothed.spacing, strides).tolist()),
-        tuple(np.multiply(one.smoothed.passed, strides).tolist()),
+        variable.smoothed.values[index],
+        tuple(np.divide(variable.smoothed.spacing, strides).tolist()),
+        tuple(np.multiply(variable.smoothed.passed, strides).tolist()),
     )
     return Cleaned(
         values,
         smoothed,
-        one.noise / cells**0.5,
-        quieter(one.measured_variance),
-        quieter(one.variance),
-        one.outlying[index],
-        one.guessed[index],
+        variable.noise / cells**0.5,
+        quieter(variable.measured_variance),
+        quieter(variable.variance),
+        variable.outlying[index],
+        variable.guessed[index],
         1.0,
     )
 
@@ -88,5 +90,5 @@ def thin(
         for axis, points in zip(grid.axes, kept, strict=True)
     )
     coarse = Grid(axes, {}, grid.row[np.ix_(*kept)], grid.run[kept[0]])
-    thinned = {name: _thinned(grid, one, kept, strides) for name, one in cleaned.items()}
+    thinned = {name: _thinned(grid, variable, kept, strides) for name, variable in cleaned.items()}
     return coarse, thinned, _blocks(usable, kept, np.logical_and)

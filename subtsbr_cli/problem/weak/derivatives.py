@@ -23,7 +23,7 @@ Source = tuple[str, Orders]
 """A measured variable, and the orders of a derivative along the grid's axes."""
 
 
-class Fields(Mapping[str, Any]):
+class LazyFields(Mapping[str, Any]):
     """Values by name, computed on demand and kept while they fit in memory."""
 
     def __init__(self, compute: Callable[[str], Any], points: int) -> None:
@@ -52,20 +52,17 @@ class Derivatives:
     ) -> None:
         self.grid, self.cleaned, self.sources, self._gain = grid, cleaned, sources, gain
         exact = {**constants, **grid.coordinates}
-        self.smooth = self.fields(
-            {name: one.smoothed.values for name, one in cleaned.items()}, exact
-        )
-        self.rest = self.fields(
-            {
-                name: one.values - one.smoothed.values if max(one.smoothed.spacing) > 1 else 0.0
-                for name, one in cleaned.items()
-            }
-        )
+        smoothed, removed = {}, {}
+        for name, variable in cleaned.items():
+            smoothed[name] = variable.smoothed.values
+            if max(variable.smoothed.spacing) > 1:
+                removed[name] = variable.values - variable.smoothed.values
+        self.smooth, self.rest = self.fields(smoothed, exact), self.fields(removed)
 
     def fields(
         self, variables: Mapping[str, Any], exact: Mapping[str, Any] | None = None
-    ) -> Fields:
-        """`variables` with their derivatives."""
+    ) -> LazyFields:
+        """`variables` with their derivatives. One that is absent is zero."""
         sources, derivative = self.sources, self.derivative
 
         def compute(name: str) -> Any:
@@ -74,7 +71,7 @@ class Derivatives:
             variable, orders = sources[name]
             return derivative(variables.get(variable, 0.0), orders)
 
-        return Fields(compute, self.grid.row.size)
+        return LazyFields(compute, self.grid.row.size)
 
     def derivative(self, field: Any, orders: Orders) -> Any:
         """Of a scalar, or of an array that broadcasts over the grid."""
@@ -90,7 +87,12 @@ class Derivatives:
         return field
 
     def noise_covariance(self, first: str, second: str) -> Floats | float:
-        """Between the noise left in two smoothed values, if smoothing is an ideal filter."""
+        """Between the noise left in two smoothed values, if smoothing is an ideal filter.
+
+        White noise of unit variance, cut off at frequency ω with a share s passed, gives
+        derivatives of orders a and b no covariance if a + b is odd, and otherwise
+        s (-1)^((a - b)/2) ω^(a + b) / (a + b + 1).
+        """
         if first not in self.sources or second not in self.sources:
             return 0.0
         (variable, left), (other, right) = self.sources[first], self.sources[second]

@@ -30,16 +30,16 @@ class Integrand:
         plain = cls(term, (0,) * dimensions)
         if not calculus(term).polynomial:
             return plain
-        powers = {f.expression.name: p for f, p in term.factors if isinstance(f.expression, Symbol)}
+        powers = {
+            factor.expression.name: power
+            for factor, power in term.factors
+            if isinstance(factor.expression, Symbol)
+        }
         for name, power in powers.items():
             variable, orders = sources.get(name, (name, ()))
             others = powers.get(variable, 0)
-            if (
-                any(orders)
-                and power == 1
-                and term.degree == others + 1
-                and (not others or sum(orders) == 1)
-            ):
+            one_derivative = any(orders) and power == 1 and term.degree == others + 1
+            if one_derivative and (not others or sum(orders) == 1):
                 inner = Term.product([(Term.of(variable).factors[0][0], others + 1)])
                 return cls(inner, orders, 1 / (others + 1))
         return plain
@@ -53,7 +53,10 @@ class Integrand:
         }
 
     def values(self, derivatives: Derivatives) -> Any:
-        """`inner` at the smoothed data, less the bias from the noise that is left in it."""
+        """`inner` at the smoothed data, less the bias from the noise that is left in it.
+
+        For f(u), the bias is Σ cov(u_i, u_j) ∂²f/∂u_i∂u_j / 2, to second order in the noise.
+        """
         rules = calculus(self.inner)
         with np.errstate(all="ignore"):
             value = self.inner.evaluate(derivatives.smooth)

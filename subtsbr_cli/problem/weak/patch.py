@@ -13,7 +13,7 @@ from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.grids.axis import along
 from subtsbr_cli.grids.grid import Grid
 from subtsbr_cli.problem.weak.covariance import RowCovariance
-from subtsbr_cli.problem.weak.derivatives import CACHED_VALUES, Derivatives, Fields
+from subtsbr_cli.problem.weak.derivatives import CACHED_VALUES, Derivatives, LazyFields
 from subtsbr_cli.problem.weak.integrands import Integrand
 from subtsbr_cli.problem.weak.windows import Windows
 from subtsbr_cli.terms.names import Orders
@@ -43,15 +43,15 @@ class Patch:
         usable: Bools,
     ) -> None:
         self.derivatives, self.integrands, self.windows = derivatives, integrands, windows
-        reach = [abs(one.kernels[0]) for one in windows]
-        self.kept = np.ones([len(one) for one in windows], dtype=np.bool_)
+        reach = [abs(axis.kernels[0]) for axis in windows]
+        self.kept = np.ones([len(axis) for axis in windows], dtype=np.bool_)
         if not usable.all():
             self.kept = _apply(reach, (~usable).astype(np.float64)) == 0
         self._even = all(axis.even for axis in derivatives.grid.axes)
         self.covariance = RowCovariance(windows, self.kept)
         self.variances = {
-            name: self.covariance.levelled(one.variance)
-            for name, one in derivatives.cleaned.items()
+            name: self.covariance.levelled(variable.variance)
+            for name, variable in derivatives.cleaned.items()
         }
         self.slopes: Callable[[int], dict[str, Any]] = lambda at: integrands[at].slopes(derivatives)
         if usable.size * len(integrands) <= CACHED_VALUES // 2:
@@ -60,17 +60,14 @@ class Patch:
     def _in_order(self, columns: Sequence[int]) -> list[int]:
         """Positions in `columns`, so arranged that each derivative is computed once."""
 
-        def read(at: int) -> list[str]:
-            names = self.integrands[columns[at]].inner.symbols
-            return sorted(
-                n
-                for n in names
-                if n in self.derivatives.sources and any(self.derivatives.sources[n][1])
-            )
+        def derivatives_read(at: int) -> list[str]:
+            sources = self.derivatives.sources
+            measured = sources.keys() & self.integrands[columns[at]].inner.symbols
+            return sorted(name for name in measured if any(sources[name][1]))
 
         if self.kept.ndim == 1:
             return list(range(len(columns)))
-        return sorted(range(len(columns)), key=read)
+        return sorted(range(len(columns)), key=derivatives_read)
 
     def _average(
         self, columns: Sequence[int], fields: Callable[[int], dict[Orders, Any]]
@@ -86,7 +83,7 @@ class Patch:
                 result[:, at] += _apply(kernels, values)[self.kept]
         return result * [self.integrands[column].scale for column in columns]
 
-    def _response(self, column: int, change: Fields) -> dict[Orders, Any]:
+    def _response(self, column: int, change: LazyFields) -> dict[Orders, Any]:
         """How an integrand responds, to first order, to a `change` in the measurements."""
         orders, slopes = self.integrands[column].orders, self.slopes(column)
         # On uneven steps, the derivative of noise does not average out; the window must take it.
@@ -168,16 +165,17 @@ class PatchNoise:
     sensitivity: Sensitivity
 
     def column_errors(self, multipliers: Floats, columns: Sequence[int]) -> Floats:
+        """The expected noise is variance x J' `multipliers`, for the equation's Jacobian J."""
         patch = self.patch
-        spread = np.zeros(patch.kept.shape)
-        spread[patch.kept] = multipliers
+        on_windows = np.zeros(patch.kept.shape)
+        on_windows[patch.kept] = multipliers
         noise: dict[str, Floats] = {}
         for orders in sorted({orders for _, orders in self.sensitivity}):
             kernels = [w.transposed[order] for w, order in zip(patch.windows, orders, strict=True)]
-            back = _apply(kernels, spread)
-            for (variable, own_orders), field in self.sensitivity.items():
-                if own_orders == orders:
-                    _accumulate(noise, variable, field * back)
+            on_points = _apply(kernels, on_windows)
+            for (variable, field_orders), field in self.sensitivity.items():
+                if field_orders == orders:
+                    _accumulate(noise, variable, field * on_points)
         for variable, field in noise.items():
             field *= patch.variances[variable]
         return patch.responses(columns, noise)

@@ -1,4 +1,8 @@
-"""Weak rows over all the grids."""
+"""Weak rows over all the grids: each is the average of the terms over one window.
+
+A row is Σ_p K[row, p] term(p) over the points p of a grid, for a smooth window K. Derivatives move
+from the noisy data onto the window, as in weak SINDy (Messenger and Bortz, 2021).
+"""
 
 from __future__ import annotations
 
@@ -37,15 +41,12 @@ def weak_patch(
     grids: int,
 ) -> Patch:
     """The windows on one of that many `grids`. `sources` describes the names in `terms`."""
-    states = [
-        cleaned[name] for name in sorted({name for name, orders in sources.values() if any(orders)})
-    ]
+    differentiated = {name for name, orders in sources.values() if any(orders)}
+    states = [cleaned[name] for name in sorted(differentiated)]
     orders = np.max([orders for _, orders in sources.values()], axis=0).tolist()
     sources = sources | {name: (name, (0,) * len(orders)) for name in cleaned}
-    spacings, gain = (
-        window_spacings(grid.axes, orders, states, list(cleaned.values()), grids),
-        stencil_gain(states),
-    )
+    spacings = window_spacings(grid.axes, orders, states, list(cleaned.values()), grids)
+    gain = stencil_gain(states)
     strides = strides_for(grid, cleaned, spacings)
     grid, cleaned, usable = thin(grid, cleaned, usable, strides)
     windows = lay_windows(grid.axes, orders, np.divide(spacings, strides).tolist(), gain)
@@ -62,9 +63,9 @@ class WeakRows:
         self.points = sum(patch.derivatives.grid.row.size for patch in patches)
         self.narrow = patches[0].kept.ndim == 1
 
-    def propagate(self, coefficients: Floats) -> _Propagated:
+    def propagate(self, coefficients: Floats) -> _WeakNoise:
         parts = [patch.propagate(coefficients) for patch in self.patches]
-        return _Propagated(_join_bands([part.band for part in parts]), parts)
+        return _WeakNoise(_join_bands([part.band for part in parts]), parts)
 
     def calibrated(self, coefficients: Floats, kept: Bools) -> WeakRows:
         """The noise was measured on the grids, so the residuals add nothing."""
@@ -72,7 +73,7 @@ class WeakRows:
 
 
 @dataclass(frozen=True)
-class _Propagated:
+class _WeakNoise:
     band: Floats
     parts: Sequence[PatchNoise]
 

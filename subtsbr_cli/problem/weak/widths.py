@@ -11,7 +11,9 @@ from subtsbr_cli.problem.weak.windows import Windows, windows
 
 # Windows stand this many to each knot of the most detailed state's smoothing spline. Terms hold
 # finer detail than the states do, and closer windows cost only time.
-SERIES_WINDOWS_PER_KNOT, FIELD_WINDOWS_PER_KNOT = 4.0, 1.0
+SERIES_WINDOWS_PER_KNOT = 4.0
+# On a field the counts along the axes multiply, so fewer can be afforded.
+FIELD_WINDOWS_PER_KNOT = 1.0
 # A series of more points than this can afford to pair them, which quiets each row.
 PAIRED_FROM = 100
 # A long series gets about this many rows, unless its signal turns too quickly for that.
@@ -22,16 +24,17 @@ LEAST_SERIES_ROWS = 100
 FIELD_ROWS = {2: 900, 3: 2_000, 4: 2_000}
 # Each axis of a field keeps this many knot intervals, so that several windows fit.
 LEAST_PIECES = 6
-# Stencils may amplify noise this much, and more while it stays under this share of the signal.
-LEAST_GAIN, HARMLESS_NOISE = 3.0, 1e-3
+# Stencils may always amplify noise this much.
+LEAST_GAIN = 3.0
+# They may amplify it more while it stays under this share of the signal.
+HARMLESS_NOISE = 1e-3
 
 
 def stencil_gain(states: Sequence[Cleaned]) -> float:
-    quietness = min(float(state.smoothed.values.std()) / state.noise for state in states)
-    return float(
-        10 ** round(math.log10(max(LEAST_GAIN, HARMLESS_NOISE * quietness) / LEAST_GAIN))
-        * LEAST_GAIN
-    )
+    """How much stencils may amplify the noise: LEAST_GAIN times a whole power of ten."""
+    signal_to_noise = min(float(state.smoothed.values.std()) / state.noise for state in states)
+    harmless = max(LEAST_GAIN, HARMLESS_NOISE * signal_to_noise)
+    return float(10 ** round(math.log10(harmless / LEAST_GAIN)) * LEAST_GAIN)
 
 
 def _time_scale(axis: Axis, state: Cleaned) -> float:
@@ -43,7 +46,7 @@ def _time_scale(axis: Axis, state: Cleaned) -> float:
 
 def _series_spacing(axis: Axis, states: Sequence[Cleaned], variables: Sequence[Cleaned]) -> float:
     # Where cells share their noise, each window must hold several independent measurements.
-    correlation_length = max(one.correlation_length for one in variables)
+    correlation_length = max(variable.correlation_length for variable in variables)
     if len(axis) <= PAIRED_FROM and correlation_length == 1:
         return 1.0
     knots = min(state.smoothed.spacing[0] for state in states)
@@ -94,9 +97,8 @@ def lay_windows(
     terms apart. On a field they would only add rows.
     """
     if len(axes) == 1:
-        return [
-            windows(axes[0], orders[0], spacings[0], max(3, orders[0] + 1), orders[0] - 1, gain, 1)
-        ]
+        (axis,), (order,), (spacing,) = axes, orders, spacings
+        return [windows(axis, order, spacing, max(3, order + 1), order - 1, gain, 1)]
     return [
         windows(axis, order, spacing, order + 1, order, gain, len(axes))
         for axis, order, spacing in zip(axes, orders, spacings, strict=True)
