@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +32,8 @@ CLOSE = 3.0
 SIMPLE_SIZE = 6
 # No model does to which the linear view gives this many times the leader's misfit.
 OUT_OF_REACH = 8.0
+# Where no model is the whole law, each degree of a term must earn this much beyond its cost.
+MIMICRY_PER_DEGREE = 3.0
 # Rounds of removing terms that the best model does not need.
 MAX_PRUNINGS = 12
 # Past this exponent, a float overflows.
@@ -54,7 +57,9 @@ class ModelComparison:
         self.correlation_length = correlation_length(self.errors.clipped(self.base.residuals))
         self.scoring = Scoring.under(error_model, 1.0 if provisional else self.correlation_length)
         self.ranking = Ranking(self.scoring, self.task.threshold)
-        self._imperfect = not provisional and error_model.model_error_evidence > IMPERFECT
+        self._mimicry = np.zeros(len(self.task.candidates))
+        if not provisional and error_model.model_error_evidence > IMPERFECT:
+            self._mimicry = MIMICRY_PER_DEGREE * self.task.complexity
         self._dependent = dependent
         self._respellings: dict[Support, Support] = {}
 
@@ -65,8 +70,7 @@ class ModelComparison:
 
     @property
     def simplification(self) -> Simplification:
-        degrees = self.task.complexity if self._imperfect else None
-        return Simplification(self.ranking, self.errors, self._respellings, degrees)
+        return Simplification(self.ranking, self.errors, self._respellings, self._mimicry)
 
     @property
     def winner(self) -> LinearFit:
@@ -105,9 +109,11 @@ class ModelComparison:
         """Enter the `count` best models of the linear view, and its best simple ones."""
         view, kept = self.linear_view, self.errors.good_rows(self.base.residuals)
         seeds = [self.base.model.support, *seeds]
+        # Fits are spent on the models that could be the answer.
+        scoring = replace(self.scoring, penalties=self.scoring.penalties + self._mimicry)
         # Rows that stand out may be outliers, or may be where a missing term shows.
         for matrix in [view] if kept.all() else [view[kept], view]:
-            search = SubsetSearch(matrix, self.scoring, self.task.threshold)
+            search = SubsetSearch(matrix, scoring, self.task.threshold)
             ranked = search.ranked(seeds, count, MARGIN)
             # The linear view flatters models that are near the base.
             for subset in ranked + search.simpler(min(len(ranked[0].support), SIMPLE_SIZE)):

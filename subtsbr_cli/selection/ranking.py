@@ -30,8 +30,6 @@ FIRM_SHARE = 0.5
 LUCK_STDS = 1.5
 # No lead is luck that passes both this and one for each row, which is a misfit e times as small.
 BEYOND_LUCK = 100.0
-# Where no model is the whole law, each degree must earn this much beyond its cost.
-MIMICRY_PER_DEGREE = 3.0
 # Residuals closer than this, in standard deviations over all rows, belong to the same equation.
 SAME_FIT = 0.01
 
@@ -71,14 +69,11 @@ class Simplification:
     errors: ErrorLevels
     respellings: Mapping[Support, Support]
     """For some models, a cheaper one that equals it on these data."""
-    degrees: Floats | None = None
-    """Of the candidates, if the residuals show that no model is the whole law."""
+    mimicry: Floats
+    """For each candidate, how much of a lead it could owe to mimicking what is missing."""
 
-    def mimicry(self, support: Support) -> float:
-        """How much of a lead the model could owe to mimicking what is missing."""
-        if self.degrees is None:
-            return 0.0
-        return MIMICRY_PER_DEGREE * float(self.degrees[list(support)].sum())
+    def net_of_mimicry(self, support: Support, score: float) -> float:
+        return score + float(self.mimicry[list(support)].sum())
 
     def _luck(self, fit: LinearFit, other: LinearFit) -> float:
         """The standard deviation of the gap between two scores, if only their noise differs.
@@ -108,9 +103,9 @@ class Simplification:
 
     def answer(self) -> Support:
         """The best model net of mimicry, but for those that are lucky or respell another."""
-        ranked = self.ranking.in_order()
         scores = {
-            support: self.ranking.scores[support] + self.mimicry(support) for support in ranked
+            support: self.net_of_mimicry(support, self.ranking.scores[support])
+            for support in self.ranking.in_order()
         }
         order = sorted(scores, key=scores.__getitem__)
         reach = max(self.ranking.scoring.rows, BEYOND_LUCK)

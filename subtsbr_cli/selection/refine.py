@@ -55,8 +55,8 @@ def _best_under_own_errors(
     error_models = [comparison.error_model, *(fit_error_model(task, model) for model in models)]
 
     def net_score(error_model: ErrorModel) -> float:
-        mimicry = comparison.simplification.mimicry(error_model.model.support)
-        return comparison.scoring.under_own_errors(error_model) + mimicry
+        score = comparison.scoring.under_own_errors(error_model)
+        return comparison.simplification.net_of_mimicry(error_model.model.support, score)
 
     best = min(error_models, key=net_score)
     return None if best is comparison.error_model else best.model

@@ -24,11 +24,13 @@ def fit(support, score, stds_from_zero=10.0, noise=NOISE):
     return LinearFit(model, covariance, residuals, misfit, 0.0)
 
 
-def simplified(*fits, respellings=None, threshold=None, degrees=None):
+def simplified(*fits, respellings=None, threshold=None, mimicry=(0, 0, 0, 0)):
     ranking = Ranking(SCORING, threshold)
     for made in fits:
         ranking.add(made)
-    return Simplification(ranking, ErrorLevels(0.0, 1.0, 0.0, np.inf), respellings or {}, degrees)
+    return Simplification(
+        ranking, ErrorLevels(0.0, 1.0, 0.0, np.inf), respellings or {}, np.array(mimicry)
+    )
 
 
 def test_probabilities_follow_the_scores_however_weak_a_rival_is():
@@ -69,8 +71,8 @@ def test_a_term_that_is_plainly_needed_is_not_put_down_to_luck():
 
 
 @pytest.mark.parametrize(("lead", "answer"), [(8, (0,)), (10, (0, 1))])
-def test_where_no_model_is_the_whole_law_a_cubic_term_needs_a_lead_of_nine(lead, answer):
-    step = simplified(fit((0, 1), -lead), fit((0,), 0), degrees=np.array([1.0, 3, 1, 1]))
+def test_a_term_must_lead_by_more_than_mimicry_could_give(lead, answer):
+    step = simplified(fit((0, 1), -lead), fit((0,), 0), mimicry=(3, 9, 3, 3))
     assert step.ranking.in_order()[0] == (0, 1)
     assert step.answer() == answer
 
