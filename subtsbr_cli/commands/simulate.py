@@ -10,7 +10,7 @@ import click
 from subtsbr_cli.commands.common import FILE, emit, say
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.output.files import check_output, image_format, write_atomically
-from subtsbr_cli.simulation import BOUNDARIES, MAX_DRAWS, MIN_DRAWS
+from subtsbr_cli.simulation import BOUNDARIES, INTERPOLATIONS, MAX_DRAWS, MIN_DRAWS, SIDES
 
 if TYPE_CHECKING:
     from subtsbr_cli.simulation.run import Simulation
@@ -61,7 +61,7 @@ def _domain(_context: click.Context, _option: click.Parameter, text: str | None)
 
 def _grid(context: click.Context, option: click.Parameter, text: str | None) -> Any:
     counts: Any = click.IntRange(4, 100_000)
-    return text and tuple(counts.convert(one, option, context) for one in text.split(","))
+    return text and tuple(counts.convert(count, option, context) for count in text.split(","))
 
 
 def _check_options(options: dict[str, Any]) -> None:
@@ -134,9 +134,8 @@ def _tell(simulation: "Simulation") -> None:
 @click.option("--grid", callback=_grid, metavar="N[,M]", help="PDE: the number of positions.")
 @click.option(
     "--interpolation",
-    type=click.Choice(["cubic", "linear", "hold"]),
-    default="cubic",
-    help="Of inputs between their times. Default: cubic.",
+    type=click.Choice(list(INTERPOLATIONS)),
+    help="Of inputs between their times. Default: as in the fit.",
 )
 @click.option(
     "--draws",
@@ -179,7 +178,6 @@ def simulate(source: str, **options: Any) -> None:
     from subtsbr_cli.config.load import parse_overrides
     from subtsbr_cli.output.prediction_text import prediction_csv
     from subtsbr_cli.result.result import load_result
-    from subtsbr_cli.simulation.boundaries import SIDES
     from subtsbr_cli.simulation.layout import Layout
     from subtsbr_cli.simulation.request import Request
     from subtsbr_cli.simulation.run import prepare

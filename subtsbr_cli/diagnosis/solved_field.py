@@ -1,8 +1,12 @@
 """The warning that a PDE earns when its solution does not follow the data."""
 
+from typing import TYPE_CHECKING
+
 from subtsbr_cli.diagnosis.solved_fit import misfit_sentence
 from subtsbr_cli.notices import Notice
-from subtsbr_cli.simulation.field_fit import FieldFit
+
+if TYPE_CHECKING:
+    from subtsbr_cli.simulation.patches.verdict import FieldFit
 
 _ADVICE = (
     "Noise may have misled the search, the basis may lack a term, or the noise is correlated. "
@@ -11,7 +15,7 @@ _ADVICE = (
 )
 
 
-def solved_field_notices(fit: FieldFit) -> list[Notice]:
+def solved_field_notices(fit: "FieldFit") -> list[Notice]:
     if fit.runs_away:
         message = "The model blows up when it is solved from the data, so do not rely on it."
     elif fit.misfits:

@@ -9,8 +9,7 @@ from subtsbr_cli.output.latex_math import (
     solved_latex,
     term_latex,
 )
-from subtsbr_cli.result.model import Equation
-from subtsbr_cli.result.result import Result
+from subtsbr_cli.result.model import Equation, Findings
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term
 
@@ -42,7 +41,7 @@ def _rows(equation: Equation, names: Names) -> list[str]:
     return rows
 
 
-def _section(result: Result) -> str:
+def _section(result: Findings) -> str:
     names = result.variables.names
     rows = [row for equation in result.equations for row in _rows(equation, names)]
     rows += [parameter_latex(one).replace(" = ", " &= ", 1) for one in result.parameters]
@@ -53,6 +52,6 @@ def _section(result: Result) -> str:
     return "\n".join(lines) + "\n"
 
 
-def latex_text(results: Sequence[Result]) -> str:
+def latex_text(results: Sequence[Findings]) -> str:
     """A document for pdfLaTeX, with one `align*` block for each result."""
     return "\n".join([_PREAMBLE, *map(_section, results), "\\end{document}\n"])

@@ -13,8 +13,8 @@ from subtsbr_cli.output import figures
 from subtsbr_cli.output.escape import printable
 from subtsbr_cli.output.figures import BLUE, GREY, axis_label, heat_map, thinned
 from subtsbr_cli.result.model import Declared
-from subtsbr_cli.simulation.observed import Observed
 from subtsbr_cli.simulation.scenario import Prediction
+from subtsbr_cli.simulation.signals import Observed
 
 # Rows of heat maps that stay readable on one page.
 MAX_FIELD_ROWS = 6

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from subtsbr_cli.arrays import Floats
 from subtsbr_cli.output.escape import csv_text
 from subtsbr_cli.output.numbers import significant
 from subtsbr_cli.simulation.scenario import Prediction
@@ -16,25 +17,36 @@ AXIS_DIGITS = 15
 VALUE_DIGITS = 10
 
 
-def _lines(prediction: Prediction, prefix: str) -> Iterator[str]:
-    axes = [prediction.t, *prediction.x]
-    columns = [grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")]
-    for place in range(len(prediction.states)):
-        columns += [part[:, place].ravel() for part in (prediction.path, *(prediction.band or ()))]
-    digits = [AXIS_DIGITS] * len(axes) + [VALUE_DIGITS] * (len(columns) - len(axes))
+def prediction_columns(prediction: Prediction, names: Names) -> list[tuple[str, Floats]]:
+    """Each header and its column, with one row for each time and position."""
+    mesh = np.meshgrid(prediction.t, *prediction.x, indexing="ij")
+    columns = [(axis, grid.ravel()) for axis, grid in zip(names.axes, mesh, strict=True)]
+    curves = (prediction.path, *(prediction.band or ()))
+    for place, state in enumerate(prediction.states):
+        for ending, curve in zip(("", "_lower", "_upper"), curves, strict=False):
+            columns.append((state + ending, curve[:, place].ravel()))
+    return columns
+
+
+def run_header(headers: Sequence[str]) -> str:
+    return "run label" if "run" in headers else "run"
+
+
+def _lines(prediction: Prediction, names: Names, prefix: str) -> Iterator[str]:
+    columns = [column for _, column in prediction_columns(prediction, names)]
+    digits = [AXIS_DIGITS] * len(names.axes) + [VALUE_DIGITS] * (len(columns) - len(names.axes))
     template = ",".join(f"%.{count}g" for count in digits) + "\n"
     return (prefix + template % row for row in zip(*columns, strict=True))
 
 
 def prediction_csv(predictions: Sequence[Prediction], names: Names) -> str:
-    """One row for each time and position. `run` is a column only where there are several."""
-    first, several = predictions[0], len(predictions) > 1
-    endings = ("", "_lower", "_upper") if first.band else ("",)
-    header = [*names.axes, *(state + ending for state in first.states for ending in endings)]
-    run = "run label" if "run" in header else "run"
-    lines = [csv_text([[run] * several + header])]
+    """`run` is a column only where there are several."""
+    headers = [header for header, _ in prediction_columns(predictions[0], names)]
+    several = len(predictions) > 1
+    lines = [csv_text([[run_header(headers), *headers] if several else headers])]
     for prediction in predictions:
-        lines += _lines(prediction, csv_text([[prediction.label, ""]])[:-1] if several else "")
+        prefix = csv_text([[prediction.label, ""]])[:-1] if several else ""
+        lines += _lines(prediction, names, prefix)
     return "".join(lines)
 
 

@@ -20,9 +20,9 @@ from subtsbr_cli.output.report_figures import Image, field_images, fit_images, s
 from subtsbr_cli.output.report_math import typeset
 from subtsbr_cli.result.diagnostics import Discovery, FitTrace, RunData
 from subtsbr_cli.result.model import Equation
-from subtsbr_cli.simulation.observed import short_label
 from subtsbr_cli.simulation.replay import Replay, replay
 from subtsbr_cli.simulation.score import Z95
+from subtsbr_cli.simulation.signals import short_label
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term
 from subtsbr_cli.version import __version__

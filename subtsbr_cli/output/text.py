@@ -11,9 +11,8 @@ from rich.text import Text
 from subtsbr_cli.output.agreement import agreement_sentence
 from subtsbr_cli.output.escape import printable
 from subtsbr_cli.output.numbers import after_known, signed_sum, significant, sum_text, weight_text
-from subtsbr_cli.result.model import Equation
-from subtsbr_cli.result.result import Result
-from subtsbr_cli.result.solved import solved_form
+from subtsbr_cli.result.laws import solved_form
+from subtsbr_cli.result.model import Equation, Findings
 from subtsbr_cli.terms.names import Names
 
 # Wide enough that no cell is ever wrapped or cut: a line must survive grep.
@@ -88,7 +87,7 @@ def _block(equation: Equation, names: Names) -> str:
     )
 
 
-def _parameters(result: Result) -> str:
+def _parameters(result: Findings) -> str:
     rows = [
         [one.label, weight_text(one.mean, one.std), significant(one.std, 2)]
         for one in result.parameters
@@ -96,7 +95,7 @@ def _parameters(result: Result) -> str:
     return "\n" + table_text(["parameter", "mean", "std"], rows) if rows else ""
 
 
-def results_text(results: Sequence[Result], *, headed: bool = False) -> str:
+def results_text(results: Sequence[Findings], *, headed: bool = False) -> str:
     """`headed` puts the name of its config above each result."""
     return "\n".join(
         (f"== {printable(result.config)}\n" if headed else "")

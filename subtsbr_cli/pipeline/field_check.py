@@ -1,35 +1,53 @@
 """Solves a discovered PDE against its data, for the result's `fit` and its warning."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
+from subtsbr_cli.diagnosis.solved_field import solved_field_notices
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.problem.dataset import Dataset
-from subtsbr_cli.result.model import ResultWarning
+from subtsbr_cli.result.model import Findings, ResultWarning
+from subtsbr_cli.result.read_back import estimate_of
 from subtsbr_cli.result.result import Result
-from subtsbr_cli.result.system import first_order_system
+
+if TYPE_CHECKING:
+    from subtsbr_cli.simulation.patches.verdict import FieldFit
 
 
-def with_field_fit(result: Result, data: Dataset) -> Result:
-    """`result` as it is, unless it is a PDE in one or two dimensions that can be solved."""
+def check_field(result: Findings, data: Dataset) -> "FieldFit | None":
+    """None unless `result` is a PDE in one or two dimensions that can be solved on `data`."""
     names = data.names
     timed = data.axes == names.axes and np.ptp(data.table.columns[names.time]) != 0
     if len(names.space) not in (1, 2) or not timed:
-        return result
+        return None
     # These need SciPy's splines, which a single frame with given derivatives does without.
-    from subtsbr_cli.diagnosis.solved_field import solved_field_notices
-    from subtsbr_cli.pipeline.measured_field import measured_field
-    from subtsbr_cli.simulation.field_fit import field_fit
+    from subtsbr_cli.simulation.patches.measured_field import measured_field
+    from subtsbr_cli.simulation.patches.verdict import field_fit
 
     try:
-        with np.errstate(all="ignore"):
-            system = first_order_system(result)
-            fit = field_fit(result, system, measured_field(data, system))
-    except (InputError, ValueError, ArithmeticError):
+        estimate = estimate_of(result)
+        system = estimate.system
+        if set(system.states) & set(names.hidden) or any(law.delays for law in system.laws):
+            return None
+        field = measured_field(data, system)
+    except InputError:
+        # The equations form no system in time, or the rows form no grid.
+        return None
+    # A wrong law may overflow, and a hole leaves a mean of nothing.
+    with np.errstate(all="ignore"):
+        return field_fit(estimate, field)
+
+
+def with_field_fit(result: Result, data: Dataset) -> Result:
+    """`result`, with what `check_field` finds."""
+    fit = check_field(result, data)
+    if fit is None:
         return result
-    poor = [
-        ResultWarning(code=one.code, reason=one.reason, message=one.message)
-        for one in solved_field_notices(fit)
+    warnings = [
+        ResultWarning(code=notice.code, reason=notice.reason, message=notice.message)
+        for notice in solved_field_notices(fit)
     ]
     return result.model_copy(
-        update={"fit": {**result.fit, **fit.agreements}, "warnings": [*poor, *result.warnings]}
+        update={"fit": {**result.fit, **fit.agreements}, "warnings": [*warnings, *result.warnings]}
     )

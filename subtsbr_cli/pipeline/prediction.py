@@ -1,42 +1,39 @@
-"""`Result.simulate`: the options of `subtsbr simulate` as keywords, and its CSV as a DataFrame."""
+"""`Result.simulate`: the options of `subtsbr simulate` as keywords, and its rows as a DataFrame."""
 
-import io
 import os
 import warnings
-from collections.abc import Mapping
-from dataclasses import fields
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from subtsbr_cli.errors import InputError, suggest
-from subtsbr_cli.output.prediction_text import prediction_csv
+from subtsbr_cli.output.prediction_text import AXIS_DIGITS, prediction_columns, run_header
 from subtsbr_cli.result.model import Findings
-from subtsbr_cli.simulation import BOUNDARIES, MAX_DRAWS, MIN_DRAWS
+from subtsbr_cli.simulation import BOUNDARIES, INTERPOLATIONS, MAX_DRAWS, MIN_DRAWS
 from subtsbr_cli.simulation.layout import Layout
-from subtsbr_cli.simulation.request import Request
+from subtsbr_cli.simulation.request import Argument, InMemory, Request
 from subtsbr_cli.simulation.run import prepare
-from subtsbr_cli.simulation.signals import DEGREES
+from subtsbr_cli.simulation.scenario import Prediction
+from subtsbr_cli.terms.names import Names
 
-_TEXTS = ("inputs", "left", "right", "bottom", "top", "edges")
+_ARGUMENTS = ("inputs", "left", "right", "bottom", "top", "edges")
 _SOLVER = ("draws", "seed", "max_steps")
 _LAYOUT = tuple(field.name for field in fields(Layout))
 _POSITIVE = ("step", "points", "grid", "max_steps")
 
 
-def _texts(value: Any, folder: str) -> list[str]:
-    """As the command line would have it. A table is saved in `folder`."""
+def _arguments(value: Any) -> list[Argument]:
+    """As the command line would have them, but for a table, which stays in memory."""
     if isinstance(value, pd.DataFrame):
-        path = Path(folder) / f"table{len([*Path(folder).iterdir()]) + 1}.csv"
-        value.to_csv(path, index=False)
-        return [str(path)]
+        return [InMemory(value)]
     if isinstance(value, Mapping):
-        return [",".join(f"{name}={one}" for name, one in value.items())]
+        return [",".join(f"{name}={formula}" for name, formula in value.items())]
     if isinstance(value, list | tuple):
-        return [text for one in value for text in _texts(one, folder)]
+        return [argument for item in value for argument in _arguments(item)]
     if value is None or isinstance(value, str | os.PathLike):
         return [os.fspath(value)] if value else []
     raise InputError(
@@ -46,9 +43,9 @@ def _texts(value: Any, folder: str) -> list[str]:
 
 
 def _check(options: Mapping[str, Any]) -> None:
-    allowed = [*_TEXTS, *_SOLVER, *_LAYOUT, "against", "equations", "overrides"]
+    allowed = [*_ARGUMENTS, *_SOLVER, *_LAYOUT, "against", "equations", "overrides"]
     choices: dict[str, list[str]] = {
-        "interpolation": list(DEGREES),
+        "interpolation": list(INTERPOLATIONS),
         "boundary": list(BOUNDARIES),
     }
     for key, value in options.items():
@@ -68,24 +65,43 @@ def _check(options: Mapping[str, Any]) -> None:
         )
 
 
+def _frame(prediction: Prediction, names: Names) -> pd.DataFrame:
+    # Coordinates are rounded as the command writes them, so that `t == 0.3` finds its row.
+    t, *x = (
+        np.array([float(f"{value:.{AXIS_DIGITS}g}") for value in axis])
+        for axis in (prediction.t, *prediction.x)
+    )
+    return pd.DataFrame(dict(prediction_columns(replace(prediction, t=t, x=tuple(x)), names)))
+
+
+def _table(predictions: Sequence[Prediction], names: Names) -> pd.DataFrame:
+    frames = [_frame(prediction, names) for prediction in predictions]
+    table = pd.concat(frames, ignore_index=True)
+    if len(predictions) > 1:
+        labels = pd.Series([prediction.label for prediction in predictions])
+        with suppress(ValueError):
+            labels = pd.to_numeric(labels)
+        table.insert(
+            0, run_header(list(table.columns)), labels.repeat(list(map(len, frames))).tolist()
+        )
+    return table
+
+
 def predict(
     result: Findings, initial: Any, until: float | None, given: Mapping[str, Any]
 ) -> pd.DataFrame:
     options = {key: value for key, value in {**given, "until": until}.items() if value is not None}
     _check(options)
-    options |= {"run": str(options["run"])} if "run" in options else {}
-    options["periodic"] = _texts(options.get("periodic"), "")
-    with TemporaryDirectory() as folder:
-        request = Request(
-            initial=_texts(initial, folder),
-            **{key: _texts(options.get(key), folder) for key in _TEXTS},
-            against=next(iter(_texts(options.get("against"), folder)), None),
-            overrides=options.get("overrides", {}),
-            layout=Layout(**{key: options[key] for key in _LAYOUT if key in options}),
-        )
-        prepared = prepare(result, request, _texts(options.get("equations"), folder))
+    options["periodic"] = _arguments(options.get("periodic"))
+    request = Request(
+        initial=_arguments(initial),
+        **{key: _arguments(options.get(key)) for key in _ARGUMENTS},
+        against=next(iter(_arguments(options.get("against"))), None),
+        overrides=options.get("overrides", {}),
+        layout=Layout(**{key: options[key] for key in _LAYOUT if key in options}),
+    )
+    prepared = prepare(result, request, list(map(str, _arguments(options.get("equations")))))
     simulation = prepared.run(**{key: options[key] for key in _SOLVER if key in options})
     for message in simulation.warnings:
         warnings.warn(message, stacklevel=3)
-    text = prediction_csv(simulation.predictions, result.variables.names)
-    return pd.read_csv(io.StringIO(text))
+    return _table(simulation.predictions, result.variables.names)

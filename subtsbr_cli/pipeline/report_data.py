@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from subtsbr_cli.arrays import Bools
+from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.grids.arrange import arrange, rows_by_run
 from subtsbr_cli.grids.dropped import Dropped
@@ -26,13 +26,26 @@ def _outlying_rows(data: Dataset, result: Findings) -> dict[str, Bools]:
         name: np.isin(
             codes,
             [
-                one.line * len(sources) + sources.get(one.file, 0)
-                for one in result.outliers
-                if one.column in (name, None)
+                outlier.line * len(sources) + sources.get(outlier.file, 0)
+                for outlier in result.outliers
+                if outlier.column in (name, None)
             ],
         )
         for name in data.names.measured
     }
+
+
+def _smoothed(data: Dataset, grid: Grid, name: str) -> Floats:
+    """As the fit read it. An input that is set, rather than measured, has no noise to remove."""
+    values, cleaned = grid.values[name], data.cleaned.get((grid, name, True))
+    if cleaned is None:
+        return values
+    # This needs SciPy's filters, which a discovery that cleans nothing does without.
+    from subtsbr_cli.cleaning.switched_inputs import is_set
+
+    if name in data.names.inputs and values.ndim == 1 and is_set(values, cleaned.noise):
+        return np.where(np.isfinite(values), values, cleaned.smoothed.values)
+    return cleaned.smoothed.values
 
 
 def _from_grid(data: Dataset, grid: Grid, run: int, marked: Mapping[str, Bools]) -> RunData:
@@ -40,9 +53,8 @@ def _from_grid(data: Dataset, grid: Grid, run: int, marked: Mapping[str, Bools])
     measured, smooth, outlying = {}, {}, {}
     for name in data.names.measured:
         if name in grid.values:
-            cleaned = data.cleaned.get((grid, name, True))
             measured[name] = grid.values[name][part]
-            smooth[name] = cleaned.smoothed.values[part] if cleaned else measured[name]
+            smooth[name] = _smoothed(data, grid, name)[part]
             outlying[name] = (marked[name][grid.row] & (grid.row >= 0))[part]
     axes = {axis.name: axis.coordinates for axis in grid.axes}
     axes[grid.axes[0].name] = grid.axes[0].coordinates[part]

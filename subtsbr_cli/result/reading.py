@@ -9,9 +9,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from subtsbr_cli.errors import InputError, listing
+from subtsbr_cli.result.laws import law_of
 from subtsbr_cli.result.model import FORMAT_VERSION, Equation, Findings
-from subtsbr_cli.result.solved import known_term
-from subtsbr_cli.terms.term import Term
 
 # Far above a result with a million outliers; stops an endless stream.
 MAX_RESULT_BYTES = 1 << 29
@@ -101,16 +100,18 @@ def _validated(kind: type[F], raw: dict[str, Any]) -> F:
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}. {_REMEDY}") from None
+    _check_equations(findings)
+    return findings
+
+
+def _check_equations(findings: Findings) -> None:
     names = findings.variables.names
-    if missing := set(names.parameters) - {one.name for one in findings.parameters}:
+    if missing := set(names.parameters) - {parameter.name for parameter in findings.parameters}:
         raise InputError(f"the parameter {missing.pop()} has no value. {_REMEDY}")
     for equation in findings.equations:
-        known_term(equation, names)
-        for text in (
-            equation.target,
-            *(text for one in equation.terms for text in (one.term, one.form) if text),
-        ):
-            Term.parse(text, names)
+        # Parsing refuses whatever is malformed or undeclared.
+        law_of(equation, names, forms=False)
+        law_of(equation, names, forms=True)
         if equation.solves_for:
             names.split(equation.solves_for)
         if fault := _covariance_fault(equation):
@@ -118,7 +119,6 @@ def _validated(kind: type[F], raw: dict[str, Any]) -> F:
                 f"the uncertainty of {equation.name or equation.target} is inconsistent: {fault}. "
                 "If you edited the terms, remove 'covariance' too; otherwise run discover again."
             )
-    return findings
 
 
 def _covariance_fault(equation: Equation) -> str | None:

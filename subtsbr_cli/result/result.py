@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from subtsbr_cli.result.estimates import estimates_of, find_run
 from subtsbr_cli.result.model import Findings
+from subtsbr_cli.result.read_back import estimate_of, find_run
 from subtsbr_cli.result.reading import read_findings
 from subtsbr_cli.result.rhs import Inputs, RightHandSide
 
@@ -36,7 +36,7 @@ class Result(Findings):
         equations with these names or targets. `run` picks the values of per-run parameters.
         """
         chosen = [equations] if isinstance(equations, str) else equations
-        return RightHandSide(self, inputs or {}, chosen, None if run is None else str(run))
+        return RightHandSide(estimate_of(self, chosen, find_run(self, run)), inputs or {})
 
     def to_sympy(self, *, run: str | None = None) -> list[Any]:
         """One `sympy.Eq` for each equation, in plain symbols named as in the result (`x_t`).
@@ -44,13 +44,9 @@ class Result(Findings):
         An implicit equation is solved for its derivative where it can be. Parameters take their
         means, for `run` or else the first run.
         """
-        from subtsbr_cli.result.symbolic import sympy_equation
+        from subtsbr_cli.result.symbolic import sympy_equations
 
-        chosen = find_run(self, None if run is None else str(run))
-        values = estimates_of(self, chosen.run if chosen else None).parameters
-        return [
-            sympy_equation(equation, self.variables.names, values) for equation in self.equations
-        ]
+        return sympy_equations(self, find_run(self, run))
 
     def simulate(
         self, initial: Any = None, until: float | None = None, **options: Any

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from subtsbr_cli.result.model import Equation
-from subtsbr_cli.result.solved import WeightedTerms, known_term, solved_form
+from subtsbr_cli.result.laws import WeightedTerms, known_term, solved_form, terms_of
+from subtsbr_cli.result.model import Equation, Findings, Start
+from subtsbr_cli.result.read_back import parameter_places
 from subtsbr_cli.terms.expression import DELAY, FUNCTIONS, OPERATIONS, evaluate
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term
@@ -33,12 +34,11 @@ def _bounded(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
 
     def call(*arguments: Any) -> Any:
         exact = list(map(_exact, arguments))
-        if name in ("+", "-", "*", "/", "neg") or not all(
-            one.is_real and one.is_number for one in exact
-        ):
+        plain = all(value.is_real and value.is_number for value in exact)
+        if name in ("+", "-", "*", "/", "neg") or not plain:
             return function(*exact)
         with np.errstate(all="ignore"):
-            return sympy.sympify(float(OPERATIONS[name](*(np.float64(one) for one in exact))))
+            return sympy.sympify(float(OPERATIONS[name](*map(np.float64, exact))))
 
     return call
 
@@ -67,15 +67,23 @@ def _sum(terms: WeightedTerms) -> Any:
     return sympy.Add(*(_exact(weight) * _term(term) for term, weight in terms))
 
 
-def sympy_equation(equation: Equation, names: Names, parameters: Mapping[str, float]) -> Any:
-    form = solved_form(equation, names)
+def _sympy_equation(equation: Equation, names: Names, parameters: Mapping[Any, Any]) -> Any:
+    form = solved_form(equation, names, forms=True)
     if form is None:
-        left = equation.target
-        right = _sum([(Term.parse(weight.term, names), weight.mean) for weight in equation.terms])
-        right += 0 if (known := known_term(equation, names)) is None else _term(known)
+        left, means = equation.target, [weight.mean for weight in equation.terms]
+        right = _sum(list(zip(terms_of(equation, names), means, strict=True)))
+        if (known := known_term(equation, names)) is not None:
+            right += _term(known)
     else:
         left, right = equation.solves_for or equation.target, _sum(form[0]) / _sum(form[1])
-    right = right.xreplace(
-        {sympy.Symbol(name): sympy.Float(mean) for name, mean in parameters.items()}
-    )
-    return sympy.Eq(_term(Term.parse(left, names)), right, evaluate=False)
+    return sympy.Eq(_term(Term.parse(left, names)), right.xreplace(parameters), evaluate=False)
+
+
+def sympy_equations(result: Findings, run: Start | None) -> list[Any]:
+    """Every equation, whether or not they form one system. Functions such as sign stay plain."""
+    parameters = {
+        sympy.Symbol(name): sympy.Float(result.parameters[place].mean)
+        for name, place in parameter_places(result, run).items()
+    }
+    names = result.variables.names
+    return [_sympy_equation(equation, names, parameters) for equation in result.equations]

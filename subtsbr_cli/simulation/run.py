@@ -1,22 +1,25 @@
 """A whole simulation: read and check everything first, then solve and score."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.result.model import Findings
-from subtsbr_cli.result.system import System, first_order_system
-from subtsbr_cli.simulation.files import Files
-from subtsbr_cli.simulation.observed import Observed
-from subtsbr_cli.simulation.plan import Plan, with_fitted_start
-from subtsbr_cli.simulation.request import Request, check_dimensions, plan_runs
-from subtsbr_cli.simulation.scenario import Prediction
+from subtsbr_cli.result.read_back import estimate_of
+from subtsbr_cli.simulation.planning.files import Files, stored_section
+from subtsbr_cli.simulation.planning.plan import Plan, plan_run
+from subtsbr_cli.simulation.planning.runs import requested_runs
+from subtsbr_cli.simulation.planning.start_fit import with_fitted_start
+from subtsbr_cli.simulation.request import Request, check_request
+from subtsbr_cli.simulation.scenario import Prediction, Scenario
 from subtsbr_cli.simulation.score import Score, scores
+from subtsbr_cli.simulation.signals import Observed
 from subtsbr_cli.simulation.solve import solve
 
-# The warnings of a discovery that make its predictions doubtful.
-DOUBTS = ("poor_fit", "empty_model", "ambiguous", "unidentifiable")
+# A discovery's warnings with these codes bear on its predictions, and are repeated.
+REPEATED_CODES = ("poor_fit", "empty_model", "ambiguous", "unidentifiable")
 # Past this many runs, each start is only smoothed, and not fitted.
 MAX_FITTED_STARTS = 200
 
@@ -32,10 +35,18 @@ class Simulation:
     warnings: list[str]
 
 
+@contextmanager
+def _about_run(label: str, runs: int) -> Iterator[str]:
+    """Gives the prefix for messages about one of so many `runs`, and adds it to errors."""
+    prefix = f"Run {label}: " if runs > 1 else ""
+    try:
+        yield prefix
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
+
+
 @dataclass(frozen=True)
 class Prepared:
-    result: Findings
-    system: System
     plans: list[Plan]
     paths: list[Path]
     """The files that were read."""
@@ -45,67 +56,55 @@ class Prepared:
     def run(
         self, *, draws: int | None = None, seed: int = 0, max_steps: int | None = None
     ) -> Simulation:
-        result, plans = self.result, self.plans
-        solved = []
-        for plan in plans:
+        reported, compared, notes, warnings = [], [], [*self.notes], [*self.warnings]
+        for plan in self.plans:
             scenario = plan.scenario
-            try:
-                if len(plans) <= MAX_FITTED_STARTS:
-                    scenario = with_fitted_start(result, self.system, plan)
-                solved.append(
-                    solve(
-                        result, self.system, scenario, draws=draws, seed=seed, max_steps=max_steps
-                    )
-                )
-            except InputError as error:
-                raise InputError(
-                    f"Run {scenario.label}: " * (len(plans) > 1) + str(error)
-                ) from None
-        compared = [(one, plan.data) for one, plan in zip(solved, plans, strict=True)]
-        pairs = [(one, data) for one, data in compared if data]
-        warnings = [
-            f"Run {one.label}: {warning}" if len(plans) > 1 else warning
-            for one in solved
-            for warning in one.warnings
-        ]
-        return Simulation(
-            [one.at(plan.reported) for one, plan in zip(solved, plans, strict=True)],
-            compared,
-            scores(pairs, result.data.noise) if pairs else [],
-            self.notes + list(dict.fromkeys(note for one in solved for note in one.notes)),
-            self.warnings + warnings,
-        )
+            with _about_run(scenario.label, len(self.plans)) as prefix:
+                if len(self.plans) <= MAX_FITTED_STARTS:
+                    scenario = with_fitted_start(plan)
+                prediction = solve(scenario, draws=draws, seed=seed, max_steps=max_steps)
+            reported.append(prediction.at(plan.reported))
+            compared.append((prediction, plan.data))
+            notes += prediction.notes
+            warnings += [prefix + warning for warning in prediction.warnings]
+        pairs = [(prediction, data) for prediction, data in compared if data]
+        scored = scores(pairs, scenario.fitted_on.noise) if pairs else []
+        return Simulation(reported, compared, scored, list(dict.fromkeys(notes)), warnings)
 
 
-def _notes(result: Findings, system: System, request: Request, plans: list[Plan]) -> list[str]:
-    notes = list(dict.fromkeys(note for plan in plans for note in plan.notes))
-    notes += [
-        f"{law.label} was fitted where {law.equation.where}, and is used everywhere."
-        for law in system.laws
-        if law.equation.where
-    ]
-    data, time = result.settings.get("data"), system.names.time
-    where = data.get("where") if isinstance(data, dict) else None
+def _notes(result: Findings, request: Request, scenario: Scenario) -> Iterator[str]:
+    """Where the model is used beyond what it was fitted to."""
+    system, time = scenario.system, result.variables.time
+    for law in system.laws:
+        if law.where:
+            yield f"{law.label} was fitted where {law.where}, and is used everywhere."
+    where = stored_section(result, "data").get("where")
     if where and request.against and "data.where" not in request.overrides:
-        notes.append(
+        yield (
             f"The model was fitted where {where}, but all rows of {request.against} count. "
             "To keep fewer, use --set data.where=CONDITION."
         )
     first, last = result.data.ranges.get(time, (0.0, 0.0))
-    unset = request.layout.start is None and plans[0].scenario.times[0] == 0
+    unset = request.layout.start is None and scenario.times[0] == 0
     if time in system.symbols and unset and not first <= 0 <= last:
-        notes.append(
+        yield (
             f"The model depends on {time}, and starts at 0 although its data began at "
             f"{first:.10g}. --start sets the time of the initial state."
         )
-    return notes
 
 
 def prepare(result: Findings, request: Request, equations: Sequence[str] = ()) -> Prepared:
-    check_dimensions(result.variables.space)
-    system = first_order_system(result, equations)
+    check_request(result.variables.space, request)
     files = Files(result, request.overrides)
-    plans = plan_runs(result, system, request, files)
-    doubts = [f"From the discovery: {one.message}" for one in result.warnings if one.code in DOUBTS]
-    notes = _notes(result, system, request, plans)
-    return Prepared(result, system, plans, files.paths, notes, doubts + files.warnings)
+    runs, plans = requested_runs(estimate_of(result, equations).system, request, files), []
+    for given, data in runs:
+        with _about_run(given.label, len(runs)):
+            plans.append(plan_run(result, equations, request.layout, given, data))
+    notes = [note for plan in plans for note in plan.notes]
+    notes += _notes(result, request, plans[0].scenario)
+    warnings = [
+        f"From the discovery: {warning.message}"
+        for warning in result.warnings
+        if warning.code in REPEATED_CODES
+    ]
+    return Prepared(plans, files.paths, notes, warnings + files.warnings)

@@ -1,15 +1,20 @@
 """What is to be solved, and what comes of it."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.errors import InputError, listing
-from subtsbr_cli.result.system import Law, System
-from subtsbr_cli.simulation.draws import Weights
+from subtsbr_cli.model.estimate import Estimate
+from subtsbr_cli.model.law import Law
+from subtsbr_cli.model.system import System
+from subtsbr_cli.result.evaluation import RULES_WITH_POLES
+from subtsbr_cli.result.model import DataSummary
+from subtsbr_cli.simulation.ensemble import Ensemble
 from subtsbr_cli.simulation.signals import Samples, Signal, check_covered, of_time
 from subtsbr_cli.terms import expression as ex
 
@@ -22,9 +27,11 @@ class AtStart:
 
 
 Source: TypeAlias = Signal | Law | AtStart
-"""What gives an initial or boundary value."""
-Reader: TypeAlias = Callable[[Any, Weights, Mapping[str, Floats]], Any]
-"""Takes a time, the weights, and what a boundary condition reads of the solution."""
+"""What gives an initial or boundary value. A law is one of the system's conditions."""
+Surroundings: TypeAlias = Callable[[Any, Ensemble], dict[str, Any]]
+"""Gives, at a time, all that the laws read other than the solution."""
+Reader: TypeAlias = Callable[[Any, Ensemble, Mapping[str, Floats]], Any]
+"""Gives a source's value. The last argument is what a boundary condition reads of the solution."""
 
 
 def symbols_of(source: Source) -> tuple[str, ...]:
@@ -54,80 +61,132 @@ Space: TypeAlias = tuple[Extent, ...]
 
 @dataclass(frozen=True)
 class Scenario:
+    """One run of a model."""
+
+    estimate: Estimate
+    fitted_on: DataSummary
     label: str
     times: Floats
     """Where the solution is reported. The first is the start."""
     initial: Mapping[str, Source]
-    inputs: Mapping[str, Signal] = field(default_factory=dict)
-    constants: Mapping[str, float] = field(default_factory=dict)
-    space: Space = ()
-    run: str | None = None
-    """The run of the result whose parameters to use."""
-    past: Mapping[str, Samples] = field(default_factory=dict)
+    inputs: Mapping[str, Signal]
+    space: Space
+    past: Mapping[str, Samples]
     """The measured states, for a delay that reaches back before the start."""
+
+    @property
+    def system(self) -> System:
+        return self.estimate.system
 
     @property
     def edge_sources(self) -> list[Source]:
         edges = [edge for extent in self.space for edge in extent.edges or ()]
         return [source for edge in edges for source in edge.values()]
 
-    def _check_lasts(self, signal: Signal, time: str) -> None:
+    @property
+    def has_measured_edges(self) -> bool:
+        return any(isinstance(source, Samples) for source in self.edge_sources)
+
+    @property
+    def sample_spacing(self) -> float:
+        """The time between samples of what drives the system. Infinite if nothing is sampled."""
+        spacings = [
+            float(np.median(np.diff(source.t)))
+            for source in (*self.inputs.values(), *self.edge_sources)
+            if isinstance(source, Samples) and source.t is not None and not source.steady
+        ]
+        return min(spacings, default=math.inf)
+
+    @property
+    def jumps(self) -> list[float]:
+        """The times at which a held input changes, in order."""
+        times = set()
+        for signal in self.inputs.values():
+            if (
+                isinstance(signal, Samples)
+                and signal.t is not None
+                and signal.interpolation == "hold"
+            ):
+                known = np.isfinite(signal.values[:, 0])
+                times.update(signal.t[known][1:][np.diff(signal.values[known, 0]) != 0].tolist())
+        return sorted(times)
+
+    def _check_lasts(self, signal: Signal) -> None:
         if isinstance(signal, Samples) and signal.t is not None and not signal.steady:
             known = signal.t[~np.isnan(signal.values).all(axis=1)]
             if not len(known):
                 raise InputError(f"The data hold no value of {signal.name}. Add some.")
-            check_covered(signal.name, time, known, self.times[0], self.times[-1])
+            check_covered(signal.name, self.system.names.time, known, self.times[0], self.times[-1])
 
-    def surroundings(
-        self, system: System, symbols: Sequence[str], x: tuple[Floats, ...]
-    ) -> Callable[[Any], dict[str, Any]]:
-        """A function of time that gives the axes, the constants and the drivers in `symbols`."""
-        names = system.names
-        mesh = (one.ravel() for one in np.meshgrid(*x, indexing="ij"))
-        fixed = {**self.constants, **dict(zip(names.space, mesh, strict=True))}
+    def surroundings(self, symbols: Sequence[str], x: tuple[Floats, ...] = ()) -> Surroundings:
+        """The axes, constants and parameters, and the drivers in `symbols`, on the grid `x`."""
+        system, names = self.system, self.system.names
+        mesh = (coordinates.ravel() for coordinates in np.meshgrid(*x, indexing="ij"))
+        fixed = {**system.constants, **dict(zip(names.space, mesh, strict=True))}
         drivers = {name: names.split(name) for name in system.drivers(symbols)}
-        if missing := sorted({name for name, _ in drivers.values()} - set(self.inputs)):
+        if missing := sorted({variable for variable, _ in drivers.values()} - set(self.inputs)):
             example = ",".join(f"{name}=1" for name in missing)
             raise InputError(
                 f"The model needs values for {listing(missing)}. Give numbers or formulas, as in "
                 f"--inputs {example}, or a file, as in --inputs inputs.csv."
             )
-        readers = {}
+        lagging = {read.name for read in system.inputs if read.delayed}
+        present, past = {}, {}
         for name, (variable, orders) in drivers.items():
             signal = self.inputs[variable]
-            self._check_lasts(signal, names.time)
-            readers[name] = of_time(signal, orders, names, fixed, x)
-        return lambda t: {**fixed, names.time: t, **{n: read(t) for n, read in readers.items()}}
+            self._check_lasts(signal)
+            present[name] = of_time(signal, orders, names, fixed, x)
+            if variable in lagging:
+                past[name] = of_time(signal, orders, names, fixed, x, delayed=True)
+
+        def at(t: Any, ensemble: Ensemble) -> dict[str, Any]:
+            return {
+                **fixed,
+                **ensemble.parameters,
+                **{name: read(t) for name, read in present.items()},
+                names.time: t,
+                ex.DELAY: lambda name, lag: past[name](t - np.maximum(lag, 0)),
+            }
+
+        return at
 
     def reader(
-        self,
-        system: System,
-        name: str,
-        source: Source,
-        x: tuple[Floats, ...],
-        solved: Collection[str] = (),
+        self, name: str, source: Source, x: tuple[Floats, ...], solved: Collection[str] = ()
     ) -> Reader:
         """The value of `name` that `source` prescribes at `x`. It may read the `solved` names."""
-        names = system.names
+        system, names = self.system, self.system.names
         if isinstance(source, AtStart):
-            first = self.reader(system, name, source.source, x)
-            return lambda _, weights, __: first(self.times[0], weights, {})
+            first = self.reader(name, source.source, x)
+            return lambda _, ensemble, __: first(self.times[0], ensemble, {})
         if isinstance(source, Samples):
-            self._check_lasts(source, names.time)
+            self._check_lasts(source)
             read = of_time(source, (0, *names.split(name)[1][1:]), names, {}, x)
             return lambda t, *_: read(t)
-        symbols = [one for one in symbols_of(source) if one not in solved]
-        if unknown := [one for one in symbols if names.split(one)[0] in system.states]:
+        symbols = [symbol for symbol in symbols_of(source) if symbol not in solved]
+        if unknown := [symbol for symbol in symbols if names.split(symbol)[0] in system.states]:
             raise InputError(
                 f"The prescribed value of {name} reads {listing(unknown)}, which is being solved "
                 "for. Give it as a formula in time, space, constants and inputs."
             )
-        around = self.surroundings(system, symbols, x)
-        if isinstance(source, Law):
-            return lambda t, weights, read: source.evaluate(
-                {**around(t), **read}, weights[source.index]
-            )
-        return lambda t, _, read: ex.evaluate(source, {**around(t), **read})
+        around = self.surroundings(symbols, x)
+        if not isinstance(source, Law):
+            return lambda t, ensemble, read: ex.evaluate(source, {**around(t, ensemble), **read})
+        alone = replace(system, laws=(source,))
+        place = len(system.laws) + system.conditions.index(source)
+        return lambda t, ensemble, read: alone.evaluate(
+            {**around(t, ensemble), **read}, [ensemble.weights[place]], RULES_WITH_POLES
+        )[source.unknown]
+
+    def initial_state(self, ensemble: Ensemble, x: tuple[Floats, ...]) -> Floats:
+        """On the grid `x`, with shape (members, variables, points)."""
+        variables = self.system.variables
+        state = np.empty((len(ensemble), len(variables), math.prod(map(len, x))))
+        for position, name in enumerate(variables):
+            read = self.reader(name, self.initial[name], x)
+            state[:, position] = read(self.times[0], ensemble, {})
+            if not np.isfinite(state[:, position]).all():
+                raise InputError(f"The initial value of {name} is not finite. Give a number.")
+        return state
 
 
 @dataclass(frozen=True)
@@ -149,5 +208,5 @@ class Prediction:
 
     def at(self, times: Floats) -> "Prediction":
         keep = np.isin(self.t, times)
-        band = self.band and (self.band[0][keep], self.band[1][keep])
+        band = None if self.band is None else (self.band[0][keep], self.band[1][keep])
         return replace(self, t=self.t[keep], path=self.path[keep], band=band)

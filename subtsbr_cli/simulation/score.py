@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
-from subtsbr_cli.simulation.observed import Observed
 from subtsbr_cli.simulation.scenario import Prediction
+from subtsbr_cli.simulation.signals import Observed
 
 # Standard deviations to each end of a 95% interval.
 Z95 = 1.959964
@@ -43,20 +43,20 @@ def _score(state: str, rows: Floats, noise: float | None) -> Score:
     measured, path, lower, upper = rows[:, np.isfinite(rows[1])]
     error, bounded = measured - path, np.isfinite(upper - lower)
     squares = float(np.sum(error**2))
-    spread = float(np.var(measured) * len(measured)) if np.any(measured != measured[:1]) else 0.0
-    room = np.where(error > 0, upper - path, path - lower)
+    total = float(np.var(measured) * len(measured)) if np.any(measured != measured[:1]) else 0.0
+    half_width = np.where(error > 0, upper - path, path - lower)
 
-    def inside(width: float | None) -> float | None:
-        if width is None or not bounded.any():
+    def inside(noise_std: float | None) -> float | None:
+        if noise_std is None or not bounded.any():
             return None
-        return float(np.mean((np.abs(error) <= np.hypot(room, Z95 * width))[bounded]))
+        return float(np.mean((np.abs(error) <= np.hypot(half_width, Z95 * noise_std))[bounded]))
 
     return Score(
         state,
         len(measured),
         rows.shape[1] - len(measured),
         (squares / max(len(measured), 1)) ** 0.5,
-        1 - squares / spread if spread else None,
+        1 - squares / total if total else None,
         inside(0.0),
         inside(noise),
     )

@@ -1,27 +1,27 @@
 """Quantities that are given rather than solved for: formulas and measured samples."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import PPoly, make_interp_spline
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.errors import InputError
+from subtsbr_cli.model.system import Interpolation
+from subtsbr_cli.simulation import INTERPOLATIONS
 from subtsbr_cli.terms import expression as ex
 from subtsbr_cli.terms.names import Names, Orders
+from subtsbr_cli.trajectory.interpolation import MIN_SPLINE_SAMPLES, curve_through
 
-DEGREES = {"cubic": 3, "linear": 1, "hold": 0}
 # Coordinates written to six digits may fall this share of their span short of a round limit.
 RANGE_TOLERANCE = 1e-5
+# A held input jumps this share of a step early, so that a rounded time never reads the old value.
+EARLY_JUMP = 1e-5
 
 Positions: TypeAlias = tuple[Floats | None, ...]
 """The coordinates along each space axis. The points are their grid, flattened."""
-
-
-def grid_shape(x: Positions) -> tuple[int, ...]:
-    return tuple(1 if line is None else len(line) for line in x)
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,52 @@ class Samples:
     t: Floats | None
     x: Positions
     values: Floats
-    degree: int = DEGREES["cubic"]
+    interpolation: Interpolation = "cubic"
+    """In time. In space it is always cubic."""
 
     @property
     def steady(self) -> bool:
         return bool((np.fmax.reduce(self.values) == np.fmin.reduce(self.values)).all())
 
+    @property
+    def on_grid(self) -> Floats:
+        """The values with shape (times, *positions)."""
+        return self.values.reshape(-1, *(1 if line is None else len(line) for line in self.x))
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The samples of one run, which share their times and positions."""
+
+    label: str
+    t: Floats | None
+    x: Positions
+    values: Mapping[str, Floats]
+
+    @property
+    def times(self) -> Floats:
+        return np.zeros(1) if self.t is None else self.t
+
+    def samples(self, name: str) -> Samples:
+        return Samples(name, self.t, self.x, self.values[name])
+
+    def at(self, times: Floats) -> "Observed":
+        keep = np.isin(self.times, times)
+        values = {name: field[keep] for name, field in self.values.items()}
+        return replace(self, t=self.times[keep], values=values)
+
+    def between(self, start: float, end: float) -> "Observed":
+        return self.at(self.times[(start <= self.times) & (self.times <= end)])
+
 
 Signal: TypeAlias = ex.Expression | Samples
 OfTime: TypeAlias = Callable[[Any], Any]
-"""Takes a time and gives shape (points,), or times of shape (n, 1, 1) and gives (n, 1, points)."""
+"""Takes a time and gives shape (points,), or times of shape (..., 1) and gives (..., points)."""
+
+
+def short_label(label: str) -> str:
+    """A run's label, for use after the word "run"."""
+    return label.removeprefix("run=")
 
 
 def check_covered(name: str, axis: str, known: Floats, low: float, high: float) -> None:
@@ -50,6 +86,14 @@ def check_covered(name: str, axis: str, known: Floats, low: float, high: float) 
         raise InputError(
             f"The data give {name} for {axis} from {known[0]:.10g} to {known[-1]:.10g}, but it is "
             f"needed from {low:.10g} to {high:.10g}. Extend the data or narrow the simulation."
+        )
+
+
+def _check_order(name: str, order: int, degree: int) -> None:
+    if order > degree:
+        raise InputError(
+            f"A derivative of {name} of order {order} is needed, and its interpolation is "
+            "too coarse for that. Use --interpolation cubic, or give a formula."
         )
 
 
@@ -64,52 +108,60 @@ def _filled(name: str, axis: Floats, values: Floats) -> Floats:
     return filled.reshape(values.shape)
 
 
-def _spline(samples: Samples, axis: Floats, values: Floats, order: int, degree: int) -> Any:
-    degree = min(degree, len(axis) - 1)
-    if order > degree:
-        raise InputError(
-            f"A derivative of {samples.name} of order {order} is needed, and its interpolation is "
-            "too coarse for that. Use --interpolation cubic, or give a formula."
-        )
-    spline = make_interp_spline(axis, _filled(samples.name, axis, values), k=degree)
-    return lambda at: spline(at, nu=order)
-
-
-def _regridded(samples: Samples, values: Floats, orders: Orders, x: tuple[Floats, ...]) -> Floats:
-    """A space derivative of `values`, which are some times of `samples`, at the points `x`."""
-    values = values.reshape(-1, *grid_shape(samples.x))
+def _regridded(samples: Samples, orders: Orders, x: tuple[Floats, ...]) -> Floats:
+    """A space derivative of `samples` at the points `x`, with shape (times, points)."""
+    values = samples.on_grid
     # An edge has one position along its normal, which leaves little for the other axis to do.
     for axis in sorted(range(len(x)), key=lambda axis: len(x[axis])):
-        if (own := samples.x[axis]) is None:
-            values = values.repeat(len(x[axis]), axis + 1) * (not orders[axis])
-        else:
-            lines = values.swapaxes(0, axis + 1)
-            spline = _spline(samples, own, lines, orders[axis], DEGREES["cubic"])
-            values = spline(x[axis]).swapaxes(0, axis + 1)
+        positions, order = samples.x[axis], orders[axis]
+        if positions is None:
+            values = (np.zeros_like(values) if order else values).repeat(len(x[axis]), axis + 1)
+            continue
+        degree = min(INTERPOLATIONS["cubic"], len(positions) - 1)
+        _check_order(samples.name, order, degree)
+        lines = _filled(samples.name, positions, values.swapaxes(0, axis + 1))
+        spline = make_interp_spline(positions, lines, k=degree)
+        values = spline(x[axis], nu=order).swapaxes(0, axis + 1)
     return values.reshape(len(values), -1)
 
 
-def _sampled(samples: Samples, orders: Orders, x: tuple[Floats, ...]) -> OfTime:
-    values = samples.values
+def _sampled(samples: Samples, orders: Orders, x: tuple[Floats, ...], *, delayed: bool) -> OfTime:
     if samples.t is None or samples.steady:
-        times, values = None, np.fmax.reduce(values, keepdims=True) * (not orders[0])
-    else:
-        present = ~np.isnan(values).all(axis=1)
-        times, values = samples.t[present], values[present]
-    if x:
-        values = _regridded(samples, values, orders[1:], x)
-    if times is None:
-        return lambda _: values[0]
-    spline = _spline(samples, times, values, orders[0], samples.degree)
-    return lambda t: spline(t[..., 0] if isinstance(t, np.ndarray) else t)
+        level = replace(samples, values=np.fmax.reduce(samples.values, keepdims=True))
+        (profile,) = _regridded(level, orders[1:], x)
+        return lambda _: np.zeros_like(profile) if orders[0] else profile
+    present = ~np.isnan(samples.values).all(axis=1)
+    times = samples.t[present]
+    values = _regridded(replace(samples, values=samples.values[present]), orders[1:], x)
+    degree = INTERPOLATIONS[samples.interpolation]
+    _check_order(
+        samples.name, orders[0], degree if len(times) >= MIN_SPLINE_SAMPLES else min(degree, 1)
+    )
+    step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+    knots, cubics, shift = curve_through(
+        times, _filled(samples.name, times, values), samples.interpolation, step, delayed=delayed
+    )
+    if samples.interpolation == "hold" and not shift:
+        shift = -EARLY_JUMP * step
+    curve = PPoly(cubics[:, ::-1].swapaxes(0, 1), np.append(knots, knots[-1] + step) + shift)
+    return lambda t: curve(t[..., 0] if np.ndim(t) else t, orders[0])
 
 
 def of_time(
-    signal: Signal, orders: Orders, names: Names, fixed: Mapping[str, Any], x: tuple[Floats, ...]
+    signal: Signal,
+    orders: Orders,
+    names: Names,
+    fixed: Mapping[str, Any],
+    x: tuple[Floats, ...],
+    *,
+    delayed: bool = False,
 ) -> OfTime:
-    """A derivative of `signal` at the points `x`. `fixed` holds the constants and `x`."""
+    """A derivative of `signal` at the points `x`. `fixed` holds the constants and `x`.
+
+    A formula is the user's own, so it follows plain arithmetic and not the model's rules.
+    """
     if isinstance(signal, Samples):
-        return _sampled(signal, orders, x)
+        return _sampled(signal, orders, x, delayed=delayed)
     formula = signal
     for axis, order in zip(names.axes, orders, strict=True):
         for _ in range(order):

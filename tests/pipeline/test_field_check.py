@@ -12,7 +12,7 @@ from subtsbr_cli import discover
 from subtsbr_cli.config.load import load_config
 from subtsbr_cli.pipeline.field_check import with_field_fit
 from subtsbr_cli.problem.dataset import Dataset
-from subtsbr_cli.simulation.explicit import Explicit
+from subtsbr_cli.simulation.odes.explicit import Explicit
 from subtsbr_cli.table.load import load_table
 from tests.planted import codes
 from tests.result.planted import equation, planted
@@ -159,6 +159,25 @@ def test_nearly_steady_channel_is_right_or_warned_of():
 def test_what_cannot_be_solved_is_left_alone(axes, law):
     result = checked(table(drifting, **axes), law)
     assert not result.fit and not result.warnings
+
+
+def test_a_constant_state_is_left_alone():
+    result = checked(table(drifting, t=T, x=X).assign(v=1.0), {"u_t": DRIFT, "v_t": {}})
+    assert not result.fit and not result.warnings
+
+
+def test_a_pole_on_a_node_does_not_condemn_a_law():
+    frame = table(lambda t, x: 4 * t + x**2, 0, t=T, x=np.arange(-30, 31) / 10)
+    assert not checked(frame, {"u_t": {"u_xx": 1.0, "u_x/x": 1.0}}).warnings
+
+
+def test_a_fault_in_the_check_is_not_hidden(monkeypatch):
+    def faulty(*_):
+        raise ValueError("a bug")
+
+    monkeypatch.setattr("subtsbr_cli.simulation.patches.verdict.choose_patches", faulty)
+    with pytest.raises(ValueError, match="a bug"):
+        checked(table(drifting, t=T, x=X), {"u_t": DRIFT})
 
 
 @pytest.mark.parametrize(("rate", "most"), [(-1e4, 1_500), (30j, 1_500)])

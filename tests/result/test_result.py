@@ -4,7 +4,7 @@ import sympy
 from scipy.integrate import solve_ivp
 
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.result.solved import solved_form
+from subtsbr_cli.result.laws import solved_form
 from tests.result.planted import enzyme, equation, planted, predator_prey
 
 
@@ -96,3 +96,9 @@ def test_sympy_solves_an_implicit_equation():
     (law,) = enzyme().to_sympy()
     assert str(law.lhs) == "x_t"
     assert float(law.rhs.subs("x", 2)) == pytest.approx(0.6 - 1.5 * 2 / 2.3)
+
+
+def test_a_repeated_term_counts_with_both_its_weights():
+    result = planted(equation("x_t", {"x*t": 1.0, "t*x": 2.0}))
+    assert result.rhs()(1, [1]) == 3
+    assert result.to_sympy()[0].rhs == 3 * sympy.Symbol("x") * sympy.Symbol("t")

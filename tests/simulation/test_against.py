@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.simulation.observed import Observed
+from subtsbr_cli.simulation.planning.first_values import first_values
+from subtsbr_cli.simulation.signals import Observed
 from tests.result.planted import equation, planted
 from tests.simulation.running import simulated, written
 
@@ -80,7 +81,8 @@ def test_dates_are_counted_in_the_results_unit_of_time(tmp_path):
 def test_initial_rate_is_steady_over_draws_of_the_noise():
     t, names = np.linspace(0, 6, 600), planted(DECAY).variables.names
     noisy = np.sin(t + 1) + np.random.default_rng(0).normal(0, 0.001, (50, len(t)))
-    rates = [Observed("", t, None, {"x": x[:, None]}).initial("x_t", names).values for x in noisy]
+    runs = [Observed("", t, (), {"x": x[:, None]}) for x in noisy]
+    rates = [first_values(run, ["x_t"], names)["x_t"].values for run in runs]
     assert np.abs(np.array(rates) - np.cos(1)).max() < 0.03
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from subtsbr_cli.result.estimates import estimates_of
-from subtsbr_cli.simulation.draws import band, draw_weights
+from subtsbr_cli.result.read_back import estimate_of
+from subtsbr_cli.simulation.ensemble import band, drawn
 from tests.result.planted import equation, planted, predator_prey
 from tests.simulation.running import predicted
 
@@ -26,8 +26,8 @@ def test_draws_keep_the_covariance_of_weights_of_very_different_sizes():
     std, correlation = np.array([1e-9, 1e9]), np.array([[1, 0.8], [0.8, 1]])
     covariance = (correlation * np.outer(std, std)).tolist()
     result = planted(equation("x_t", {"1": (0, 1e-9), "x": (0, 1e9)}, covariance=covariance))
-    (weights,) = draw_weights(estimates_of(result), 10_000, np.random.default_rng(0))
-    np.testing.assert_allclose(np.cov(weights[:, :, 0] / std[:, None]), correlation, atol=0.04)
+    weights = drawn(estimate_of(result), 10_000, np.random.default_rng(0)).table
+    np.testing.assert_allclose(np.cov(weights / std[:, None]), correlation, atol=0.04)
 
 
 @pytest.mark.parametrize("count", [40, 77, 200])

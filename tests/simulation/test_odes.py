@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
@@ -63,7 +64,7 @@ def test_stiff_system_finishes_with_a_band_in_few_steps():
     [
         (SQUARE, "x=1", 1.0),
         (planted(equation("x_t", {"exp(x)": 1.0})), "x=0", 1.0),
-        (planted(equation("x_t", {"1": -1.0, "sqrt(x)": 0.0})), "x=1", 1.0),
+        (planted(equation("x_t", {"sqrt(f)": 1.0}), inputs=["f"]), "x=1,f=sqrt(1-t)", 1.0),
         (planted(equation("x*x_t", {"1": -1.0}, solves_for="x_t")), "x=1", 0.5),
     ],
     ids=["power", "exponential", "undefined", "pole"],
@@ -75,11 +76,22 @@ def test_singularity_ends_the_path_and_is_reported(result, initial, end):
     assert f"blows up or is undefined at t = {end:g}," in prediction.warnings[0]
 
 
-def test_model_undefined_at_the_start_gives_one_row():
-    prediction = predicted(
-        planted(equation("x_t", {"log(x)": (1.0, 0.1)})), "x=-1", until=1, draws=40
-    )
+@pytest.mark.parametrize("term", ["1/x", "x^-2", "x^-0.5"])
+def test_model_undefined_at_the_start_gives_one_row(term):
+    prediction = predicted(planted(equation("x_t", {term: (1.0, 0.1)})), "x=0", until=1, draws=40)
     assert prediction.t.tolist() == [0] and "undefined at t = 0" in prediction.warnings[0]
+
+
+def test_a_pole_in_time_at_the_start_is_integrated():
+    prediction = predicted(planted(equation("x_t", {"t^-0.5": 1.0})), "x=0", until=1)
+    assert prediction.path[-1].item() == pytest.approx(2) and not prediction.warnings
+
+
+def test_an_input_that_divides_by_zero_ends_the_path(tmp_path):
+    inputs = written(tmp_path / "f.csv", {"t": np.arange(8), "f": [1, 1, 1, 1, 0, 0, 0, 0]})
+    result = planted(equation("x_t", {"1/f": 1.0}), inputs=["f"])
+    assert "undefined at t = 4," in predicted(result, "x=0", inputs=inputs).warnings[0]
+    assert result.rhs({"f": 0})(0, [0]) == np.inf
 
 
 @pytest.mark.parametrize("start", [1.0, 1e-20])
@@ -157,3 +169,9 @@ def test_each_row_of_an_initial_file_is_a_run_with_its_own_inputs(tmp_path):
 def test_bad_requests(initial, options, message):
     with pytest.raises(InputError, match=message):
         predicted(DRIVEN, initial, until=1, **options)
+
+
+def test_from_python_runs_are_labelled_and_times_are_round():
+    rows = DRIVEN.simulate(pd.DataFrame({"x": [1, 2], "f": [10, 20]}), 0.5, step=0.1, draws=0)
+    assert list(rows) == ["run", "t", "x"] and rows["run"].tolist() == [1] * 6 + [2] * 6
+    assert rows["x"][rows["t"] == 0.3].tolist() == pytest.approx([4, 8])

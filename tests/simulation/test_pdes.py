@@ -1,13 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.result.estimates import estimates_of
-from subtsbr_cli.result.system import first_order_system
-from subtsbr_cli.simulation.draws import mean_weights
+from subtsbr_cli.simulation.ensemble import at_means
+from subtsbr_cli.simulation.fields import refinement
+from subtsbr_cli.simulation.fields.domain_lines import DomainLines
 from subtsbr_cli.simulation.layout import Layout
-from subtsbr_cli.simulation.lines import Lines
 from subtsbr_cli.simulation.request import Request
 from subtsbr_cli.simulation.run import prepare
 from tests.result.planted import equation, planted
@@ -169,9 +170,8 @@ def test_jacobian_matches_differences_of_the_rates():
     edges = {"left": ["u=1,v_x=0"], "right": ["u_x=t-u^2*v,v=u_x/9"]}
     request = Request(["u=cos(x),v=x^2"], layout=Layout(until=1, **HALF), **edges)
     scenario = prepare(result, request).plans[0].scenario
-    lines = Lines(first_order_system(result), scenario, [12])
-    weights = mean_weights(estimates_of(result))
-    state = lines.start(weights)
+    lines, weights = DomainLines(scenario, [12]), at_means(scenario.estimate)
+    state = scenario.initial_state(weights, lines.nodes)
     nudges = 1e-5 * np.eye(state.size).reshape(-1, *state.shape[1:])
     change = lines.rates(0, state + nudges, weights) - lines.rates(0, state - nudges, weights)
     expected = change.reshape(state.size, -1).T / 2e-5
@@ -179,7 +179,7 @@ def test_jacobian_matches_differences_of_the_rates():
 
 
 def test_shock_is_reported(monkeypatch):
-    monkeypatch.setattr("subtsbr_cli.simulation.solve.MAX_INTERVALS", 200)
+    monkeypatch.setattr(refinement, "INTERVAL", replace(refinement.INTERVAL, max_intervals=200))
     result = pde(equation("u_t", {"u*u_x": -1.0}))
     prediction = predicted(result, "u=sin(x)", until=1.5, max_steps=300, **CIRCLE)
     assert "depends on the grid" in prediction.warnings[-1]

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from subtsbr_cli.errors import InputError, listing, suggest
+from subtsbr_cli.simulation.request import Argument
 from subtsbr_cli.terms.expression import Expression, symbols
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.parser import Parser
@@ -13,14 +14,15 @@ from subtsbr_cli.terms.parser import Parser
 @dataclass(frozen=True)
 class Assignments:
     formulas: dict[str, Expression]
-    file: str | None = None
+    file: Argument | None = None
 
 
 def parse_assignments(
-    option: str, text: str, names: Names, *, sets: Collection[str], reads: Collection[str]
+    option: str, text: Argument, names: Names, *, sets: Collection[str], reads: Collection[str]
 ) -> Assignments:
     """`sets` are the names that may be assigned, and `reads` those that formulas may use."""
-    if "=" not in text or os.path.exists(text):  # noqa: PTH110 (Path raises on a long text)
+    # Path.exists would raise on a long text.
+    if not isinstance(text, str) or "=" not in text or os.path.exists(text):  # noqa: PTH110
         return Assignments({}, text or None)
     formulas: dict[str, Expression] = {}
     file = None
@@ -38,7 +40,7 @@ def parse_assignments(
             if name in formulas:
                 raise InputError(f"{name} is set twice. Keep one value.")
             formulas[name] = Parser(formula, names.resolve).parse()
-            if barred := [one for one in symbols(formulas[name]) if one not in reads]:
+            if barred := [read for read in symbols(formulas[name]) if read not in reads]:
                 raise InputError(f"a formula here may use {listing(reads)}, but not {barred[0]}.")
     except InputError as error:
         raise InputError(f"{option} {text}: {error}") from None

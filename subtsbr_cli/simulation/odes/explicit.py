@@ -12,29 +12,39 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 
 # Classical Runge-Kutta is stable while the step times the fastest rate is under this.
-STABLE = 2.6
+STABILITY_LIMIT = 2.6
 # Rounding errors grow as the square of a Chebyshev step's stages.
 MAX_STAGES = 200
 # The fastest rate is measured this often, in steps.
-REMEASURE = 25
-# Rounds of power iteration, at first and then from the last vector. They fall short by the margin.
-FIRST_ROUNDS, LATER_ROUNDS, MARGIN = 4, 1, 1.2
+STEPS_PER_MEASUREMENT = 25
+# Rounds of power iteration that first find the fastest rate.
+FIRST_ROUNDS = 4
+# Later measurements start from the last vector, and need fewer.
+LATER_ROUNDS = 1
+# Power iteration falls short of the fastest rate by up to this factor.
+RATE_MARGIN = 1.2
 # The fastest mode only decays if the Jacobian's square turns it by no more than this cosine.
-ALIGNED = 0.9
+DIFFUSIVE_COSINE = 0.9
 # A nudge of this many tolerances is far above rounding, and still linear.
 NUDGE = 0.01
-# The usual limits on the change of a step's length, and its share of the longest allowed.
-SHRINK, GROW, SAFETY = 0.1, 5.0, 0.8
+# A step is at least this share of the last.
+MIN_GROWTH = 0.1
+# It is at most this many times the last.
+MAX_GROWTH = 5.0
+# It is this share of the longest that the error allows, so that few are rejected.
+SAFETY = 0.8
+# A Chebyshev step of s stages is stable while the step times the fastest rate is under s² / this.
+CHEBYSHEV_FACTOR = 1.54
 # A step that is rejected this often in a row has met a singularity.
 MAX_REJECTIONS = 20
 
 
-def _size(values: Floats) -> float:
+def _rms(values: Floats) -> float:
     return math.sqrt(values @ values / len(values))
 
 
 class Explicit:
-    """Has the parts of SciPy's `OdeSolver` that `Batch` uses, without the cost of importing it."""
+    """The parts of SciPy's `OdeSolver` that `Stepper` uses, without the cost of importing it."""
 
     def __init__(
         self,
@@ -47,7 +57,7 @@ class Explicit:
         atol: Floats,
         max_step: float = math.inf,
     ) -> None:
-        self._function, self._end, self._longest = rates, end, max_step
+        self._function, self.t_bound, self._longest = rates, end, max_step
         self._rtol, self._atol = rtol, atol
         self.t, self.y, self.nfev, self.status = t, y, 0, "running"
         self._rate = self._rates(t, y)
@@ -55,7 +65,7 @@ class Explicit:
         self._mode = np.random.default_rng(0).standard_normal(len(y))
         self._steps = 0
         self._measure(FIRST_ROUNDS)
-        self._length = min(STABLE / self._fastest, end - t)
+        self._length = min(STABILITY_LIMIT / self._fastest, end - t)
 
     def _rates(self, t: float, y: Floats) -> Floats:
         self.nfev += 1
@@ -64,17 +74,17 @@ class Explicit:
     def _measure(self, rounds: int) -> None:
         """The Jacobian's square has a real leading eigenvalue for waves as well as diffusion."""
         nudge = NUDGE * (self._atol + self._rtol * np.abs(self.y))
-        self._fastest, self._diffusive = 1 / (self._end - self.t), False
+        self._fastest, self._diffusive = 1 / (self.t_bound - self.t), False
         for _ in range(rounds):
-            mode, gain = self._mode / _size(self._mode), 1.0
+            mode, gain = self._mode / _rms(self._mode), 1.0
             first = mode
             for _ in range(2):
                 mode = (self._rates(self.t, self.y + nudge * mode) - self._rate) / nudge
-                if not 0 < (size := _size(mode)) < math.inf:
+                if not 0 < (size := _rms(mode)) < math.inf:
                     return
                 mode, gain = mode / size, gain * size
-            self._mode, self._fastest = mode, MARGIN * math.sqrt(gain)
-            self._diffusive = bool(first @ mode > ALIGNED * len(mode))
+            self._mode, self._fastest = mode, RATE_MARGIN * math.sqrt(gain)
+            self._diffusive = bool(first @ mode > DIFFUSIVE_COSINE * len(mode))
 
     def _classical(self, h: float) -> tuple[Floats, Floats, Floats]:
         """The next state, its rate and its error."""
@@ -87,8 +97,9 @@ class Explicit:
         return new, rate, h / 6 * (fourth - rate)
 
     def _chebyshev(self, h: float) -> tuple[Floats, Floats, Floats]:
+        """As `_classical`, to second order. `w0`, `w1` and `b` are the paper's."""
         t, y, first = self.t, self.y, self._rate
-        stages = 1 + int(math.sqrt(1 + 1.54 * h * self._fastest))
+        stages = 1 + int(math.sqrt(1 + CHEBYSHEV_FACTOR * h * self._fastest))
         w0 = 1 + 2 / (13 * stages**2)
         # Chebyshev's polynomials at w0, and their first two derivatives.
         value, slope, bend = [1.0, w0], [0.0, 1.0], [0.0, 0.0]
@@ -111,24 +122,27 @@ class Explicit:
 
     def step(self) -> None:
         self._steps += 1
-        if self._steps % REMEASURE == 0:
+        if self._steps % STEPS_PER_MEASUREMENT == 0:
             self._measure(LATER_ROUNDS)
         for _ in range(MAX_REJECTIONS):
-            stable = STABLE / self._fastest
-            reach = (MAX_STAGES**2 / 1.54) / self._fastest if self._diffusive else stable
-            h = min(self._length, self._longest, reach, self._end - self.t)
+            stable = STABILITY_LIMIT / self._fastest
+            reach = (
+                (MAX_STAGES**2 / CHEBYSHEV_FACTOR) / self._fastest if self._diffusive else stable
+            )
+            h = min(self._length, self._longest, reach, self.t_bound - self.t)
             stiff = h > stable
             new, rate, error = self._chebyshev(h) if stiff else self._classical(h)
-            size = _size(error / (self._atol + self._rtol * np.abs(self.y)))
+            size = _rms(error / (self._atol + self._rtol * np.abs(self.y)))
             size = max(size, 1e-10) if size < math.inf else math.inf
-            self._length = h * min(max(SAFETY * size ** (-1 / (3 if stiff else 4)), SHRINK), GROW)
+            growth = SAFETY * size ** (-1 / (3 if stiff else 4))
+            self._length = h * min(max(growth, MIN_GROWTH), MAX_GROWTH)
             if stiff and self._length < stable:
                 # Accuracy limits the step, so the higher order is the cheaper for a while.
                 self._diffusive = False
             if size <= 1:
                 self._before = (self.t, self.y, self._rate)
-                last = h == self._end - self.t
-                self.t, self.y, self._rate = self._end if last else self.t + h, new, rate
+                last = h == self.t_bound - self.t
+                self.t, self.y, self._rate = self.t_bound if last else self.t + h, new, rate
                 return
         self.status = "failed"
 

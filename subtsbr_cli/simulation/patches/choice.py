@@ -1,49 +1,34 @@
 """A few small boxes of a measured field, on which a PDE can be solved at a bounded cost."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from subtsbr_cli.arrays import Bools, Floats, Ints
-from subtsbr_cli.cleaning.clean import Cleaned
-from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.arrays import Ints
+from subtsbr_cli.simulation.patches.measured_field import Field
 
-# Patches that are solved side by side. Each covers at most this many times.
-PATCHES, MAX_FRAMES = 4, 64
-# Nodes along each axis of a patch, with one space axis and with two.
-MAX_NODES = (160, 44)
-# An axis is not thinned to fewer nodes than this, or its rim would be much of it.
-MIN_NODES = 32
+# Patches that are solved side by side.
+PATCHES = 4
+# Each covers at most this many times.
+MAX_FRAMES = 64
 # A cubic in time needs four frames.
 MIN_FRAMES = 4
-# Thinning may lose this share of a state's spread, or this share of its smoothing's error.
-LOST, LOST_BESIDE_NOISE = 3e-4, 0.02
-# Interpolation through eight points misses their middle by this share of an eighth difference.
-ORDER, MIDPOINT_ERROR = 8, 35 / 32768
-# Resolution and activity are judged on about this many lines along each axis.
-LINES = 12
-
-
-@dataclass(frozen=True)
-class Field:
-    """Runs on one grid, laid end to end in time."""
-
-    axes: Sequence[Axis]
-    measured: Mapping[str, Floats]
-    cleaned: Mapping[str, Cleaned]
-    spread: Mapping[str, float]
-    """The standard deviation of each state that is solved for."""
-    lawful: Bools | None = None
-    """The cells where the equations hold. None for all."""
-
-    def smoothing_error(self, name: str) -> float:
-        """The noise that is left in a smoothed value."""
-        cleaned = self.cleaned[name]
-        return cleaned.noise * math.sqrt(math.prod(cleaned.smoothed.passed))
-
+# Nodes along each axis of a patch, by the number of space axes.
+MAX_NODES = {1: 160, 2: 44}
+# An axis is not thinned to fewer nodes than this, or its rim would be much of it.
+MIN_NODES = 32
+# Thinning may lose this share of a state's std.
+THINNING_LOSS = 3e-4
+# Or it may lose this share of the noise that smoothing leaves, if that is more.
+THINNING_LOSS_IN_NOISE = 0.02
+# The loss is that of interpolating through this many points.
+INTERPOLATION_POINTS = 8
+# That misses their middle by this share of the difference of the same order.
+MIDPOINT_ERROR = 35 / 32768
+# Resolution is judged on about this many lines along each axis.
+SAMPLED_LINES = 12
 
 Patch = tuple[Ints, ...]
 """Its points along each axis, time first. All patches have one shape."""
@@ -51,40 +36,38 @@ Patch = tuple[Ints, ...]
 
 def _stretches(field: Field, position: int) -> list[range]:
     """The unbroken parts of an axis in which the equations hold anywhere."""
-    axis = field.axes[position]
+    axis = field.grid.axes[position]
     parts = [range(first, last) for first, last in pairwise(axis.bounds.tolist())]
-    if field.lawful is None:
+    if field.where is None:
         return parts
-    others = tuple(at for at in range(len(field.axes)) if at != position)
-    used = np.ravel(field.lawful.any(axis=others))
+    others = tuple(at for at in range(len(field.grid.axes)) if at != position)
+    used = np.ravel(field.where.any(axis=others))
     inside = (part.start + np.flatnonzero(used[part.start : part.stop]) for part in parts)
-    return [range(one[0], one[-1] + 1) for one in inside if len(one)]
-
-
-def _sparse(part: range, count: int = LINES) -> slice:
-    return slice(part.start, part.stop, max(len(part) // count, 1))
+    return [range(points[0], points[-1] + 1) for points in inside if len(points)]
 
 
 def _stride(field: Field, box: Sequence[range], position: int, most: int) -> int:
     """The widest step along an axis, up to `most` points, that still resolves every state."""
-    cut = [_sparse(part) for part in box]
+    cut = [slice(part.start, part.stop, max(len(part) // SAMPLED_LINES, 1)) for part in box]
     cut[position] = slice(box[position].start, box[position].stop)
     lines = {
         name: np.moveaxis(field.cleaned[name].smoothed.values[tuple(cut)], position, 0)
-        for name in field.spread
+        for name in field.stds
     }
 
-    def resolves(stride: int) -> bool:
-        return all(
-            MIDPOINT_ERROR * np.sqrt(np.mean(np.diff(values[::stride], ORDER, axis=0) ** 2))
-            <= max(LOST * field.spread[name], LOST_BESIDE_NOISE * field.smoothing_error(name))
-            for name, values in lines.items()
-        )
+    def resolves(name: str, stride: int) -> bool:
+        differences = np.diff(lines[name][::stride], INTERPOLATION_POINTS, axis=0)
+        in_noise = THINNING_LOSS_IN_NOISE * field.smoothing_error(name)
+        allowed = max(THINNING_LOSS * field.stds[name], in_noise)
+        return bool(MIDPOINT_ERROR * np.sqrt(np.mean(differences**2)) <= allowed)
 
     low, high = 1, most
     while low < high:
         middle = (low + high + 1) // 2
-        low, high = (middle, high) if resolves(middle) else (low, middle - 1)
+        if all(resolves(name, middle) for name in lines):
+            low = middle
+        else:
+            high = middle - 1
     return low
 
 
@@ -108,13 +91,13 @@ def _busiest(field: Field, frames: Ints, nodes: Sequence[Ints], sizes: Sequence[
     cells = np.ix_(frames[[0, len(frames) // 2, -1]], *nodes)
     change = np.sum(
         [
-            field.cleaned[name].smoothed.values[cells].var(axis=0) / spread**2
-            for name, spread in field.spread.items()
+            field.cleaned[name].smoothed.values[cells].var(axis=0) / std**2
+            for name, std in field.stds.items()
         ],
         axis=0,
     )
-    if field.lawful is not None:
-        change *= field.lawful[cells].all(axis=0)
+    if field.where is not None:
+        change *= field.where[cells].all(axis=0)
     for position, size in enumerate(sizes):
         # The weights taper, which puts the change in the middle and not on the rim.
         change = np.lib.stride_tricks.sliding_window_view(change, size, position) @ np.hanning(size)
@@ -124,7 +107,7 @@ def _busiest(field: Field, frames: Ints, nodes: Sequence[Ints], sizes: Sequence[
 
 def choose_patches(field: Field) -> list[Patch]:
     """Empty if no run is long enough."""
-    runs, *others = (_stretches(field, position) for position in range(len(field.axes)))
+    runs, *others = (_stretches(field, position) for position in range(len(field.grid.axes)))
     runs = [run for run in runs if len(run) >= MIN_FRAMES]
     if not (runs and all(others)):
         return []
@@ -133,5 +116,5 @@ def choose_patches(field: Field) -> list[Patch]:
     for position, part in enumerate(box[1:], 1):
         stride = _stride(field, box, position, len(part) // MIN_NODES)
         nodes.append(np.arange(part.start + (len(part) - 1) % stride // 2, part.stop, stride))
-    sizes = [min(len(line), MAX_NODES[len(nodes) - 1]) for line in nodes]
-    return [(one, *_busiest(field, one, nodes, sizes)) for one in _frames(field, box, runs)]
+    sizes = [min(len(line), MAX_NODES[len(nodes)]) for line in nodes]
+    return [(times, *_busiest(field, times, nodes, sizes)) for times in _frames(field, box, runs)]

@@ -1,0 +1,1 @@
+"""A PDE as a system of ODEs, by the method of lines."""

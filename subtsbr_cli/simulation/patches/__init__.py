@@ -1,0 +1,1 @@
+"""Checks a PDE by solving it on small patches of its own data."""
