@@ -16,7 +16,7 @@ from subtsbr_cli.terms.term import Term
 # A variable counts as never negative if it dips below zero by under this share of its range.
 NOISE_DIP = 0.05
 # It stands far from zero if that is this many of its ranges away.
-FAR = 1.5
+FAR_FROM_ZERO = 1.5
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,9 @@ class Argument:
     def centre(self) -> float:
         """Zero, or a round number within the range if that is far from zero."""
         middle = (self.low + self.high) / 2
-        return (
-            round(middle, 1 - math.ceil(math.log10(self.width)))
-            if abs(middle) > FAR * self.width
-            else 0.0
-        )
+        if abs(middle) <= FAR_FROM_ZERO * self.width:
+            return 0.0
+        return round(middle, 1 - math.ceil(math.log10(self.width)))
 
     @property
     def term(self) -> Term:
@@ -69,11 +67,18 @@ class Scope:
     time: Argument | None = None
     """Only if so much is unexplained that something unrecorded may drive the system."""
     step: float = 1.0
+    """The usual time between samples."""
 
     @cached_property
     def factors(self) -> tuple[Term, ...]:
         """The low monomials that a form may be multiplied by."""
-        return (Term(), *(one.term for one in self.arguments))
+        return (Term(), *(argument.term for argument in self.arguments))
+
+    def factors_without(self, argument: Argument) -> list[Term]:
+        return [term for term in self.factors if term != argument.term]
+
+    def squares_without(self, argument: Argument) -> list[Term]:
+        return [other.term**2 for other in self.arguments if other != argument]
 
 
 @cache
@@ -83,6 +88,8 @@ def _parsed(text: str) -> Expression:
 
 @dataclass(frozen=True)
 class Form:
+    """A candidate term that is not a low monomial, and may have constants to fit inside it."""
+
     text: str
     """An expression in the keys of `names` and `constants`."""
     names: Mapping[str, str | float]
@@ -95,28 +102,23 @@ class Form:
     """In the degrees of a monomial that is about as plausible."""
     usual: Term | None = None
     """A factor that belongs to the form as people write it, and so adds nothing to its length."""
-
     terms: int = 2
     """It costs what this many terms do, so that a polynomial keeps a tie."""
 
     def evaluate(self, variables: Mapping[str, Floats], constants: Mapping[str, Floats]) -> Floats:
         values = {
-            key: variables[one] if isinstance(one, str) else one for key, one in self.names.items()
+            key: variables[meaning] if isinstance(meaning, str) else meaning
+            for key, meaning in self.names.items()
         }
         return np.asarray(ex.evaluate(_parsed(self.text), {**values, **constants}, ex.MODEL_RULES))
 
     def term(self, factor: Term, constants: Mapping[str, str]) -> Term:
         """`factor` times the form, with these names for its constants."""
-        names = {**self.names, **constants}
-        whole = _tidied(
-            ex.substitute(
-                _parsed(self.text),
-                {
-                    key: Symbol(one) if isinstance(one, str) else Number(one)
-                    for key, one in names.items()
-                },
-            )
-        )
+        nodes = {
+            key: Symbol(meaning) if isinstance(meaning, str) else Number(meaning)
+            for key, meaning in {**self.names, **constants}.items()
+        }
+        whole = _tidied(ex.substitute(_parsed(self.text), nodes))
         if isinstance(whole, Apply) and whole.operation == "/" and whole.arguments[0] == ex.ONE:
             return Term.from_expression(ex.apply("/", factor.expression, whole.arguments[1]))
         return factor * Term.from_expression(whole)
@@ -132,7 +134,3 @@ def _tidied(node: Expression) -> Expression:
     if (node.operation, arguments[-1]) in (("-", ex.ZERO), ("^", ex.ONE)):
         return arguments[0]
     return ex.apply(node.operation, *arguments)
-
-
-def either_sign(sizes: Floats) -> Floats:
-    return np.concatenate([-sizes[::-1], sizes])

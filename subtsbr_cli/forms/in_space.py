@@ -13,6 +13,5 @@ def coefficients(axis: Argument, period: float) -> Iterator[Form]:
     yield Form("(v - m)^2", centre)
     for wave in ("sin", "cos"):
         for turns in (1, 2):
-            yield Form(
-                f"{wave}(k*v)", {"v": axis.name, "k": float(f"{2 * math.pi * turns / period:.6g}")}
-            )
+            wavenumber = float(f"{2 * math.pi * turns / period:.6g}")
+            yield Form(f"{wave}(k*v)", {"v": axis.name, "k": wavenumber})

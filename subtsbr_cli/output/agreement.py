@@ -1,8 +1,8 @@
-"""How closely a result's solved model follows its data, in one sentence."""
+"""What every view of a result says in words: its fit, what it dropped and its warnings."""
 
 from subtsbr_cli.errors import listing
 from subtsbr_cli.output.numbers import significant
-from subtsbr_cli.result.model import Findings
+from subtsbr_cli.result.model import Equation, Findings, ResultWarning
 
 # With more states than this, the sentence gives the range.
 STATES_NAMED = 4
@@ -16,32 +16,53 @@ def _joined(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
+def _range(shares: list[float]) -> str:
+    return f"{percent(min(shares))} to {percent(max(shares))}"
+
+
+def _comparison(errors: dict[str, float], noises: list[float]) -> str:
+    """Each state's error, and then what noise alone would give."""
+    if len(errors) > STATES_NAMED:
+        follows = f"the {len(errors)} states to within {_range(list(errors.values()))}"
+        noise = _range(noises)
+    else:
+        follows = _joined([f"{name} to {percent(error)}" for name, error in errors.items()])
+        noise = _joined(list(map(percent, noises)))
+    whose = "its" if len(errors) == 1 else "their"
+    return f"{follows} of {whose} spread; noise alone would give {noise}"
+
+
 def agreement_sentence(result: Findings) -> str:
     """Empty for a result that was stored without `fit`."""
-    solved = {name: one for name, one in result.fit.items() if one.error is not None}
-    if not solved:
+    errors = {name: fit.error for name, fit in result.fit.items() if fit.error is not None}
+    if not errors:
         return "The model was not solved against the data." if result.fit else ""
-    errors = [one.error or 0.0 for one in solved.values()]
-    noises = [one.noise or 0.0 for one in solved.values()]
-    if len(solved) > STATES_NAMED:
-        follows = (
-            f"the {len(solved)} states to within {percent(min(errors))} to {percent(max(errors))}"
-        )
-        noise = f"{percent(min(noises))} to {percent(max(noises))}"
-    else:
-        follows = _joined(
-            [f"{name} to {percent(error)}" for name, error in zip(solved, errors, strict=True)]
-        )
-        noise = _joined(list(map(percent, noises)))
-    horizon = max(one.horizon or 0.0 for one in solved.values())
-    model = (
-        f"Solved in pieces of {horizon:.3g} in {result.variables.time}, the model"
-        if horizon
-        else "The solved model"
-    )
+    fits = {name: result.fit[name] for name in errors}
+    model = "The solved model"
+    if horizon := max(fit.horizon or 0.0 for fit in fits.values()):
+        model = f"Solved in pieces of {horizon:.3g} in {result.variables.time}, the model"
+    sentence = f"{model} follows {_comparison(errors, [fit.noise or 0.0 for fit in fits.values()])}"
     forced = [
-        f"{significant(one.forcing, 2)} on {name}" for name, one in solved.items() if one.forcing
+        f"{significant(fit.forcing, 2)} on {name}" for name, fit in fits.items() if fit.forcing
     ]
-    forcing = f", with random forcing of {listing(forced)} per root unit of time" if forced else ""
-    whose = "its" if len(solved) == 1 else "their"
-    return f"{model} follows {follows} of {whose} spread; noise alone would give {noise}{forcing}."
+    if forced:
+        sentence += f", with random forcing of {listing(forced)} per root unit of time"
+    return f"{sentence}."
+
+
+def dropped_sentence(equation: Equation) -> str:
+    """Empty if no term was dropped."""
+    if not equation.dropped:
+        return ""
+    terms = ", ".join(f"{dropped.term} ({percent(dropped.worth)})" for dropped in equation.dropped)
+    subject = "It" if len(equation.dropped) == 1 else "Each"
+    return (
+        f"Dropped as immaterial: {terms}. "
+        f"{subject} lowers the error by only that share of the standard deviation."
+    )
+
+
+def warning_label(warning: ResultWarning) -> str:
+    """Such as `Warning [poor_fit: runs_differ]`."""
+    reason = "" if warning.reason in (None, warning.code) else f": {warning.reason}"
+    return f"Warning [{warning.code}{reason}]"

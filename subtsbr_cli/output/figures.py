@@ -19,9 +19,13 @@ from subtsbr_cli.output.escape import printable
 from subtsbr_cli.result.model import Declared
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
-BLUE, RED, GREY = "#0072b2", "#d55e00", "#6b7280"
+BLUE = "#0072b2"
+RED = "#d55e00"
+GREY = "#6b7280"
 # More marks than a panel has pixels add only bytes.
-MAX_MARKS, MAX_CELLS = 2_000, 400
+MAX_MARKS = 2_000
+# The same for the cells along each side of a heat map.
+MAX_CELLS = 400
 # Sharp on a dense screen and in print.
 DPI = 160
 # A path may leave the range of its data by this many ranges before the view stops following it.

@@ -19,26 +19,27 @@ class Format:
     render: Callable[[Entries], str]
 
 
+def _results(entries: Entries) -> list[Result]:
+    return [entry for entry in entries if isinstance(entry, Result)]
+
+
+def _json_line(entry: Result | Failure) -> str:
+    if isinstance(entry, Result):
+        return entry.to_json() + "\n"
+    return json.dumps({"config": entry.config, "error": entry.error}) + "\n"
+
+
 def _json_lines(entries: Entries) -> str:
-    return "".join(
-        (
-            one.to_json()
-            if isinstance(one, Result)
-            else json.dumps({"config": one.config, "error": one.error})
-        )
-        + "\n"
-        for one in entries
-    )
+    return "".join(map(_json_line, entries))
 
 
 def _text(entries: Entries) -> str:
-    results = [one for one in entries if isinstance(one, Result)]
-    return results_text(results, headed=len(entries) > 1)
+    return results_text(_results(entries), headed=len(entries) > 1)
 
 
 def _results_only(render: Callable[[Sequence[Result]], str]) -> Callable[[Entries], str]:
     def rendered(entries: Entries) -> str:
-        results = [one for one in entries if isinstance(one, Result)]
+        results = _results(entries)
         return render(results) if results else ""
 
     return rendered

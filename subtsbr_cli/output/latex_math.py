@@ -9,6 +9,7 @@ from subtsbr_cli.result.solved import WeightedTerms, known_term, solved_form
 from subtsbr_cli.terms.expression import Apply, Expression, Number, Symbol
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term
+from subtsbr_cli.terms.writing import Binding
 
 _GREEK_NAMES = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho
     sigma tau upsilon phi chi psi omega
@@ -29,8 +30,6 @@ _TEXT = {
     "~": r"\textasciitilde{}",
     **{letter: f"${macro}$" for letter, macro in _GREEK.items() if len(letter) == 1},
 }
-# How tightly each form binds. A part is bracketed where its place needs more.
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
 
 def escaped(text: str) -> str:
@@ -67,13 +66,13 @@ def name_latex(name: str) -> str:
     return _word(name)
 
 
-def _symbol(name: str, names: Names) -> tuple[str, int]:
+def _symbol(name: str, names: Names) -> tuple[str, Binding]:
     variable, orders = names.split(name)
     if not any(orders):
-        return name_latex(name), _ATOM
+        return name_latex(name), Binding.ATOM
 
     if names.discrete:
-        return rf"{{{name_latex(variable)}}}_{{\mathrm{{next}}}}", _ATOM
+        return rf"{{{name_latex(variable)}}}_{{\mathrm{{next}}}}", Binding.ATOM
 
     def raised(base: str, order: int) -> str:
         return base if order == 1 else f"{base}^{{{order}}}"
@@ -84,73 +83,94 @@ def _symbol(name: str, names: Names) -> tuple[str, int]:
         for axis, order in zip(names.axes, orders, strict=True)
         if order
     )
-    return rf"\frac{{{raised(d, sum(orders))} {name_latex(variable)}}}{{{below}}}", _PRODUCT
+    return rf"\frac{{{raised(d, sum(orders))} {name_latex(variable)}}}{{{below}}}", Binding.PRODUCT
 
 
-def _bound(node: Expression, names: Names, needed: int) -> str:
-    text, binding = _node(node, names)
+def _bracketed(text: str, binding: Binding, needed: Binding) -> str:
     return text if binding >= needed else rf"\left({text}\right)"
 
 
-def _node(node: Expression, names: Names) -> tuple[str, int]:
+def _bound(node: Expression, names: Names, needed: Binding) -> str:
+    return _bracketed(*_node(node, names), needed)
+
+
+def _node(node: Expression, names: Names) -> tuple[str, Binding]:
     if isinstance(node, Symbol):
         return _symbol(node.name, names)
     if isinstance(node, Number):
         text = f"{node.value:.12g}".replace("3.14159265359", r"\pi ")
-        return number_latex(text), _SUM if "-" in text or "e" in text else _ATOM
+        return number_latex(text), Binding.SUM if "-" in text or "e" in text else Binding.ATOM
     return _operation(node, names)
 
 
-def _operation(node: Apply, names: Names) -> tuple[str, int]:
-    def first(needed: int = _SUM) -> str:
+def _beside(left: str, right: str) -> str:
+    """Two factors. A dot keeps digits from running together."""
+    return left + (r" \cdot " if right[0].isdigit() else r"\,") + right
+
+
+def _product(node: Apply, names: Names) -> tuple[str, Binding]:
+    first, second = node.arguments
+    left, binding = _node(first, names)
+    right = _bound(second, names, Binding.PRODUCT)
+    if isinstance(first, Apply) and first.operation in ("neg", "*") and left.startswith("-"):
+        # A leading minus needs no brackets, and becomes that of the whole product.
+        return _beside(left, right), Binding.SUM
+    return _beside(_bracketed(left, binding, Binding.PRODUCT), right), Binding.PRODUCT
+
+
+def _operation(node: Apply, names: Names) -> tuple[str, Binding]:
+    def first(needed: Binding = Binding.SUM) -> str:
         return _bound(node.arguments[0], names, needed)
 
-    def last(needed: int = _SUM) -> str:
+    def last(needed: Binding = Binding.SUM) -> str:
         return _bound(node.arguments[-1], names, needed)
 
     match node.operation:
         case "+" | "-":
-            return f"{first()} {node.operation} {last(_PRODUCT)}", _SUM
+            return f"{first()} {node.operation} {last(Binding.PRODUCT)}", Binding.SUM
         case "neg":
-            return f"-{first(_PRODUCT)}", _SUM
+            return f"-{first(Binding.PRODUCT)}", Binding.SUM
         case "*":
-            right = last(_PRODUCT)
-            joint = r" \cdot " if right[0].isdigit() else r"\,"
-            left, (text, binding) = node.arguments[0], _node(node.arguments[0], names)
-            signed = isinstance(left, Apply) and left.operation in ("neg", "*") and text[0] == "-"
-            text = text if signed or binding >= _PRODUCT else rf"\left({text}\right)"
-            return f"{text}{joint}{right}", _SUM if signed else _PRODUCT
+            return _product(node, names)
         case "/":
-            return rf"\frac{{{first()}}}{{{last()}}}", _PRODUCT
+            return rf"\frac{{{first()}}}{{{last()}}}", Binding.PRODUCT
         case "^":
-            return f"{first(_ATOM)}^{{{last()}}}", _POWER
+            return f"{first(Binding.ATOM)}^{{{last()}}}", Binding.POWER
         case "sqrt":
-            return rf"\sqrt{{{first()}}}", _POWER
+            return rf"\sqrt{{{first()}}}", Binding.POWER
         case "abs":
-            return rf"\left|{first()}\right|", _ATOM
+            return rf"\left|{first()}\right|", Binding.ATOM
         case "delay":
-            return rf"{first()}\left({name_latex(names.time)} - {last(_PRODUCT)}\right)", _ATOM
+            earlier = f"{name_latex(names.time)} - {last(Binding.PRODUCT)}"
+            return rf"{first()}\left({earlier}\right)", Binding.ATOM
         case "sign":
-            return rf"\mathrm{{sign}}\left({first()}\right)", _POWER
+            return rf"\mathrm{{sign}}\left({first()}\right)", Binding.POWER
         case function:
-            return rf"\{function}\left({first()}\right)", _POWER
+            return rf"\{function}\left({first()}\right)", Binding.POWER
 
 
 def term_latex(term: Term, names: Names) -> str:
-    return _bound(term.expression, names, _PRODUCT)
+    return _bound(term.expression, names, Binding.PRODUCT)
+
+
+def _weighted(term: Term, size: str, names: Names) -> str:
+    text = term_latex(term, names)
+    if not term.factors:
+        return size
+    if text.startswith(r"\frac{1}"):
+        return text.replace("1", size, 1)
+    return text if size == "1" else _beside(size, text)
 
 
 def _summands(parts: list[tuple[Term, float, str]], names: Names) -> list[str]:
     """Signed pieces from each term, its weight and the text of the weight's size."""
     pieces: list[str] = []
     for term, weight, size in parts:
-        sign = "-" if weight < 0 else "+" if pieces else ""
-        text = term_latex(term, names)
-        joint = r" \cdot " if text[0].isdigit() else r"\,"
-        body = size if not term.factors else text if size == "1" else f"{size}{joint}{text}"
-        if text.startswith(r"\frac{1}"):
-            body = text.replace("1", size, 1)
-        pieces.append(f"{sign} {body}".strip())
+        body = _weighted(term, size, names).rstrip()
+        if weight < 0:
+            pieces.append(f"- {body}")
+        else:
+            pieces.append(f"+ {body}" if pieces else body)
     return pieces or ["0"]
 
 
@@ -168,13 +188,14 @@ def right_side(equation: Equation, names: Names, *, with_std: bool) -> list[str]
     signed = [
         piece if piece.startswith(("+", "-")) else f"+ {piece}" for piece in pieces[: len(parts)]
     ]
-    return [_bound(known.expression, names, _SUM), *signed]
+    return [_bound(known.expression, names, Binding.SUM), *signed]
 
 
-def parameter_latex(one: ParameterEstimate) -> str:
-    mean, std = number_latex(weight_text(one.mean, one.std)), number_latex(significant(one.std, 2))
-    run = "" if one.run is None else rf"\quad \text{{({escaped(one.run)})}}"
-    return rf"{name_latex(one.name)} = {mean} \pm {std}{run}"
+def parameter_latex(parameter: ParameterEstimate) -> str:
+    mean = number_latex(weight_text(parameter.mean, parameter.std))
+    std = number_latex(significant(parameter.std, 2))
+    run = "" if parameter.run is None else rf"\quad \text{{({escaped(parameter.run)})}}"
+    return rf"{name_latex(parameter.name)} = {mean} \pm {std}{run}"
 
 
 def solved_latex(equation: Equation, names: Names) -> str | None:

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from functools import reduce
 from itertools import accumulate
 
 # A weight shows digits down to the second digit of its standard deviation, within these bounds.
-MIN_DIGITS, MAX_DIGITS = 3, 6
+MIN_DIGITS = 3
+MAX_DIGITS = 6
 
 
 def significant(value: float, digits: int = MIN_DIGITS) -> str:
@@ -33,11 +35,14 @@ def _product(weight: str, term: str) -> str:
     return f"{weight[:-1]}{factor}" if weight in ("1", "-1") else f"{weight} {factor}"
 
 
+def _plus(left: str, right: str) -> str:
+    return f"{left} - {right[1:]}" if right.startswith("-") else f"{left} + {right}"
+
+
 def signed_sum(parts: Iterable[tuple[str, str]]) -> str:
     """(term, signed weight) texts as a sum such as `0.5 x - 1.5 x*y`; 0 if there are none."""
     products = [_product(weight, term) for term, weight in parts]
-    signed = (f" - {one[1:]}" if one.startswith("-") else f" + {one}" for one in products[1:])
-    return "".join([*products[:1], *signed]) or "0"
+    return reduce(_plus, products) if products else "0"
 
 
 def sum_text(parts: Iterable[tuple[str, float]]) -> str:
@@ -49,4 +54,4 @@ def after_known(known: str | None, found: str) -> str:
     """A whole right side: the given part, and then the sum that was found."""
     if known is None or found == "0":
         return known or found
-    return f"{known} - {found[1:]}" if found.startswith("-") else f"{known} + {found}"
+    return _plus(known, found)

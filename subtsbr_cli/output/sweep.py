@@ -7,55 +7,53 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from subtsbr_cli.arrays import Floats
 from subtsbr_cli.output.escape import csv_text
 from subtsbr_cli.output.numbers import significant
 from subtsbr_cli.output.text import table_text
 from subtsbr_cli.result.sweep import ALL_TARGETS, SweepRow
 
-# Inches for each panel, and bands of colour in it.
-PANEL, LEVELS = (3.9, 3.3), 10
+# Of each panel, in inches.
+PANEL_WIDTH = 3.9
+PANEL_HEIGHT = 3.3
+COLOUR_BANDS = 10
+# These are shares. The other measures span decades, so their logarithms are drawn.
+_SHARES = ("agreement", "success")
 
 
 def _threshold(row: SweepRow) -> str:
     return "auto" if row.threshold is None else f"{row.threshold:g}"
 
 
+def _cells(row: SweepRow) -> dict[str, str]:
+    def criterion(value: float | None) -> str:
+        return "infinite" if value is None else significant(value)
+
+    def share(value: float | None) -> str:
+        return "" if value is None else f"{value:.0%}"
+
+    return {
+        "target": row.target,
+        "threshold": _threshold(row),
+        "S": str(row.S),
+        "L": str(row.L),
+        "criterion": criterion(row.criterion),
+        "adjusted": criterion(row.adjusted_criterion),
+        "agreement": share(row.agreement),
+        "success": share(row.success),
+        "seconds": significant(row.seconds, 2),
+        "commonest terms": row.terms,
+    }
+
+
 def sweep_text(rows: Sequence[SweepRow]) -> str:
-    stated = any(row.success is not None for row in rows)
-    headers = [
-        "target",
-        "threshold",
-        "S",
-        "L",
-        "criterion",
-        "adjusted",
-        "agreement",
-        *(["success"] if stated else []),
-        "seconds",
-        "commonest terms",
-    ]
-
-    def cells(row: SweepRow) -> list[str]:
-        criteria = [
-            "infinite" if one is None else significant(one)
-            for one in (row.criterion, row.adjusted_criterion)
-        ]
-        shares = [
-            "" if one is None else f"{one:.0%}"
-            for one in (row.agreement, row.success)[: 1 + stated]
-        ]
-        return [
-            row.target,
-            _threshold(row),
-            str(row.S),
-            str(row.L),
-            *criteria,
-            *shares,
-            significant(row.seconds, 2),
-            row.terms,
-        ]
-
-    return table_text(headers, map(cells, rows), text=(0, len(headers) - 1))
+    """Success has a column only if the true terms were stated."""
+    table = [_cells(row) for row in rows]
+    headers = list(table[0])
+    if all(row.success is None for row in rows):
+        headers.remove("success")
+    lines = ([cells[header] for header in headers] for cells in table)
+    return table_text(headers, lines, text=(0, len(headers) - 1))
 
 
 def sweep_csv(rows: Sequence[SweepRow]) -> str:
@@ -71,35 +69,42 @@ def sweep_json(rows: Sequence[SweepRow]) -> str:
 SWEEP_FORMATS = {"text": sweep_text, "csv": sweep_csv, "json": sweep_json}
 
 
+def _surface(rows: Sequence[SweepRow], measure: str, sizes: list[int], counts: list[int]) -> Floats:
+    """One measure as it is drawn, by L and then by S. NaN where there is none."""
+    values = np.full((len(counts), len(sizes)), np.nan)
+    for row in rows:
+        value = getattr(row, measure)
+        if value is not None:
+            drawn = value if measure in _SHARES else np.log10(value or np.nan)
+            values[counts.index(row.L), sizes.index(row.S)] = drawn
+    return values
+
+
 def sweep_plot(rows: Sequence[SweepRow], image_format: str) -> bytes:
     """One row of panels for each threshold, for all the equations together."""
     from matplotlib.figure import Figure
 
     rows = [row for row in rows if row.target == ALL_TARGETS] or rows
     share = "agreement" if rows[0].success is None else "success"
-    measures = {
+    titles = {
         share: share,
         "criterion": "log10 criterion",
         "adjusted_criterion": "log10 adjusted criterion",
         "seconds": "log10 seconds",
     }
-    thresholds = list(dict.fromkeys(map(_threshold, rows)))
+    groups: dict[str, list[SweepRow]] = {}
+    for row in rows:
+        groups.setdefault(_threshold(row), []).append(row)
     sizes, counts = sorted({row.S for row in rows}), sorted({row.L for row in rows})
     # Contours are interpolated in the logarithm of L, as the axis shows it.
     heights = np.log10(counts)
-    figure = Figure((PANEL[0] * len(measures), PANEL[1] * len(thresholds)), layout="constrained")
-    for threshold, panels in zip(
-        thresholds, figure.subplots(len(thresholds), len(measures), squeeze=False), strict=True
-    ):
-        for (measure, title), panel in zip(measures.items(), panels, strict=True):
-            values = np.full((len(counts), len(sizes)), np.nan)
-            for row in rows:
-                if _threshold(row) == threshold and (value := getattr(row, measure)) is not None:
-                    values[counts.index(row.L), sizes.index(row.S)] = (
-                        value if measure == share else np.log10(value or np.nan)
-                    )
+    figure = Figure((PANEL_WIDTH * len(titles), PANEL_HEIGHT * len(groups)), layout="constrained")
+    grid = figure.subplots(len(groups), len(titles), squeeze=False)
+    for (threshold, group), panels in zip(groups.items(), grid, strict=True):
+        for (measure, title), panel in zip(titles.items(), panels, strict=True):
+            values = _surface(group, measure, sizes, counts)
             if min(values.shape) > 1 and np.isfinite(values).any():
-                levels = np.linspace(0, 1, LEVELS + 1) if measure == share else LEVELS
+                levels = np.linspace(0, 1, COLOUR_BANDS + 1) if measure == share else COLOUR_BANDS
                 drawn = panel.contourf(sizes, heights, values, levels=levels)
             else:
                 drawn = panel.scatter(*np.meshgrid(sizes, heights), c=values, s=120)

@@ -3,9 +3,19 @@
 from collections.abc import Sequence
 
 from subtsbr_cli.output.escape import csv_text
+from subtsbr_cli.result.model import Equation
 from subtsbr_cli.result.result import Result
 
 HEADER = ("config", "target", "name", "term", "mean", "std", "support", "criterion")
+
+
+def _weights(equation: Equation) -> list[tuple[object, ...]]:
+    """The term, mean, std and support in each of an equation's rows."""
+    weights: list[tuple[object, ...]] = []
+    if equation.known:
+        weights.append((equation.known, 1, 0, None))
+    weights += [(weight.term, weight.mean, weight.std, weight.support) for weight in equation.terms]
+    return weights or [(None, None, None, None)]
 
 
 def weights_csv(results: Sequence[Result]) -> str:
@@ -14,14 +24,10 @@ def weights_csv(results: Sequence[Result]) -> str:
     rows: list[Sequence[object]] = [HEADER]
     for result in results:
         for equation in result.equations:
-            weights: list[tuple[object, ...]] = [
-                (one.term, one.mean, one.std, one.support) for one in equation.terms
-            ]
-            weights[:0] = [(equation.known, 1, 0, None)] if equation.known else []
-            rows += [
-                (result.config, equation.target, equation.name, *weight, equation.criterion)
-                for weight in weights or [(None,) * 4]
-            ]
-        for one in result.parameters:
-            rows.append((result.config, None, one.run, one.name, one.mean, one.std, None, None))
+            for weight in _weights(equation):
+                where = (result.config, equation.target, equation.name)
+                rows.append((*where, *weight, equation.criterion))
+        for parameter in result.parameters:
+            estimate = (parameter.name, parameter.mean, parameter.std)
+            rows.append((result.config, None, parameter.run, *estimate, None, None))
     return csv_text(rows)

@@ -83,14 +83,14 @@ class Condition:
 
     def texts_beside(self, name: str) -> tuple[list[str], bool]:
         """The quoted texts that `name` is compared with, and whether any is for their order."""
-        found = [
+        compared = [
             (other[1:], test.operation not in ("==", "!="))
             for test in _comparisons(self.expression)
             if name in symbols(test)
             for other in symbols(test)
             if other.startswith(TEXT_MARK)
         ]
-        return [text for text, _ in found], any(ordered for _, ordered in found)
+        return [text for text, _ in compared], any(ordered for _, ordered in compared)
 
     def holds(self, values: Mapping[str, Any], dates: Mapping[str, float] | None = None) -> Bools:
         """Test every row. `values` gives an array of numbers or of text for each name.

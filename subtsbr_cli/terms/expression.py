@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,11 +27,17 @@ class Apply:
     operation: str
     arguments: tuple[Expression, ...]
 
+    @cached_property
+    def depth(self) -> int:
+        """The most operations between this one and a name or number, counting itself."""
+        return 1 + max(node.depth if isinstance(node, Apply) else 0 for node in self.arguments)
+
 
 Expression: TypeAlias = Number | Symbol | Apply
 
 ZERO: Expression = Number(0.0)
 ONE: Expression = Number(1.0)
+MINUS_ONE: Expression = Number(-1.0)
 
 DELAY = "delay("
 """Among the values to evaluate with, the function that gives a name as it was some lag earlier."""
@@ -129,9 +135,11 @@ def symbols(expression: Expression) -> tuple[str, ...]:
 
 
 def nodes(expression: Expression) -> Iterator[Expression]:
+    """`expression` and every expression within it."""
     yield expression
-    for argument in expression.arguments if isinstance(expression, Apply) else ():
-        yield from nodes(argument)
+    if isinstance(expression, Apply):
+        for argument in expression.arguments:
+            yield from nodes(argument)
 
 
 def delays(expression: Expression) -> list[tuple[str, Expression]]:
@@ -145,14 +153,11 @@ def delays(expression: Expression) -> list[tuple[str, Expression]]:
 
 def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:
     if isinstance(expression, Apply):
-        return apply(
-            expression.operation, *(substitute(one, replacements) for one in expression.arguments)
-        )
-    return (
-        replacements.get(expression.name, expression)
-        if isinstance(expression, Symbol)
-        else expression
-    )
+        arguments = (substitute(argument, replacements) for argument in expression.arguments)
+        return apply(expression.operation, *arguments)
+    if isinstance(expression, Symbol):
+        return replacements.get(expression.name, expression)
+    return expression
 
 
 def add(left: Expression, right: Expression) -> Expression:
@@ -177,43 +182,52 @@ def power(base: Expression, exponent: float) -> Expression:
     return apply("^", base, Number(float(exponent)))
 
 
+def _function_slope(call: Apply) -> Expression:
+    """f'(x), where `call` is f(x). It is 0 for a sign."""
+    x = call.arguments[0]
+    match call.operation:
+        case "sin":
+            return apply("cos", x)
+        case "cos":
+            return multiply(MINUS_ONE, apply("sin", x))
+        case "tan":
+            return add(ONE, power(call, 2))
+        case "tanh":
+            return apply("-", ONE, power(call, 2))
+        case "exp":
+            return call
+        case "log":
+            return apply("/", ONE, x)
+        case "sqrt":
+            return apply("/", Number(0.5), call)
+        case "abs":
+            return apply("sign", x)
+        case _:
+            return ZERO
+
+
 def _slope(expression: Apply, position: int) -> Expression:
     """The derivative of `expression` with respect to its argument at `position`."""
     first, last = expression.arguments[0], expression.arguments[-1]
-    minus = Number(-1.0)
     match expression.operation, position:
         case ("+", _) | ("-", 0):
             return ONE
         case ("-", 1) | ("neg", _):
-            return minus
+            return MINUS_ONE
         case "*", _:
             return expression.arguments[1 - position]
-        case ("/", 0) | ("log", _):
+        case "/", 0:
             return apply("/", ONE, last)
         case "/", 1:
-            return multiply(minus, apply("/", expression, last))
+            return multiply(MINUS_ONE, apply("/", expression, last))
         case "^", 0:
             if isinstance(last, Number):
                 return multiply(last, power(first, last.value - 1))
             return multiply(last, apply("^", first, apply("-", last, ONE)))
         case "^", 1:
             return multiply(expression, apply("log", first))
-        case "sin", _:
-            return apply("cos", first)
-        case "cos", _:
-            return multiply(minus, apply("sin", first))
-        case "tan", _:
-            return add(ONE, power(expression, 2))
-        case "tanh", _:
-            return apply("-", ONE, power(expression, 2))
-        case "exp", _:
-            return expression
-        case "sqrt", _:
-            return apply("/", Number(0.5), expression)
-        case "abs", _:
-            return apply("sign", first)
         case _:
-            return ZERO
+            return _function_slope(expression)
 
 
 def differentiate(expression: Expression, name: str) -> Expression:

@@ -60,7 +60,6 @@ class Parser:
         ] + [_Token("end", "", len(text))]
         self._position = 0
         self._nesting = 0
-        self._depths: dict[int, int] = {}
         self.written: dict[Expression, str] = {}
         """The source text of each node."""
 
@@ -98,9 +97,7 @@ class Parser:
 
     def _node(self, start: int, operation: str, *arguments: Expression) -> Apply:
         node = apply(operation, *arguments)
-        depth = 1 + max(self._depths.get(id(argument), 0) for argument in arguments)
-        self._check_depth(depth)
-        self._depths[id(node)] = depth
+        self._check_depth(node.depth)
         self.written[node] = self._text[start : self._next.start].strip()
         return node
 

@@ -4,43 +4,54 @@ from collections.abc import Collection
 from itertools import product
 
 from subtsbr_cli.terms import expression as ex
-from subtsbr_cli.terms.expression import Apply, Expression, Number
+from subtsbr_cli.terms.expression import Apply, Expression
 from subtsbr_cli.terms.term import Term
 
 # A product that would multiply out to more terms than this stays as it is.
-MOST = 200
+MAX_SUMMANDS = 200
 
 _Parts = list[tuple[Expression, Term]]
+"""Terms, each after its coefficient."""
+
+
+def _negated(parts: _Parts) -> _Parts:
+    return [(ex.multiply(ex.MINUS_ONE, coefficient), term) for coefficient, term in parts]
+
+
+def _divided(parts: _Parts, divisor: Expression, *, varies: bool) -> _Parts:
+    """The divisor goes into each term if it `varies`, and else into each coefficient."""
+    if not varies:
+        return [(ex.apply("/", coefficient, divisor), term) for coefficient, term in parts]
+    return [
+        (coefficient, Term.from_expression(ex.apply("/", term.expression, divisor)))
+        for coefficient, term in parts
+    ]
 
 
 def _parts(node: Expression, fixed: Collection[str]) -> _Parts:
     if all(name in fixed for name in ex.symbols(node)):
         return [(node, Term())]
     if isinstance(node, Apply) and node.operation in ("+", "-", "neg", "*", "/"):
-        first = _parts(node.arguments[0], fixed)
-        last = first if node.operation == "neg" else _parts(node.arguments[1], fixed)
-        negated = [(ex.multiply(Number(-1.0), size), term) for size, term in last]
+        sides = [_parts(argument, fixed) for argument in node.arguments]
+        first, last = sides[0], sides[-1]
         match node.operation:
-            case "+" | "-":
-                return first + (last if node.operation == "+" else negated)
+            case "+":
+                return first + last
+            case "-":
+                return first + _negated(last)
             case "neg":
-                return negated
-            case "*" if len(first) * len(last) <= MOST:
+                return _negated(first)
+            case "*" if len(first) * len(last) <= MAX_SUMMANDS:
                 return [(ex.multiply(a, b), s * t) for (a, s), (b, t) in product(first, last)]
-            case "/" if not any(term.factors for _, term in last):
-                return [(ex.apply("/", size, node.arguments[1]), term) for size, term in first]
             case "/":
-                below = node.arguments[1]
-                return [
-                    (size, Term.from_expression(ex.apply("/", term.expression, below)))
-                    for size, term in first
-                ]
+                varies = any(term.factors for _, term in last)
+                return _divided(first, node.arguments[1], varies=varies)
     return [(ex.ONE, Term.from_expression(node))]
 
 
 def summands(expression: Expression, fixed: Collection[str]) -> dict[Term, Expression]:
     """Each term with its coefficient, which reads only the `fixed` names."""
-    found: dict[Term, Expression] = {}
-    for size, term in _parts(expression, fixed):
-        found[term] = ex.add(found.get(term, ex.ZERO), size)
-    return {term: size for term, size in found.items() if size != ex.ZERO}
+    totals: dict[Term, Expression] = {}
+    for coefficient, term in _parts(expression, fixed):
+        totals[term] = ex.add(totals.get(term, ex.ZERO), coefficient)
+    return {term: total for term, total in totals.items() if total != ex.ZERO}

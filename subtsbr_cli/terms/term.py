@@ -58,12 +58,9 @@ class Term:
             return cls()
         if not ex.symbols(whole):
             raise InputError(f"The term '{text}' holds no variable. The constant term is '1'.")
-        parts = list(_flatten(whole, 1))
-        if not all(ex.symbols(node) for node, _ in parts):
-            parts = [(whole, 1)]
         term = cls.product(
             (Factor(node, node.name if isinstance(node, Symbol) else parser.written[node]), power)
-            for node, power in parts
+            for node, power in _factorised(whole)
         )
         if term.degree > MAX_POWER:
             raise InputError(f"The term '{text}' is past degree {MAX_POWER}. Lower its powers.")
@@ -71,9 +68,7 @@ class Term:
 
     @classmethod
     def from_expression(cls, expression: Expression) -> Term:
-        parts = [] if expression == ex.ONE else list(_flatten(expression, 1))
-        if not all(ex.symbols(node) for node, _ in parts):
-            parts = [(expression, 1)]
+        parts = [] if expression == ex.ONE else _factorised(expression)
         return cls.product((Factor(node, written(node)), power) for node, power in parts)
 
     def __eq__(self, other: object) -> bool:
@@ -84,6 +79,9 @@ class Term:
 
     def __mul__(self, other: Term) -> Term:
         return Term.product(self.factors + other.factors)
+
+    def __pow__(self, exponent: int) -> Term:
+        return Term.product((factor, power * exponent) for factor, power in self.factors)
 
     def __str__(self) -> str:
         alone = len(self.factors) == 1
@@ -118,6 +116,12 @@ class Term:
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """An array, or a scalar where the term is constant."""
         return ex.evaluate(self.expression, values)
+
+
+def _factorised(expression: Expression) -> list[tuple[Expression, int]]:
+    """Its factors with their powers. A product that has a number as a factor stays whole."""
+    parts = list(_flatten(expression, 1))
+    return parts if all(ex.symbols(node) for node, _ in parts) else [(expression, 1)]
 
 
 def _flatten(node: Expression, power: int) -> Iterator[tuple[Expression, int]]:

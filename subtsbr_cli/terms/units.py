@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import cache
+from itertools import compress
 from typing import Any
 
 from subtsbr_cli.errors import InputError
@@ -37,9 +38,9 @@ def parse_unit(text: str) -> Dimension | None:
     if len(text) > MAX_UNIT_LENGTH or "**" in bare or re.search(r"(?<![\w])(?!1\b)\d|\^", bare):
         return None
     try:
-        found = _registry().parse_units(text).dimensionality
+        powers = _registry().parse_units(text).dimensionality
         return frozenset(
-            (base, Fraction(power).limit_denominator(1000)) for base, power in found.items()
+            (base, Fraction(power).limit_denominator(1000)) for base, power in powers.items()
         )
     except Exception:  # Pint's tokenizer and evaluator raise a dozen unrelated types.
         return None
@@ -77,10 +78,7 @@ class Dimensions:
             self._known[names.canonical(name)] = dimension
         for name, dimension in self._known.items():
             variable, orders = names.split(name)
-            parts = [
-                variable,
-                *(axis for axis, order in zip(names.axes, orders, strict=True) if order),
-            ]
+            parts = [variable, *compress(names.axes, orders)]
             if any(orders) and set(parts) <= set(self._known) and dimension != self._derived(name):
                 raise InputError(
                     f"variables.units: the unit of {name} is inconsistent with those of "

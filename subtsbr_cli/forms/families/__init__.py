@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterator
 
 from subtsbr_cli.forms.families.exponentials import exponentials
-from subtsbr_cli.forms.families.forcing import forcing
+from subtsbr_cli.forms.families.forcing import forcing, input_rates
 from subtsbr_cli.forms.families.friction import friction
-from subtsbr_cli.forms.families.input_rates import input_rates
 from subtsbr_cli.forms.families.powers import powers
 from subtsbr_cli.forms.families.saturation import saturation
 from subtsbr_cli.forms.families.sines import sines
