@@ -16,13 +16,12 @@ from benchmarks.common import print_table, timed
 from sample_data.make import corrupt
 from subtsbr_cli import discover
 from subtsbr_cli.config.load import load_config
+from subtsbr_cli.model.system import ParameterKey
 from subtsbr_cli.pipeline.preparation import prepare
-from subtsbr_cli.trajectory.fitting.gauss_newton import Estimate, fit_model
-from subtsbr_cli.trajectory.fitting.noise_model import NoiseModel
-from subtsbr_cli.trajectory.fitting.sampling import sample
+from subtsbr_cli.trajectory.fitting.gauss_newton import Guess, fit_system
+from subtsbr_cli.trajectory.fitting.noise.noise_model import NoiseModel
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
-from subtsbr_cli.trajectory.formulation import system_of
-from subtsbr_cli.trajectory.system import SHARED
+from subtsbr_cli.trajectory.formulation import formulate
 
 NOISE = 0.03
 # A fit has reached the best optimum if its squares are within this factor of those found from the
@@ -151,15 +150,13 @@ def single_fit(case, frame, guesses):
         "basis": "none",
     }
     prepared = prepare(load_config(config, needs_path=False), frame, None)
-    system = system_of(prepared.data, prepared.evolving, prepared.given)
-    series = prepared.data.with_series(list(case.laws), shared=True)
-    record = sample(series, system, prepared.data.mask(prepared.evolving[0]), 0.0)
+    formulation = formulate(prepared.data, prepared.evolving, prepared.given, shared=True)
+    system, record = formulation.blank, formulation.record
     shooting = Shooting.of(system, record)
-    values = {(name, SHARED): guess for name, guess in zip(case.truth, guesses, strict=True)}
-    start = Estimate(
-        values, frame[list(system.variables)].to_numpy(), NoiseModel.white(shooting, record.noise)
-    )
-    return min(timed(fit_model, shooting, system.empty, start)[1] for _ in range(2))
+    values = {ParameterKey(name): guess for name, guess in zip(case.truth, guesses, strict=True)}
+    path = frame[list(system.variables)].to_numpy()
+    start = Guess(system, values, path, NoiseModel.of_white(shooting, record.noise))
+    return min(timed(fit_system, shooting, start)[1] for _ in range(2))
 
 
 def main():

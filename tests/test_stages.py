@@ -19,7 +19,7 @@ STAGES = [
         "selection",
     ),
     *("forms", "trajectory"),
-    *("result", "simulation", "output", "diagnosis", "execution", "starter"),
+    *("result", "simulation", "output", "answers", "diagnosis", "execution", "starter"),
     *("pipeline", "commands"),
 ]
 

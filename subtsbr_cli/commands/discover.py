@@ -1,7 +1,8 @@
 """`subtsbr discover`."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from textwrap import indent
 from typing import TYPE_CHECKING, get_args
@@ -10,12 +11,31 @@ import click
 
 from subtsbr_cli.commands.common import FILE, say
 from subtsbr_cli.commands.running import cluster_at, overrides_from, running_options, show_progress
-from subtsbr_cli.notices import Code
+from subtsbr_cli.errors import listing, shown, suggest
+from subtsbr_cli.notices import DATA_REASONS, Code
 
 if TYPE_CHECKING:
     from subtsbr_cli.pipeline.batch import Outcome
+    from subtsbr_cli.pipeline.plan import Plan
 
 WARNINGS_UNDER_STRICT = 3
+
+
+def _known_warnings(
+    _context: click.Context, _option: click.Parameter, allowed: tuple[str, ...]
+) -> tuple[str, ...]:
+    """Each must be a code or a reason. The checks are slow to import, so codes are tried first."""
+    known = [*get_args(Code), *DATA_REASONS]
+    if not set(allowed) <= set(known):
+        from subtsbr_cli.diagnosis.checks import CHECKS
+
+        known += [check.reason for check in CHECKS]
+    for name in allowed:
+        if name not in known:
+            raise click.BadParameter(
+                f"{shown(name)} is neither a warning's code nor its reason. {suggest(name, known)}"
+            )
+    return allowed
 
 
 def _tell(outcome: "Outcome", *, new: bool, several: bool, quiet: bool) -> None:
@@ -28,7 +48,48 @@ def _tell(outcome: "Outcome", *, new: bool, several: bool, quiet: bool) -> None:
         if not new:
             say(f"{origin}up to date, skipped.")
         for warning in outcome.result.warnings:
-            say(f"Warning [{warning.code}]: {origin * several}{warning.message}")
+            say(f"Warning [{warning.code}]: {origin if several else ''}{warning.message}")
+
+
+def _show_guesses(plan: "Plan") -> None:
+    for origin, starter in plan.guesses.items():
+        from subtsbr_cli.starter.yaml_text import starter_text
+
+        say(f"Guessed a config for {origin}. To change it, use --set, or save it with init.")
+        say(indent(starter_text(starter, origin), "  "))
+
+
+def _write_report(path: Path, outcomes: Sequence["Outcome"]) -> None:
+    """A report of nothing but failures does not replace an earlier one."""
+    from subtsbr_cli.output.files import write_atomically
+    from subtsbr_cli.output.report import report_html
+    from subtsbr_cli.result.diagnostics import Discovery, Failure
+
+    discoveries = [outcome for outcome in outcomes if isinstance(outcome, Discovery)]
+    errors = [(each.config, each.error) for each in outcomes if isinstance(each, Failure)]
+    if discoveries or not path.is_file():
+        write_atomically(path, report_html(discoveries, errors))
+
+
+def _exit_status(
+    outcomes: Sequence["Outcome"], allowed: Sequence[str], *, strict: bool, quiet: bool
+) -> int:
+    from subtsbr_cli.result.diagnostics import Discovery, Failure
+
+    if statuses := [outcome.exit_status for outcome in outcomes if isinstance(outcome, Failure)]:
+        return max(statuses)
+    reasons = {
+        warning.reason or warning.code: None
+        for outcome in outcomes
+        if isinstance(outcome, Discovery)
+        for warning in outcome.result.warnings
+        if warning.code not in allowed and warning.reason not in allowed
+    }
+    if not (strict and reasons):
+        return 0
+    if not quiet:
+        say(f"--strict failed the run for: {listing(reasons)}. To accept one, give it to --allow.")
+    return WARNINGS_UNDER_STRICT
 
 
 @click.command()
@@ -49,8 +110,8 @@ def _tell(outcome: "Outcome", *, new: bool, several: bool, quiet: bool) -> None:
     "--allow",
     "allowed",
     multiple=True,
-    type=click.Choice(get_args(Code)),
-    metavar="CODE",
+    callback=_known_warnings,
+    metavar="CODE_OR_REASON",
     help="With --strict, this warning does not change the exit status. Repeatable.",
 )
 @running_options
@@ -78,10 +139,10 @@ def discover(
 
     from subtsbr_cli.commands.destination import Destination
     from subtsbr_cli.execution.cores import usable_cores
-    from subtsbr_cli.output.files import check_output, write_atomically
-    from subtsbr_cli.pipeline.guessing import with_notices
+    from subtsbr_cli.output.files import check_output
     from subtsbr_cli.pipeline.plan import plan_batch
-    from subtsbr_cli.result.diagnostics import Discovery, Failure
+    from subtsbr_cli.pipeline.writing.result import with_warnings
+    from subtsbr_cli.result.diagnostics import Discovery
 
     plan = plan_batch(configs, overrides)
     destination = Destination(output, format_name, configs, plan.inputs, resume)
@@ -92,12 +153,8 @@ def discover(
             "--report",
         )
 
-    for origin, starter in plan.guesses.items():
-        if not quiet:
-            from subtsbr_cli.starter.yaml_text import starter_text
-
-            say(f"Guessed a config for {origin}. To change it, use --set, or save it with init.")
-            say(indent(starter_text(starter, origin), "  "))
+    if not quiet:
+        _show_guesses(plan)
 
     def as_they_finish() -> Generator[tuple[int, "Outcome", bool], None, None]:
         yield from ((position, failure, True) for position, failure in plan.failures.items())
@@ -121,26 +178,15 @@ def discover(
     with closing(as_they_finish()) as stream:
         for position, outcome, new in stream:
             if new and isinstance(outcome, Discovery) and configs[position] in plan.guesses:
-                outcome = with_notices(outcome, plan.guesses[configs[position]].notices)
+                notices = plan.guesses[configs[position]].notices
+                outcome = replace(outcome, result=with_warnings(outcome.result, notices))
             finished[position] = outcome
             if new:
                 entry = outcome.result if isinstance(outcome, Discovery) else outcome
                 destination.finished(position, [entry])
             _tell(outcome, new=new, several=len(configs) > 1, quiet=quiet)
     outcomes = [finished[position] for position in sorted(finished)]
-    discoveries = [one for one in outcomes if isinstance(one, Discovery)]
-    failures = [one for one in outcomes if isinstance(one, Failure)]
-    destination.close([one.result if isinstance(one, Discovery) else one for one in outcomes])
-    if report and (discoveries or not report.is_file()):
-        from subtsbr_cli.output.report import report_html
-
-        write_atomically(
-            report, report_html(discoveries, [(one.config, one.error) for one in failures])
-        )
-    warned = strict and any(
-        warning.code not in allowed for one in discoveries for warning in one.result.warnings
-    )
-    status = max(
-        (one.exit_status for one in failures), default=WARNINGS_UNDER_STRICT if warned else 0
-    )
-    click.get_current_context().exit(status)
+    destination.close([each.result if isinstance(each, Discovery) else each for each in outcomes])
+    if report:
+        _write_report(report, outcomes)
+    click.get_current_context().exit(_exit_status(outcomes, allowed, strict=strict, quiet=quiet))

@@ -1,68 +1,167 @@
-"""Warnings that the terms are missing, too many, or not settled by the data."""
+"""Checks that the terms are missing, too many, or not settled by the data."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
+from subtsbr_cli.answers.answer import Answer
+from subtsbr_cli.diagnosis.context import Context
+from subtsbr_cli.diagnosis.solved_fit import MATTERS
 from subtsbr_cli.errors import listing
-from subtsbr_cli.notices import Notice
+from subtsbr_cli.model.estimate import Alternative
+from subtsbr_cli.model.forms import FormTerm, term_texts
 from subtsbr_cli.output.numbers import after_known, sum_text
 from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.result.model import Equation
 
 # Below this probability for the chosen terms, the data do not settle the matter.
 SETTLED = 0.8
+# A rival is far worse if its unforced solution misses the data by this many times as much.
+FAR_WORSE = 1.5
 # From raw measurements, an equation this long is seldom the law, however well it fits.
 MANY_TERMS = 9
 # Nor is one that takes half of a basis this wide: that is how a Taylor series looks.
 WIDE_BASIS = 10
+# Another form is worth a warning if it is this probable...
+POSSIBLE = 0.03
+# ...and its rates differ by this share beyond the data.
+DIFFERENT = 0.15
+# Many laws trace a short, smooth curve to within this share of its scale.
+TRACED = 0.03
+# Correlated errors are so poorly measured there that log odds can be out by up to this many times.
+SHORT_RECORD_DOUBT = 4.0
 
-OUT_OF_BUDGET = Notice(
-    "ambiguous",
-    "out_of_budget",
-    "The search ran out of its budget, so a better model may exist. Narrow the basis, or give "
-    "what is known.",
-)
+
+def _rival_text(equation: Equation, rival: Alternative) -> str:
+    texts = term_texts(list(rival.weights), rival.constants)
+    right = sum_text(zip(texts, rival.weights.values(), strict=True))
+    return f"{equation.target} = {after_known(equation.known, right)}"
 
 
-def term_notices(label: str, equation: Equation) -> list[Notice]:
-    notices = []
-    if not (equation.terms or equation.known):
-        lower = "" if equation.threshold is None else "lower the threshold, "
-        message = (
-            f"{label}: no candidate term explains the data better than zero does. If it does "
-            f"change, {lower}widen the basis, declare its inputs or add data."
+def _close_rival(answer: Answer) -> Alternative | None:
+    """The likeliest rival, if the rivals together leave the answer unsettled.
+
+    Random forcing can carry a law that does not follow the data by itself. That is no real rival.
+    """
+    if answer.comparison is None:
+        return None
+    own, rivals = answer.comparison.answer, answer.comparison.rivals
+    if own.error is not None:
+        bar = max(FAR_WORSE * own.error, own.error + MATTERS)
+        rivals = [rival for rival in rivals if not bar < (rival.error or 0) < math.inf]
+    total = own.probability + sum(rival.probability for rival in rivals)
+    return rivals[0] if own.probability < SETTLED * total else None
+
+
+def no_terms(context: Context) -> Iterator[str]:
+    for label, _, equation in context.equations():
+        if not (equation.terms or equation.known):
+            lower = "" if equation.threshold is None else "lower the threshold, "
+            yield (
+                f"{label}: no candidate term explains the data better than zero does. If it does "
+                f"change, {lower}widen the basis, declare its inputs or add data."
+            )
+
+
+def many_terms(context: Context) -> Iterator[str]:
+    for label, _, equation in context.equations():
+        count = len(equation.terms)
+        cubic = any(sum(weight.factors.values()) > 2 for weight in equation.terms)
+        series = cubic and 2 * count >= (equation.candidates or 0) >= WIDE_BASIS
+        if (count >= MANY_TERMS or series) and equation.derivative == "weak" and equation.refined:
+            yield (
+                f"{label}: {count} terms were kept, and so many usually mimic a shorter law. "
+                "Narrow the basis to the terms that theory allows, or add those that it lacks."
+            )
+
+
+def rival_law(context: Context) -> Iterator[str]:
+    for label, answer, equation in context.equations():
+        if rival := _close_rival(answer):
+            yield (
+                f"{label}: these terms have probability {equation.probability:.2f}, against "
+                f"{rival.probability:.2f} for {_rival_text(equation, rival)}. Add runs from other "
+                "initial states, or remove the terms that you can rule out."
+            )
+
+
+def _other_form(answer: Answer) -> Alternative | None:
+    """A polynomial is doubted only for a form that takes the place of one of its terms."""
+    has_form = any(isinstance(term, FormTerm) for term in answer.law.terms)
+    for rival in answer.comparison.rivals if answer.comparison else ():
+        comparable = has_form or len(rival.weights) == len(answer.law.terms)
+        if comparable and rival.probability >= POSSIBLE and (rival.difference or 0) >= DIFFERENT:
+            return rival
+    return None
+
+
+def rival_form(context: Context) -> Iterator[str]:
+    for label, answer, equation in context.equations():
+        rival = _other_form(answer)
+        if rival and not _close_rival(answer):
+            yield (
+                f"{label}: the data hardly tell this form from {_rival_text(equation, rival)}, "
+                "which differs from it outside their range. Add a run over a wider range before "
+                "you extrapolate."
+            )
+
+
+def short_record(context: Context) -> Iterator[str]:
+    """A law that would be unsettled if its lead over those with other terms were overstated."""
+    solved = context.fitted.decided
+    if not solved or solved.final.regression.noise.independent:
+        return
+    if not solved.final.solved.errors.max() < TRACED:
+        return
+    doubt = 1 + SHORT_RECORD_DOUBT * solved.record.shortness
+    for label, answer, equation in context.equations():
+        if not (answer.solved and answer.comparison) or _close_rival(answer) or _other_form(answer):
+            continue
+        own = answer.comparison.answer
+        others = [
+            rival
+            for rival in answer.comparison.rivals
+            if not rival.weights.keys() > own.weights.keys()
+        ]
+        odds = sum((rival.probability / own.probability) ** (1 / doubt) for rival in others)
+        if 1 / (1 + odds) < SETTLED:
+            yield (
+                f"{label}: many laws trace so short and smooth a record, whose errors are "
+                f"correlated. It does not rule out {_rival_text(equation, others[0])}. Add runs "
+                "from other initial states, or remove the terms that you can rule out."
+            )
+
+
+def _was_cut_short(context: Context) -> bool:
+    """That matters only if the winner leaves more than independent noise."""
+    solved = context.fitted.decided
+    if solved and solved.final.regression.noise.independent:
+        return False
+    if solved and solved.exhausted and not solved.final.solved.errors.max() < MATTERS:
+        return True
+    selections = [answer.rows.solution.selected for answer in context.fitted.answers if answer.rows]
+    return any(selected.exhausted for selected in selections if selected)
+
+
+def out_of_budget(context: Context) -> Iterator[str]:
+    if _was_cut_short(context):
+        yield (
+            "The search ran out of its budget, so a better model may exist. Narrow the basis, or "
+            "give what is known."
         )
-        notices.append(Notice("empty_model", "no_terms", message))
-    count, candidates = len(equation.terms), equation.candidates or 0
-    cubic = any(sum(one.factors.values()) > 2 for one in equation.terms)
-    long = count >= MANY_TERMS or (cubic and 2 * count >= candidates >= WIDE_BASIS)
-    if long and equation.derivative == "weak" and equation.refined:
-        message = (
-            f"{label}: {len(equation.terms)} terms were kept, and so many usually mimic a shorter "
-            "law. Narrow the basis to the terms that theory allows, or add those that it lacks."
-        )
-        notices.append(Notice("ambiguous", "many_terms", message))
-    if equation.rivals and (equation.probability or 0) < SETTLED:
-        rival = equation.rivals[0]
-        message = (
-            f"{label}: these terms have probability {equation.probability:.2f}, against "
-            f"{rival.probability:.2f} for {equation.target} = "
-            f"{after_known(equation.known, sum_text(rival.terms.items()))}. Add "
-            "runs from other initial states, or remove the terms that you can rule out."
-        )
-        notices.append(Notice("ambiguous", "rival_law", message))
-    return notices
 
 
-def exclusion_notices(goals: Sequence[Goal]) -> list[Notice]:
+def exclusion_messages(goals: Sequence[Goal]) -> Iterator[str]:
     """An exclusion that no target had a use for is most likely misspelt."""
     idle: set[str] = set()
     for goal in goals:
-        alike = (one.unmatched for one in goals if one.settings.basis == goal.settings.basis)
+        alike = [other.unmatched for other in goals if other.settings.basis == goal.settings.basis]
         idle |= set(map(str, goal.unmatched.intersection(*alike)))
-    if not idle:
-        return []
-    message = (
-        f"basis.exclude: {listing(sorted(idle))} matched no candidate term, so nothing was left "
-        "out for it. `subtsbr check` lists the candidates."
-    )
-    return [Notice("ambiguous", "unused_exclusion", message)]
+    if idle:
+        yield (
+            f"basis.exclude: {listing(sorted(idle))} matched no candidate term, so nothing was "
+            "left out for it. `subtsbr check` lists the candidates."
+        )
+
+
+def unused_exclusion(context: Context) -> Iterator[str]:
+    return exclusion_messages([answer.goal for answer in context.fitted.answers])

@@ -1,53 +1,56 @@
-"""Data that jump from each row to the next by a map, and were given as an ODE."""
+"""The check for data that jump from each row to the next by a map, and were given as an ODE."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from subtsbr_cli.notices import Notice
+from subtsbr_cli.arrays import Floats
+from subtsbr_cli.diagnosis.context import Context
 from subtsbr_cli.problem.bases.monomials import products
 from subtsbr_cli.terms.names import NEXT
 from subtsbr_cli.terms.term import Term
-from subtsbr_cli.trajectory.posterior import Posterior
 
 # A sine at six points to the cycle changes by its standard deviation from point to point.
-JUMPS = 1.0
-# A map explains the data if it leaves under this share of their spread, and of the ODE's error.
-EXPLAINS, BETTER = 0.3, 0.5
-# Rows that are needed for each term of the map, whose degree is at most this.
-ROWS_PER_TERM, DEGREE = 4, 3
+JUMP = 1.0
+# A map explains the data if it leaves under this share of their scale...
+MAP_ERROR = 0.3
+# ...and under this share of the ODE's error.
+SHARE_OF_ODE_ERROR = 0.5
+ROWS_PER_TERM = 4
+HIGHEST_DEGREE = 3
 MOST_STATES = 6
+# More than the monomials that there are within those two limits.
+MOST_TERMS = 100
 
 
-def map_notices(posterior: Posterior) -> list[Notice]:
-    system, record = posterior.shooting.system, posterior.shooting.record
-    pairs = (
-        ~record.nodes.first[1:] & record.observed[1:].all(axis=1) & record.observed[:-1].all(axis=1)
-    )
-    before, after = (
-        record.data[part][pairs] / record.scales for part in (slice(-1), slice(1, None))
-    )
-    if system.discrete or len(system.measured) > MOST_STATES or not pairs.any():
-        return []
-    factors = list(map(Term.of, system.measured))
-    for degree in (
-        range(1, DEGREE + 1) if np.mean((after - before) ** 2, axis=0).max() > JUMPS**2 else ()
-    ):
-        terms = products(factors, [], degree, len(system.measured) ** DEGREE + DEGREE + 2**DEGREE)
-        values = dict(zip(system.measured, before.T, strict=True))
-        design = np.column_stack(
-            [np.broadcast_to(term.evaluate(values), len(before)) for term in terms]
-        )
-        left = float(
-            np.sqrt(
-                np.mean((design @ np.linalg.lstsq(design, after)[0] - after) ** 2, axis=0)
-            ).max()
-        )
-        if len(before) >= ROWS_PER_TERM * len(terms) and left < min(
-            EXPLAINS, BETTER * posterior.agreement.errors.max()
-        ):
-            targets = ", ".join(name + NEXT for name in system.measured)
-            message = (
-                f"The data follow a map: each row gives the next to within {left:.0%} of the "
+def _map_errors(names: Sequence[str], before: Floats, after: Floats) -> Iterator[float]:
+    """Of the worst state, under a polynomial map of each degree that there are rows for."""
+    values = dict(zip(names, before.T, strict=True))
+    for degree in range(1, HIGHEST_DEGREE + 1):
+        terms = products([Term.of(name) for name in names], [], degree, MOST_TERMS)
+        if len(before) >= ROWS_PER_TERM * len(terms):
+            columns = [np.broadcast_to(term.evaluate(values), len(before)) for term in terms]
+            design = np.column_stack(columns)
+            gaps = design @ np.linalg.lstsq(design, after)[0] - after
+            yield float(np.sqrt(np.mean(gaps**2, axis=0)).max())
+
+
+def follows_a_map(context: Context) -> Iterator[str]:
+    solved = context.fitted.decided
+    if solved is None or solved.system.discrete or len(solved.system.measured) > MOST_STATES:
+        return
+    names, record = solved.system.measured, solved.final.shooting.record
+    complete = np.asarray(record.observed.all(axis=1))
+    pairs = ~record.nodes.starts_segment[1:] & complete[1:] & complete[:-1]
+    before, after = record.data[:-1][pairs] / record.scales, record.data[1:][pairs] / record.scales
+    if not pairs.any() or np.mean((after - before) ** 2, axis=0).max() <= JUMP**2:
+        return
+    bar = min(MAP_ERROR, SHARE_OF_ODE_ERROR * solved.final.solved.errors.max())
+    for error in _map_errors(names, before, after):
+        if error < bar:
+            targets = ", ".join(name + NEXT for name in names)
+            yield (
+                f"The data follow a map: each row gives the next to within {error:.0%} of the "
                 f"spread, which no ODE found here does. Use targets: [{targets}]."
             )
-            return [Notice("poor_fit", "follows_a_map", message)]
-    return []
+            return

@@ -4,57 +4,70 @@ One mode of the heat equation obeys u_t = -k u, and any soliton obeys u_t = -c u
 settles to a steady profile f(x) soon has one mode left, and obeys u_t = -k (u - f).
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
-from subtsbr_cli.notices import Notice
+from subtsbr_cli.answers.row_fit import RowFit
+from subtsbr_cli.diagnosis.context import Context
 from subtsbr_cli.output.numbers import sum_text
-from subtsbr_cli.problem.build import Problem
 from subtsbr_cli.selection.scoring import IMPERFECT
 from subtsbr_cli.selection.solve import Solution, solve
 from subtsbr_cli.terms.names import Names
-from subtsbr_cli.workers import Workers
+from subtsbr_cli.terms.term import Term
 
 
-def _rigid_terms(solution: Solution, names: Names) -> set[str]:
-    """The state, which scales a fixed shape, and its first derivatives in space, which move it."""
-    state = names.split(solution.goal.target.symbols[0])[0]
-    return {state, *(names.canonical(f"{state}_{axis}") for axis in names.space)}
+def _terms(solution: Solution) -> list[Term]:
+    return [solution.goal.candidates[column] for column in solution.posterior.support]
 
 
 def _text(solution: Solution) -> str:
-    terms = (str(solution.goal.candidates[at]) for at in solution.posterior.support)
-    return sum_text(zip(terms, solution.posterior.mean.tolist(), strict=True))
+    weights = zip(map(str, _terms(solution)), solution.posterior.mean.tolist(), strict=True)
+    return f"{solution.goal.target} = {sum_text(weights)}"
 
 
-def rigid_motion_notices(
-    problem: Problem, solution: Solution, names: Names, workers: Workers
-) -> list[Notice]:
-    """A warning if the law has only such terms, and another fits without them."""
-    goal = solution.goal
-    found = {goal.candidates[at] for at in solution.posterior.support}
+def _rigid_terms(solution: Solution, names: Names) -> set[Term]:
+    """The law's terms if they only scale a fixed shape or move it, and otherwise none."""
+    terms = set(_terms(solution))
     # A source that varies in space only sets the profile on which the shape rides.
-    sources = {term for term in found if set(term.symbols) <= set(names.space)}
-    found -= sources if any(term.symbols for term in sources) else set()
-    others = tuple(term for term in goal.candidates if term not in found)
-    if not (names.space and found and others and solution.selected and problem.scheme == "weak"):
-        return []
-    if not set(map(str, found)) <= _rigid_terms(solution, names):
-        return []
-    rival = solve(problem, replace(goal, candidates=others), names, workers)
+    sources = {term for term in terms if set(term.symbols) <= set(names.space)}
+    if any(term.symbols for term in sources):
+        terms -= sources
+    state = names.split(solution.goal.target.symbols[0])[0]
+    rigid = {state, *(names.canonical(f"{state}_{axis}") for axis in names.space)}
+    return terms if set(map(str, terms)) <= rigid else set()
+
+
+def _message(context: Context, fit: RowFit) -> str | None:
+    names, solution = context.fitted.data.names, fit.solution
+    rigid = _rigid_terms(solution, names)
+    others = tuple(term for term in solution.goal.candidates if term not in rigid)
+    if not (rigid and others):
+        return None
+    rival = solve(fit.problem, replace(solution.goal, candidates=others), names, context.workers)
     if not rival.selected or rival.selected.model_error_evidence > IMPERFECT:
-        return []
+        return None
     if rival.posterior.support:
-        message = (
-            f"The field keeps its shape, so {goal.target} = {_text(rival)} fits it as well as "
-            f"{goal.target} = {_text(solution)}, which is reported for being simpler. To tell them "
-            "apart, add a run with another initial shape, or remove terms with basis.exclude."
+        return (
+            f"The field keeps its shape, so {_text(rival)} fits it as well as {_text(solution)}, "
+            "which is reported for being simpler. To tell them apart, add a run with another "
+            "initial shape, or remove terms with basis.exclude."
         )
-    elif len(found) < len(solution.posterior.support):
-        message = (
-            f"The field is nearly steady, and {goal.target} = {_text(solution)} only says what it "
-            "settles to and how fast. Other laws, such as diffusion with a source, would do the "
-            "same. Sample its first moments more densely, or add a run with another initial shape."
+    if len(rigid) < len(solution.posterior.support):
+        return (
+            f"The field is nearly steady, and {_text(solution)} only says what it settles to and "
+            "how fast. Other laws, such as diffusion with a source, would do the same. Sample its "
+            "first moments more densely, or add a run with another initial shape."
         )
-    else:
-        return []
-    return [Notice("dependent_terms", "keeps_shape", message)]
+    return None
+
+
+def keeps_its_shape(context: Context) -> Iterator[str]:
+    """The law has only rigid terms, and another fits without them."""
+    if not context.fitted.data.names.space:
+        return
+    for _, answer, fit in context.row_equations():
+        settings = answer.goal.settings
+        given = answer.goal.known or answer.estimate.system.parameters
+        discovered = settings.refine and fit.weak and not (settings.implicit or given)
+        if discovered and (message := _message(context, fit)):
+            yield message

@@ -1,8 +1,7 @@
 """A data file given in place of a config."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +10,6 @@ from subtsbr_cli.config.load import load_config
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_YAML_BYTES
-from subtsbr_cli.notices import Notice
-from subtsbr_cli.result.diagnostics import Discovery
-from subtsbr_cli.result.model import ResultWarning
 from subtsbr_cli.table.sources import read_source
 
 if TYPE_CHECKING:
@@ -60,13 +56,3 @@ def guessed_config(
     except InputError as error:
         raise InputError(str(error).removeprefix("<config>: ")) from None
     return config.model_copy(update={"origin": origin}), starter
-
-
-def with_notices(discovery: Discovery, notices: Sequence[Notice]) -> Discovery:
-    """The notices about a guessed config become warnings of its result."""
-    about_guess = [
-        ResultWarning(code=notice.code, reason=notice.reason, message=notice.message)
-        for notice in notices
-    ]
-    warnings = [*about_guess, *discovery.result.warnings]
-    return replace(discovery, result=discovery.result.model_copy(update={"warnings": warnings}))

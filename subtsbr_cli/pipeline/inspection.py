@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from subtsbr_cli.config.schema import Config
-from subtsbr_cli.diagnosis.choice_of_terms import exclusion_notices
+from subtsbr_cli.diagnosis.choice_of_terms import exclusion_messages
 from subtsbr_cli.errors import listing
 from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.model.system import Parameter
 from subtsbr_cli.notices import Notice
 from subtsbr_cli.pipeline.preparation import Prepared, prepare
-from subtsbr_cli.pipeline.records import cell_records, outlying_cells
+from subtsbr_cli.pipeline.writing.data import cell_notices, repaired_cells
 from subtsbr_cli.problem.build import Problem
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.goals import Goal
@@ -114,6 +114,7 @@ def inspect_config(config: Config) -> tuple[list[Paragraph], list[Notice]]:
     # Solving uses the rows that a regression must drop or average.
     if not (prepared.searched and len(prepared.evolving) == len(prepared.goals)):
         notices += data.dropped.notices()
-    notices += cell_records(data.table, outlying_cells(data))[1]
-    notices += exclusion_notices(prepared.goals)
+    notices += cell_notices(data.table, repaired_cells(data))
+    for message in exclusion_messages(prepared.goals):
+        notices.append(Notice("ambiguous", "unused_exclusion", message))
     return paragraphs, notices

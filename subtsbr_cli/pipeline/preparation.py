@@ -1,7 +1,7 @@
 """A config's data and goals, and which stage is to fit each goal."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,10 +62,10 @@ def _table(
 
 def _evolving(goals: Sequence[Goal], names: Names, table: Table) -> list[Goal]:
     """There must be one for each of their states, and all must hold on the same rows."""
-    found = [goal for goal in goals if names.split(str(goal.target))[1][0]]
-    states = {names.split(str(goal.target))[0] for goal in found}
-    together = len({goal.settings.where for goal in found}) == 1 and len(states) == len(found)
-    return found if together and not names.space and names.time in table.columns else []
+    rates = [goal for goal in goals if names.split(str(goal.target))[1][0]]
+    states = {names.split(str(goal.target))[0] for goal in rates}
+    together = len({goal.settings.where for goal in rates}) == 1 and len(states) == len(rates)
+    return rates if together and not names.space and names.time in table.columns else []
 
 
 def _is_informed(goal: Goal, names: Names) -> bool:
@@ -75,22 +75,28 @@ def _is_informed(goal: Goal, names: Names) -> bool:
     )
 
 
+def _what_needs_solving(goal: Goal, given: Given, names: Names) -> Iterator[str]:
+    if goal.delays:
+        yield "a delay"
+    for name in goal.symbols:
+        if names.split(name)[0] in names.hidden:
+            yield f"the hidden state {name}"
+        if name in given.parameters and given.parameters[name].per_run:
+            yield f"a value of {name} for each run"
+
+
 def _check_regression(goal: Goal, given: Given, names: Names, solved: Sequence[Goal]) -> None:
     """Some things that a user may know need a model that is solved in time."""
-    label, shared = goal.settings.label, {name for one in solved for name in one.symbols}
-    needs = ["a delay"] * bool(goal.delays)
+    label = goal.settings.label
     for name in goal.symbols:
-        needs += [f"the hidden state {name}"] * (names.split(name)[0] in names.hidden)
-        if name in given.parameters:
-            needs += [f"a value of {name} for each run"] * given.parameters[name].per_run
-            if name in shared:
-                raise InputError(
-                    f"{label} shares {name} with the ODEs, which are fitted apart. Give it "
-                    "another name there."
-                )
-    if needs:
+        if name in given.parameters and any(name in other.symbols for other in solved):
+            raise InputError(
+                f"{label} shares {name} with the ODEs, which are fitted apart. Give it another "
+                "name there."
+            )
+    if need := next(_what_needs_solving(goal, given, names), None):
         raise InputError(
-            f"{label} has {needs[0]}, which needs ODEs or a map that can be solved: one equation "
+            f"{label} has {need}, which needs ODEs or a map that can be solved: one equation "
             "for each state, a time column, no space axes, no derivative columns, the same "
             "'where' for all, and refine: true."
         )
@@ -99,6 +105,20 @@ def _check_regression(goal: Goal, given: Given, names: Names, solved: Sequence[G
             f"{label}: an implicit law with parameters needs ODEs that can be solved. Remove "
             "one or the other."
         )
+
+
+def _skip_regression(
+    evolving: Sequence[Goal], given: Given, names: Names, *, searched: bool
+) -> Sequence[Goal]:
+    """A regression proposes nothing for a system of which anything is given, or to be fitted."""
+    if given.initial and not (evolving and searched):
+        raise InputError(
+            "'initial' needs ODEs or a map that are fitted by solving them. Remove it, or use "
+            "refine: true with no derivative columns."
+        )
+    read = {name for start in given.initial.values() for name in ex.symbols(start)}
+    informed = any(_is_informed(goal, names) for goal in evolving)
+    return evolving if searched and (informed or read & given.parameters.keys()) else []
 
 
 def prepare(
@@ -118,28 +138,15 @@ def prepare(
     searched = all(
         goal.settings.refine and str(goal.target) not in table.columns for goal in evolving
     )
-    starts = {name for start in given.initial.values() for name in ex.symbols(start)} & set(
-        names.parameters
-    )
-    direct = (
-        evolving
-        if searched and (starts or any(_is_informed(goal, names) for goal in evolving))
-        else []
-    )
-    if given.initial and not (evolving and searched):
-        raise InputError(
-            "'initial' needs ODEs or a map that are fitted by solving them. Remove it, or use "
-            "refine: true with no derivative columns."
-        )
-    regressed = [goal for goal in goals if goal not in direct]
+    only_solved = _skip_regression(evolving, given, names, searched=searched)
+    regressed = [goal for goal in goals if goal not in only_solved]
     informed = [goal for goal in regressed if _is_informed(goal, names)]
     for goal in informed:
-        _check_regression(goal, given, names, direct)
+        _check_regression(goal, given, names, only_solved)
     data = Dataset(names, variables.constants, table, regressed, threads=threads)
-    whole = [goal for goal in regressed if goal not in informed]
-    plain, notices = without_flat_axes(data, whole)
-    narrowed = dict(zip(map(id, whole), plain, strict=True))
-    goals = [narrowed.get(id(goal), goal) for goal in goals]
+    plain, notices = without_flat_axes(data, [goal for goal in regressed if goal not in informed])
+    narrowed = {goal.settings: goal for goal in plain}
+    goals = [narrowed.get(goal.settings, goal) for goal in goals]
     pairs = list(zip(plain, problem_of_each(data, plain), strict=True))
     for goal, problem in pairs:
         # An impossible S or L is refused before any equation is fitted.

@@ -6,12 +6,16 @@ amount of data, and never on which models a search has met.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
+from subtsbr_cli.model.forms import FormTerm
+from subtsbr_cli.model.law import Law
+from subtsbr_cli.terms.term import Term
 
 # For each degree of a term: low powers are the likelier, by odds of about 2 to 1 a degree.
 DEGREE_COST = 1.5
@@ -23,6 +27,16 @@ ANY_LAW = 4.0
 # However many rows there are, a term must explain about 1% of the residual: past this, tiny
 # departures from the noise model would pass for terms.
 MAX_EFFECTIVE_ROWS = 1_500
+
+# For each term of a solved system, besides log n and log M.
+SOLVED_TERM_COST = 2.0
+# A product of variables costs this much less in each further law that holds it, since what one
+# state loses another often gains. Without it, hare and lynx lose the Lotka-Volterra law.
+SHARED_PRODUCT_DISCOUNT = 3.0
+# For a form from outside the basis, beyond the terms that it counts as.
+FORM_COST = 4.5
+# For each constant inside a form, besides log n.
+CONSTANT_COST = 1.0
 
 Key = TypeVar("Key")
 
@@ -53,6 +67,51 @@ def law_cost(total: float, count: int, rows: float) -> float:
         return 0.0
     crowding = rows / max(rows - count, 1)
     return total * crowding + ANY_LAW
+
+
+@dataclass(frozen=True)
+class ModelPrior:
+    """The costs of systems of ODEs or maps. With n readings of each state and M candidates,
+
+        term = log n + log M + SOLVED_TERM_COST + DEGREE_COST complexity
+        system = Σ law_cost - SHARED_PRODUCT_DISCOUNT repeats
+
+    where `repeats` counts each further law that holds a product of variables.
+    """
+
+    complexities: Sequence[Mapping[Term, float]]
+    """Of each law's candidates."""
+    readings: float
+
+    @property
+    def _log_readings(self) -> float:
+        return math.log(min(self.readings, MAX_EFFECTIVE_ROWS))
+
+    def _base_cost(self, place: int) -> float:
+        candidates = max(len(self.complexities[place]), 1)
+        return self._log_readings + math.log(candidates) + SOLVED_TERM_COST
+
+    def form_cost(self, place: int, counts_as: int, complexity: float, constants: int) -> float:
+        own = counts_as * self._base_cost(place) + FORM_COST + DEGREE_COST * complexity
+        return own + constants * (self._log_readings + CONSTANT_COST)
+
+    def term_cost(self, place: int, term: Term) -> float:
+        """In the law at this `place` of the system."""
+        if isinstance(term, FormTerm):
+            return self.form_cost(place, term.counts_as, term.complexity, len(term.constants))
+        return self._base_cost(place) + DEGREE_COST * self.complexities[place][term]
+
+    def cost(self, laws: Sequence[Law]) -> float:
+        total = 0.0
+        for place, law in enumerate(laws):
+            terms_cost = sum(self.term_cost(place, term) for term in law.terms)
+            total += law_cost(terms_cost, len(law.terms), self.readings)
+            if law.left is not None:
+                # The left side has no weight, and pays only for being less plain than it might.
+                complexities = self.complexities[place]
+                total += DEGREE_COST * (complexities[law.left] - min(complexities.values()))
+        products = [term for law in laws for term in law.terms if len(term.factors) > 1]
+        return total - SHARED_PRODUCT_DISCOUNT * (len(products) - len(set(products)))
 
 
 def probabilities(scores: Mapping[Key, float]) -> dict[Key, float]:

@@ -1,41 +1,53 @@
-"""Which of a config's goals form a system that can be solved, and that system."""
+"""A config's goals as one system to solve, with the candidates for each of its laws."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.grids.arrange import rows_by_run
+from subtsbr_cli.model.law import Law, without_unknown
+from subtsbr_cli.model.system import Input, Parameter, System
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.given import Given
 from subtsbr_cli.problem.goals import Goal, complexities
-from subtsbr_cli.selection.scoring import DEGREE_COST, MAX_EFFECTIVE_ROWS
-from subtsbr_cli.selection.solve import Solution
 from subtsbr_cli.terms import expression as ex
-from subtsbr_cli.terms.expression import Expression, Symbol
+from subtsbr_cli.terms.expression import Apply, Expression, Symbol
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term
-from subtsbr_cli.trajectory.system import PLAIN, Law, Model, System, Values
+from subtsbr_cli.trajectory.fitting.record import Record
+from subtsbr_cli.trajectory.fitting.sampling import sample
+from subtsbr_cli.trajectory.fitting.shooting import Shooting, first_path
+from subtsbr_cli.trajectory.fitting.starts import time_scale
+from subtsbr_cli.trajectory.searching.library import Basis
 
-# Besides BIC's log n and the log of the number of candidates, a term costs this much.
-TERM_COST = 2.0
 # Unless it is given a bound, the lag of a state is at most this share of a run.
 LONGEST_LAG = 0.2
-# A rival with less probability than this earns its terms no place among the few that fit in a view.
-UNLIKELY = 1e-3
+# sign() turns over this share of its argument's usual size.
+SIGN_WIDTH = 0.005
 
 
-def _linear_in(term: Term, unknown: str) -> bool:
-    return all(
-        unknown not in Term(((factor, 1),)).symbols or (factor.text == unknown and power == 1)
-        for factor, power in term.factors
-    )
+@dataclass(frozen=True)
+class Formulation:
+    blank: System
+    """With the known parts alone."""
+    bases: tuple[Basis, ...]
+    """For each law."""
+    record: Record
+    data: Dataset
+    """As series: with a grid along the time of each run."""
+    lead: float
+    """How much of each run serves only as the past of a delayed state."""
 
 
-def _arguments(goal: Goal, terms: Sequence[Term], names: Names) -> tuple[str, ...]:
+def _is_readable(name: str, system: System) -> bool:
+    """A state's derivative is not, from the order of its law on: some law gives that."""
+    return name in system.variables or system.names.split(name)[0] not in system.variables
+
+
+def _form_arguments(goal: Goal, terms: Iterable[Term], names: Names) -> tuple[str, ...]:
     """The variables among the factors of an `auto` basis. A hidden state has no scale to go by."""
     if goal.settings.implicit or not any(basis.type == "auto" for basis in goal.settings.basis):
         return ()
@@ -43,145 +55,140 @@ def _arguments(goal: Goal, terms: Sequence[Term], names: Names) -> tuple[str, ..
     return tuple(name for name in plain if names.split(name)[0] in names.measured)
 
 
-def _signals(
-    data: Dataset, expressions: Sequence[Expression], variables: Sequence[str]
-) -> dict[tuple[str, bool], None]:
-    names, found = data.names, dict[tuple[str, bool], None]()
-    for expression in expressions:
-        found |= dict.fromkeys((name, True) for name, _ in ex.delays(expression))
-        for name in ex.symbols(expression):
-            if (variable := names.split(name)[0]) in names.measured and variable not in variables:
-                found[name if name in data.table.columns else variable, False] = None
-    return found
-
-
-def system_of(data: Dataset, goals: Sequence[Goal], given: Given) -> System:
-    """Candidates that read another equation's derivative cannot be solved, and are left out."""
-    names, variables, positions = data.names, list[str](), []
-    for goal in goals:
-        state, orders = names.split(str(goal.target))
-        variables += [names.time_derivative(state, order) for order in range(orders[0])]
-        positions.append(len(variables) - 1)
-
-    @cache
-    def readable(name: str) -> bool:
-        return name in variables or names.split(name)[0] not in variables
-
-    measured = tuple(name for name in names.states if name in variables)
-    points = np.mean(
-        [np.isfinite(data.table.columns[name]).sum() for name in measured or names.states]
-    )
-    laws, expressions, seen = [], list(given.initial.values()), set[Term]()
-    for goal, position in zip(goals, positions, strict=True):
-        unknown = str(goal.target)
-        unreadable = {name for name in goal.symbols if not readable(name)}
-        priced = {
-            term: size
-            for term, size in zip(
-                goal.candidates, complexities(goal.candidates, names), strict=True
-            )
-            if unreadable.isdisjoint(term.symbols)
-            or (unreadable.intersection(term.symbols) == {unknown} and _linear_in(term, unknown))
-        }
-        terms = list(priced)
-        if goal.known and (
-            barred := [name for name in ex.symbols(goal.known) if not readable(name)]
-        ):
+def _basis(goal: Goal, system: System) -> Basis:
+    """Candidates that read another law's unknown cannot be solved, and are left out."""
+    names, unknown, settings = system.names, str(goal.target), goal.settings
+    unreadable = {name for name in goal.symbols if not _is_readable(name, system)}
+    for name in ex.symbols(goal.known or ex.ZERO):
+        if name in unreadable:
             raise InputError(
-                f"known.{unknown} reads {barred[0]}, which another equation gives. Write that "
-                "out in full."
+                f"known.{unknown} reads {name}, which another equation gives. Write that out in "
+                "full."
             )
-        expressions += [
-            *(term.expression for term in terms if term not in seen),
-            goal.known or ex.ZERO,
-        ]
-        seen.update(terms)
-        threshold = None if goal.settings.threshold == "auto" else goal.settings.threshold
-        each = math.log(min(points, MAX_EFFECTIVE_ROWS) * max(len(terms), 1)) + TERM_COST
-        costs = [each + DEGREE_COST * size for size in priced.values()]
-        barred_terms = frozenset(
-            {
-                *dict(goal.given),
-                *(Term.parse(text, names) for one in goal.settings.basis for text in one.exclude),
-            }
-        )
-        laws.append(
-            Law(
-                unknown,
-                position,
-                terms,
-                costs,
-                threshold,
-                goal.known,
-                barred_terms,
-                _arguments(goal, terms, names),
-                each,
-                len(terms),
-            )
-        )
-    used = {name for expression in expressions for name in ex.symbols(expression)}
-    return System(
-        names,
-        {name: data.constants[name] for name in names.constants},
-        tuple(variables),
-        measured,
-        tuple(laws),
-        tuple(_signals(data, expressions, variables)),
-        {name: one for name, one in given.parameters.items() if name in used},
-        given.initial,
+    solvable = {}
+    for term, complexity in zip(goal.candidates, complexities(goal.candidates, names), strict=True):
+        rest = without_unknown(term, unknown)
+        if rest is not None and unreadable.isdisjoint(rest.symbols):
+            solvable[term] = complexity
+    excluded = [Term.parse(text, names) for basis in settings.basis for text in basis.exclude]
+    return Basis(
+        solvable,
+        threshold=None if settings.threshold == "auto" else settings.threshold,
+        barred=frozenset({*dict(goal.given), *excluded}),
+        arguments=_form_arguments(goal, solvable, names),
     )
 
 
-def with_history(system: System, data: Dataset, goals: Sequence[Goal]) -> tuple[System, float]:
-    """How long after its start each run can first be solved, since a delayed state needs a past.
+def _inputs(data: Dataset, expressions: Sequence[Expression], system: System) -> tuple[Input, ...]:
+    """An input's derivative is an input of its own if it has a column."""
+    inputs: dict[Input, None] = {}
+    for expression in expressions:
+        for name, _ in ex.delays(expression):
+            inputs[Input(name, delayed=True)] = None
+        for name in ex.symbols(expression):
+            variable = data.names.split(name)[0]
+            if variable in data.names.measured and variable not in system.variables:
+                inputs[Input(name if name in data.table.columns else variable)] = None
+    return tuple(inputs)
 
-    An input is taken to have been constant before. A state's lag is bounded by that time.
+
+def _state_lags(goals: Sequence[Goal], system: System) -> list[Expression]:
+    return [lag for goal in goals for name, lag in goal.delays if name in system.variables]
+
+
+def _with_longest_lags(
+    system: System, lags: Sequence[Expression], data: Dataset
+) -> tuple[System, float]:
+    """With a bound on each state's lag; and the longest, which is how much past a run needs.
+
+    An input needs none, as it is taken to have been constant before.
     """
-    times, parameters, lead = data.table.columns[data.names.time], dict(system.parameters), 0.0
-    for name, lag in (pair for goal in goals for pair in goal.delays):
-        if name in system.variables:
-            runs = rows_by_run(data.table, np.flatnonzero(np.isfinite(times)))
-            longest = LONGEST_LAG * float(
-                np.median([np.ptp(times[rows]) for rows in runs if len(rows)])
-            )
-            if isinstance(lag, Symbol) and (own := parameters.get(lag.name)):
-                if math.isinf(own.high):
-                    own = replace(own, high=max(longest, 2 * own.low, 2 * (own.guess or 0)))
-                parameters[lag.name], lead = own, max(lead, own.high)
-            else:
-                lead = max(lead, ex.evaluate(lag, system.constants))
-    return replace(system, parameters=parameters), lead
+    if not lags:
+        return system, 0.0
+    times = data.table.columns[data.names.time]
+    runs = rows_by_run(data.table, np.flatnonzero(np.isfinite(times)))
+    duration = float(np.median([np.ptp(times[rows]) for rows in runs if len(rows)]))
+    parameters = dict(system.parameters)
+    for name in _lag_names(lags, parameters):
+        lag = parameters[name]
+        if math.isinf(lag.high):
+            high = max(LONGEST_LAG * duration, 2 * lag.low, 2 * (lag.guess or 0))
+            parameters[name] = replace(lag, high=high)
+    highest = {**system.constants, **{name: lag.high for name, lag in parameters.items()}}
+    return replace(system, parameters=parameters), max(ex.evaluate(lag, highest) for lag in lags)
 
 
-def proposed(
-    system: System, solutions: Sequence[Solution], parameters: Values
-) -> list[tuple[Model, Values]]:
-    """The regression's winners as a model of `system`, then their rivals. Empty if it cannot
-    hold them."""
-    supports, left_sides, values = [], [], dict(parameters)
-    for at, (law, solution) in enumerate(zip(system.laws, solutions, strict=True)):
-        goal, posterior, plain = solution.goal, solution.posterior, Term.of(law.unknown)
-        relation = {
-            goal.candidates[j]: w
-            for j, w in zip(posterior.support, posterior.mean.tolist(), strict=True)
-        }
-        relation[goal.target] = -1.0
-        if not relation.keys() <= {*law.terms, plain}:
-            return []
-        left = plain if plain in relation else goal.target
-        size = -relation.pop(left)
-        values |= {(at, law.terms.index(term)): weight / size for term, weight in relation.items()}
-        supports.append(tuple(sorted(map(law.terms.index, relation))))
-        left_sides.append(PLAIN if left == plain else law.terms.index(left))
-    model = Model(tuple(supports), tuple(left_sides))
-    found: list[tuple[Model, Values]] = [(model, values)]
-    for at, (law, solution) in enumerate(zip(system.laws, solutions, strict=True)):
-        places = {term: place for place, term in enumerate(law.terms)}
-        for support, chance in solution.selected.probabilities.items() if solution.selected else ():
-            if chance < UNLIKELY:
-                break
-            terms = [solution.goal.candidates[j] for j in support]
-            found.append(
-                (model.with_support(at, tuple(places[t] for t in terms if t in places)), values)
-            )
-    return found
+def _lag_names(lags: Sequence[Expression], parameters: Mapping[str, Parameter]) -> list[str]:
+    return [lag.name for lag in lags if isinstance(lag, Symbol) and lag.name in parameters]
+
+
+def _with_shortest_lags(system: System, terms: Iterable[Term], record: Record) -> System:
+    """A state and its very recent past give its own slope, and so would pass for any law."""
+    lags = [lag for term in terms for name, lag in term.delays if name in system.variables]
+    parameters = dict(system.parameters)
+    for name in _lag_names(lags, parameters):
+        lag, shortest = parameters[name], 2 * time_scale(record, discrete=system.discrete)
+        parameters[name] = replace(lag, low=lag.low or min(shortest, lag.high / 2))
+    return replace(system, parameters=parameters)
+
+
+def sign_arguments(expressions: Iterable[Expression]) -> list[Expression]:
+    return [
+        node.arguments[0]
+        for expression in expressions
+        for node in ex.nodes(expression)
+        if isinstance(node, Apply) and node.operation == "sign"
+    ]
+
+
+def _with_sign_widths(system: System, arguments: Sequence[Expression], record: Record) -> System:
+    """An argument that holds a parameter has no size yet, so the states' least scale stands in."""
+    shooting, path, widths = Shooting.of(system, record), first_path(system, record), {}
+    for argument in dict.fromkeys(arguments):
+        size = 0.0
+        if not system.parameters.keys() & ex.symbols(argument):
+            values = shooting.terms_along([Term.from_expression(argument)], {}, path)
+            size = float(np.sqrt(np.mean(values**2)))
+        widths[argument] = SIGN_WIDTH * (size or float(record.scales.min()))
+    return replace(system, sign_widths=widths)
+
+
+def _too_few_rows(lead: float) -> InputError:
+    fix = ". Add data."
+    if lead:
+        fix = f", after the first {lead:g} that its delay reads. Lower the lag's max."
+    return InputError(
+        f"Too few rows to solve the model on: a run needs two times with readings{fix}"
+    )
+
+
+def formulate(
+    data: Dataset, goals: Sequence[Goal], given: Given, *, shared: bool
+) -> Formulation | None:
+    """None if no state of theirs is measured. For `shared`, see `Dataset.with_series`."""
+    names = data.names
+    laws = tuple(Law(str(goal.target), known=goal.known) for goal in goals)
+    constants = {name: data.constants[name] for name in names.constants}
+    system = System(names, laws, constants, initial=given.initial)
+    bases = tuple(_basis(goal, system) for goal in goals)
+    terms = dict.fromkeys(term for basis in bases for term in basis.complexities)
+    expressions = [*given.initial.values(), *(term.expression for term in terms)]
+    expressions += [goal.known for goal in goals if goal.known]
+    used = {name for expression in expressions for name in ex.symbols(expression)}
+    system = replace(
+        system,
+        parameters={name: given.parameters[name] for name in given.parameters if name in used},
+        measured=tuple(name for name in names.states if name in system.variables),
+        inputs=_inputs(data, expressions, system),
+    )
+    if not system.measured:
+        return None
+    system, lead = _with_longest_lags(system, _state_lags(goals, system), data)
+    series = data.with_series(system.columns, shared=shared)
+    record = sample(series, system, data.mask(goals[0]), lead)
+    if record is None:
+        raise _too_few_rows(lead)
+    signed = sign_arguments(expressions)
+    signed += [Symbol(name) for basis in bases for name in basis.arguments]
+    system = _with_sign_widths(_with_shortest_lags(system, terms, record), signed, record)
+    return Formulation(system, bases, record, series, lead)

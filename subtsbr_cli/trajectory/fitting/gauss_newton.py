@@ -1,149 +1,191 @@
-"""One model fitted in full: its weights, parameters, path and noise, by Gauss-Newton steps.
+"""One system fitted in full: its weights, parameters, path and noise, by Gauss-Newton steps.
+
+Each step improves the noise, solves the regression, and moves the path to the smoother's. A step
+that fails is damped (Marquardt, 1963).
 
 Random forcing loosens the tie between one node and the next, and with enough of it the steps
-converge from almost anywhere. Its level is fitted along with the rest, so it fades as the model
+converge from almost anywhere. Its level is fitted along with the rest, so it fades as the system
 comes right, and what remains of it is real.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
+from subtsbr_cli.model.system import ParameterKey, System, Values, WeightKey
+from subtsbr_cli.trajectory.fitting.noise.forcing import FORCING, unit_forcing
+from subtsbr_cli.trajectory.fitting.noise.noise_model import COMPONENTS, NoiseModel
 from subtsbr_cli.trajectory.fitting.noise_fitting import (
     improve_noise,
-    with_kind,
-    without_needless_kind,
+    with_component,
+    without_needless_component,
 )
-from subtsbr_cli.trajectory.fitting.noise_model import FORCING, PRICES, NoiseModel, unit_forcing
-from subtsbr_cli.trajectory.fitting.regression import Prior, Regression, bounded_minimum
+from subtsbr_cli.trajectory.fitting.regression import Regression, Ridge, bounded_minimum
 from subtsbr_cli.trajectory.fitting.shooting import Linearised, Shooting
-from subtsbr_cli.trajectory.system import Model, Values
 
-# A fit has settled when a step changes twice the log likelihood by less than this, plus this much
-# for each measurement. It is given this many steps, and each step this many tries.
-SETTLED, SETTLED_EACH, MAX_STEPS, MAX_TRIES = 0.3, 1e-4, 30, 6
-# The most work for one fit, and as much again for each so many sensitivities.
-FIT_WORK, FIT_SIZE = 200_000, 20_000
+# A fit has converged when a step would change the deviance by less than this...
+CONVERGED = 0.3
+# ...plus this much for each reading.
+CONVERGED_PER_READING = 1e-4
+MAX_STEPS = 30
+MAX_TRIES_PER_STEP = 6
+# The most work for one small fit...
+FIT_WORK = 200_000
+# ...and it is allowed as much again for each so many sensitivities.
+SENSITIVITIES_PER_FIT_WORK = 20_000
+# A fit is hopeless if it would still be so after this many more steps at its present pace.
+STEPS_AHEAD = 4
 # A step may raise the squared residuals by this share, since the last value was only linear.
-ALLOWANCE = 0.05
-# Marquardt's damping after a first failure, and the factor by which it moves.
-FIRST_DAMPING, DAMPING_FACTOR = 1e-5, 30.0
-# A prior lets each quantity alter the rates by this many times their size: to damp, and to shrink.
-WIDE, NARROW = 100.0, 2.0
+ALLOWED_RISE = 0.05
+# Marquardt's damping after a first failure.
+FIRST_DAMPING = 1e-5
+DAMPING_FACTOR = 30.0
+# A ridge that only damps lets each number alter the rates by this many times their size.
+WIDE_RIDGE = 100.0
+# One that shrinks the weights lets them do so by this many.
+NARROW_RIDGE = 2.0
 # In one step a parameter goes at most this share of the way to its bound.
-TO_BOUND = 0.9
-# A loose start has forcing that moves each state by this share of its usual step.
-LOOSE = 0.3
+SHARE_TO_BOUND = 0.9
+# A loosened guess has forcing that moves each state by this share of its usual step.
+LOOSE_FORCING = 0.3
 # A filtered state is used once its variance is within this factor of its usual one.
 FILTER_SETTLED = 3.0
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """Where a fit starts or ends."""
+class Guess:
+    """Where a fit starts."""
 
+    system: System
     values: Values
     path: Floats
     noise: NoiseModel
 
 
 @dataclass(frozen=True)
-class Fit(Estimate):
-    model: Model
+class Fit(Guess):
+    """Where a fit ends, and so where another may start."""
+
     deviance: float
     """Minus twice the log likelihood, with the price of the noise model."""
     converged: bool
 
 
-def prior_for(shooting: Shooting, at: Linearised, *, shrinks: bool = False) -> Prior:
-    record, program = shooting.record, at.program
-    moves = np.diff(at.path, axis=0)[~record.nodes.first[1:]]
-    usual = np.mean(moves**2, axis=0) + (shooting.sizes / len(at.path)) ** 2
-    effects = (
-        np.einsum("kci,kci->ci", at.drive[:, :-1], at.drive[:, :-1]) @ (1 / usual) / len(at.path)
-    )
-    weights = np.array([not isinstance(column, str) for column in program.columns], dtype=np.bool_)
-    precision = np.where(effects > 0, effects, 1.0) / np.where(weights & shrinks, NARROW, WIDE) ** 2
-    counts = [len(shooting.dynamics.keys(column)) for column in program.columns]
-    return Prior(np.repeat(precision, counts), shrinks)
+class _Step(NamedTuple):
+    regression: Regression
+    mismatch: float
+    """How far its squares are from those that the regression before it predicted."""
+    damping: float
+    """For the next step."""
 
 
-def regression_at(
-    shooting: Shooting, model: Model, estimate: Estimate, *, shrinks: bool = False
-) -> Regression | None:
-    """The best fit is examined many times in a row, so the last answer is kept."""
-    dynamics = shooting.dynamics
-    program, (asked, found) = dynamics.program(model, fixed=shooting.fixed), dynamics.last
-    kept = asked is estimate and found.shooting is shooting and found.at.program is program
-    if shrinks or not kept:
-        at = shooting.linearise(program, estimate.values, estimate.path)
-        if at is None:
+def _ridge(shooting: Shooting, linearised: Linearised, *, shrinks: bool) -> Ridge:
+    """Each number's prior is scaled by its effect on a step, beside the path's usual step."""
+    columns, nodes = linearised.program.columns, len(linearised.path)
+    changes = shooting.record.changes(linearised.path)
+    usual = np.mean(changes**2, axis=0) + (shooting.sizes / nodes) ** 2
+    sensitivities = linearised.sensitivities[:, :-1]
+    effects = np.einsum("kci,kci->ci", sensitivities, sensitivities) @ (1 / usual) / nodes
+    widths = [
+        NARROW_RIDGE if shrinks and isinstance(column, WeightKey) else WIDE_RIDGE
+        for column in columns
+    ]
+    precision = np.where(effects > 0, effects, 1.0) / np.square(widths)
+    counts = [len(shooting.compiler.keys(column)) for column in columns]
+    return Ridge(np.repeat(precision, counts), shrinks)
+
+
+def regression_at(shooting: Shooting, guess: Guess, *, shrinks: bool = False) -> Regression | None:
+    """None if the system cannot be solved from there."""
+    workspace = shooting.workspace
+    regression: Regression = workspace.last_regression
+    if shrinks or workspace.last_guess is not guess or regression.shooting is not shooting:
+        linearised = shooting.linearise(guess.system, guess.values, guess.path)
+        if linearised is None:
             return None
-        found = Regression(shooting, at, estimate.noise, prior_for(shooting, at, shrinks=shrinks))
-        dynamics.last = (None if shrinks else estimate), found
-    return found if math.isfinite(found.restricted) else None
+        ridge = _ridge(shooting, linearised, shrinks=shrinks)
+        regression = Regression(shooting, linearised, guess.noise, ridge)
+        workspace.last_guess = None if shrinks else guess
+        workspace.last_regression = regression
+    return regression if math.isfinite(regression.restricted_deviance) else None
 
 
 def _change(current: Regression, damping: float) -> Floats:
-    parameters, at = current.shooting.system.parameters, current.at
-    if not damping and not any(isinstance(key[0], str) for key in at.program.keys):
+    """The best change in the fitted numbers that keeps the parameters within their bounds."""
+    parameters, values = current.linearised.system.parameters, current.linearised.values
+    if not (damping or parameters):
         return current.change
-    room = np.tile([-np.inf, np.inf], (len(at.program.keys), 1))
-    for row, key in zip(room, at.program.keys, strict=True):
-        if isinstance(key[0], str):
-            row[:] = np.subtract((parameters[key[0]].low, parameters[key[0]].high), at.values[key])
+    low, high = np.full(len(current.keys), -np.inf), np.full(len(current.keys), np.inf)
+    for place, key in enumerate(current.keys):
+        if isinstance(key, ParameterKey):
+            low[place] = SHARE_TO_BOUND * (parameters[key.name].low - values[key])
+            high[place] = SHARE_TO_BOUND * (parameters[key.name].high - values[key])
     hessian = current.hessian + damping * np.diag(current.hessian.diagonal())
-    return bounded_minimum(hessian, current.gradient, *(TO_BOUND * room.T))
+    return bounded_minimum(hessian, current.gradient, low, high)
 
 
 def _moved(current: Regression, change: Floats, share: float = 1.0) -> tuple[Values, Floats]:
-    at, n = current.at, current.at.path.shape[1]
+    """The values and the path, a `share` of the way along `change`."""
+    linearised, n = current.linearised, len(current.shooting.sizes)
     smoothed = current.smoothed(change)
     shift = smoothed.states[:, :n]
     if current.noise.causal:
-        variances = np.einsum("kii->ki", smoothed.filtered_covariances)[:, :n]
+        variances = np.einsum("kii->ki", smoothed.filtered.covariances)[:, :n]
         settled = (variances <= FILTER_SETTLED * np.median(variances, axis=0)).all(axis=1)
-        settled &= ~current.shooting.record.nodes.first
-        shift = np.where(settled[:, None], smoothed.filtered[:, :n], shift)
-    steps = zip(at.program.keys, (share * change).tolist(), strict=True)
-    return {
-        **at.values,
-        **{key: at.values.get(key, 0.0) + step for key, step in steps},
-    }, at.path + share * shift
+        settled &= ~current.shooting.record.nodes.starts_segment
+        shift = np.where(settled[:, None], smoothed.filtered.means[:, :n], shift)
+    values = dict(linearised.values)
+    for key, step in zip(current.keys, (share * change).tolist(), strict=True):
+        values[key] = values.get(key, 0.0) + step
+    return values, linearised.path + share * shift
 
 
-def _stepped(current: Regression, change: Floats, share: float = 1.0) -> Regression | None:
-    at = current.shooting.linearise(current.at.program, *_moved(current, change, share))
-    found = at and Regression(current.shooting, at, current.noise, current.prior)
-    return found if found and math.isfinite(found.restricted) else None
+def _stepped(current: Regression, change: Floats, share: float) -> Regression | None:
+    shooting = current.shooting
+    linearised = shooting.linearise(current.linearised.system, *_moved(current, change, share))
+    if linearised is None:
+        return None
+    regression = Regression(shooting, linearised, current.noise, current.ridge)
+    return regression if math.isfinite(regression.restricted_deviance) else None
 
 
-def _advance(
-    current: Regression, damping: float, *, consistent: bool
-) -> tuple[Regression, float, float] | None:
-    """The next regression, how far it is from what was predicted, and the damping to go on with.
+def _step(current: Regression, damping: float, *, consistent: bool) -> _Step | None:
+    """None if no step lowers the squares, however it is damped.
 
-    Unless the path is `consistent` with the model, a step that seems to fail may only have shown
-    that the last value was too good. The path alone is then corrected.
+    Unless the path is `consistent` with the system, a step that seems to fail may only have shown
+    that the last value was too good. The second try then corrects the path alone.
     """
-    bar, share = current.squares * (1 + ALLOWANCE) + 1, 1.0
-    for attempt in range(MAX_TRIES):
+    bar, share = current.squares * (1 + ALLOWED_RISE) + 1, 1.0
+    for attempt in range(MAX_TRIES_PER_STEP):
         path_only = attempt == 1 and not consistent
-        change = 0 * current.change if path_only else _change(current, damping)
+        change = np.zeros(len(current.keys)) if path_only else _change(current, damping)
         following = _stepped(current, change, share)
         if following and (following.squares < bar or path_only):
-            mismatch = abs(following.squares - current.squares_after(share * change))
-            eased = (
-                damping / DAMPING_FACTOR
-                if not attempt and damping > FIRST_DAMPING / DAMPING_FACTOR
-                else damping * bool(attempt)
-            )
-            return following, mismatch if share == 1 else math.inf, eased
+            mismatch = abs(following.squares - current.squares_after(change))
+            if attempt == 0:
+                eased = damping / DAMPING_FACTOR
+                damping = eased if damping > FIRST_DAMPING / DAMPING_FACTOR else 0.0
+            return _Step(following, mismatch if share == 1 else math.inf, damping)
         damping = max(damping * DAMPING_FACTOR, FIRST_DAMPING)
-        share /= 1 if attempt < 1 else 2
+        if attempt > 0:
+            share /= 2
     return None
+
+
+def _converged_fit(current: Regression, change: Floats) -> Fit:
+    system, noise, shooting = current.linearised.system, current.noise, current.shooting
+    deviance = current.squares_after(change) + current.log_determinant
+    fit = Fit(
+        system, *_moved(current, change), noise, deviance + noise.price(shooting.record), True
+    )
+    if noise.only_white and not (current.ridge.shrinks or system.parameters):
+        # The last step was too small to be worth linearising again.
+        shooting.workspace.last_guess = fit
+        shooting.workspace.last_regression = current
+    return fit
 
 
 def fit_from(
@@ -151,83 +193,79 @@ def fit_from(
     *,
     hopeless: float = math.inf,
     steps: int = MAX_STEPS,
-    fixed_kinds: bool = False,
+    keep_components: bool = False,
 ) -> Fit:
     """The work stops early if the deviance, falling at its present pace, would stay `hopeless`."""
-    settled = SETTLED + SETTLED_EACH * len(current.spreads)
-    damping, mismatch, converged, previous = 0.0, math.inf, False, math.inf
-    dynamics = current.shooting.dynamics
-    deadline = dynamics.work + FIT_WORK * (1 + current.at.drive.size / FIT_SIZE)
-    for step in range(steps):
+    tolerance = CONVERGED + CONVERGED_PER_READING * len(current.rows)
+    workspace = current.shooting.workspace
+    size = current.linearised.sensitivities.size / SENSITIVITIES_PER_FIT_WORK
+    deadline = workspace.work + FIT_WORK * (1 + size)
+    damping, mismatch, previous = 0.0, math.inf, math.inf
+    for number in range(steps):
         before, current = current, improve_noise(current)
         change = _change(current, 0.0)
         reachable = current.squares_after(change)
-        pace = max(
-            current.squares - reachable, abs(before.restricted - current.restricted), mismatch
-        )
-        if pace < settled or step == steps // 2:
-            simpler = None if fixed_kinds else without_needless_kind(current)
-            converged = pace < settled and not simpler
-            if simpler:
-                current, mismatch = simpler, math.inf
+        noise_gain = abs(before.restricted_deviance - current.restricted_deviance)
+        settled = max(current.squares - reachable, noise_gain, mismatch) < tolerance
+        simpler = None
+        if not keep_components and (settled or number == steps // 2):
+            simpler = without_needless_component(current)
+        if simpler:
+            current, mismatch = simpler, math.inf
+        elif settled:
+            return _converged_fit(current, change)
         deviance = reachable + current.log_determinant
-        falling = 4 * abs(previous - deviance)
-        if converged or dynamics.work > deadline or (step > 1 and deviance - falling > hopeless):
+        in_reach = deviance - STEPS_AHEAD * abs(previous - deviance)
+        if workspace.work > deadline or (number > 1 and in_reach > hopeless):
             break
-        previous, following = deviance, _advance(current, damping, consistent=mismatch < settled)
-        if following is None:
+        previous = deviance
+        step = _step(current, damping, consistent=mismatch < tolerance)
+        if step is None:
             break
-        current, mismatch, damping = following
-    model, noise = current.at.program.model, current.noise
-    price = noise.price(current.shooting.record)
-    if converged:
-        fit = Fit(*_moved(current, change), noise, model, deviance + price, True)
-        if noise.plain and not (current.prior.shrinks or current.shooting.system.parameters):
-            # The last step was too small to be worth linearising again.
-            dynamics.last = fit, current
-        return fit
-    doubt = min(mismatch, len(current.spreads))
-    deviance = current.squares + current.log_determinant + doubt + price
-    return Fit(current.at.values, current.at.path, noise, model, deviance, False)
+        current, mismatch, damping = step
+    # The path is not yet a solution, so the squares flatter it by about the last mismatch.
+    deviance = current.squares + current.log_determinant + min(mismatch, len(current.rows))
+    deviance += current.noise.price(current.shooting.record)
+    last = current.linearised
+    return Fit(last.system, last.values, last.path, current.noise, deviance, False)
 
 
-def fit_model(
+def fit_system(
     shooting: Shooting,
-    model: Model,
-    start: Estimate,
+    guess: Guess,
     *,
     hopeless: float = math.inf,
     steps: int = MAX_STEPS,
-    fixed_kinds: bool = False,
+    keep_components: bool = False,
 ) -> Fit | None:
-    """None if the model cannot be solved from `start`."""
-    first = regression_at(shooting, model, start)
-    return (
-        fit_from(first, hopeless=hopeless, steps=steps, fixed_kinds=fixed_kinds) if first else None
-    )
+    """None if the system cannot be solved from `guess`."""
+    first = regression_at(shooting, guess)
+    if first is None:
+        return None
+    return fit_from(first, hopeless=hopeless, steps=steps, keep_components=keep_components)
 
 
-def loosened(shooting: Shooting, start: Estimate) -> Estimate:
-    """`start` with enough forcing that a fit converges from it even if its weights are far off."""
+def loosened(shooting: Shooting, guess: Guess) -> Guess:
+    """`guess` with enough forcing that a fit converges from it even if its weights are far off."""
     record = shooting.record
-    moves = np.diff(record.nodes.smooth, axis=0)[~record.nodes.first[1:]]
-    move = np.sqrt(np.mean(moves**2, axis=0)) + record.scales / len(moves) / 100
-    orders = np.array(
-        [shooting.system.names.split(name)[1][0] for name in shooting.system.variables]
-    )
+    changes = record.changes(record.nodes.smooth)
+    usual = np.sqrt(np.mean(changes**2, axis=0)) + record.scales / len(changes) / 100
     # A derivative changes in a step by the same share of itself as its state does.
-    share = float(np.mean(np.minimum(move / record.scales, 1)))
-    forcing = unit_forcing(shooting, LOOSE * move) * share ** (2 * orders)
-    noise = NoiseModel.white(shooting, np.minimum(record.noise, LOOSE * record.scales))
-    return Estimate(start.values, start.path, noise.with_level(FORCING, forcing))
+    share = float(np.mean(np.minimum(usual / record.scales, 1)))
+    forcing = unit_forcing(shooting, LOOSE_FORCING * usual) * share ** (2 * shooting.orders)
+    white = NoiseModel.of_white(shooting, np.minimum(record.noise, LOOSE_FORCING * record.scales))
+    return Guess(guess.system, guess.values, guess.path, white.with_levels(FORCING, forcing[None]))
 
 
 def with_best_noise(shooting: Shooting, fit: Fit) -> Fit:
-    """`fit` again with each further kind of error that is worth its price."""
-    for _ in PRICES:
-        current = regression_at(shooting, fit.model, fit)
-        starts = [with_kind(current, kind) for kind in PRICES] if current else []
-        best = min([fit, *(fit_from(one) for one in starts if one)], key=lambda one: one.deviance)
+    """`fit` again, with each further kind of error that is worth its price."""
+    for _ in COMPONENTS:
+        current = regression_at(shooting, fit)
+        if current is None:
+            break
+        starts = [with_component(current, component) for component in COMPONENTS]
+        fits = [fit_from(start) for start in starts if start]
+        best = min([fit, *fits], key=lambda candidate: candidate.deviance)
         if best.deviance > fit.deviance - 1:
             break
         fit = best

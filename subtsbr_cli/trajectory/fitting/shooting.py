@@ -1,61 +1,85 @@
-"""Multiple shooting: a model solved from every node to the next, and linearised about that."""
+"""Multiple shooting: a system solved from every node to the next, and linearised about that.
 
+With x[k] the path at node k and θ the fitted numbers, the solver gives the state φ(x[k-1], θ) that
+the system reaches by node k, and its derivatives F[k] by x[k-1] and G[k] by θ. The defect is
+φ - x[k]. No solve is longer than one interval, so chaos does no harm (Bock and Plitt, 1984).
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
+from subtsbr_cli.model.system import System, Values, WeightKey
+from subtsbr_cli.terms.term import Term
 from subtsbr_cli.trajectory.fitting.kalman import Process
 from subtsbr_cli.trajectory.fitting.record import PRECISION, Record
 from subtsbr_cli.trajectory.solving import integrator
-from subtsbr_cli.trajectory.solving.dynamics import Dynamics, Program
-from subtsbr_cli.trajectory.system import Model, System, Values
+from subtsbr_cli.trajectory.solving.compiler import Compiler, Program
 
-# The solver's error in a step, as a share of a variable's size, while models are compared.
+# The solver's error in a step, as a share of a variable's size, while systems are compared.
 TOLERANCE = 1e-5
 # A free start has a prior this many times as wide as its variable's size.
-DIFFUSE = 10.0
+START_PRIOR_WIDTH = 10.0
 # Work is counted, not timed, so that budgets give the same result on every machine. Its unit is
-# about a microsecond: this many for a call, for a number in a step, and for a product in the
-# filter.
-CALL_WORK, STEP_WORK, FILTER_WORK = 80.0, 0.02, 0.003
+# about a microsecond, and a call of any kernel takes this many.
+CALL_WORK = 80.0
+# The work for each number in each step of the solver.
+STEP_WORK = 0.02
 
 
 def first_path(system: System, record: Record) -> Floats:
-    """The smoothed data and their differences. A hidden state starts at their typical size."""
-    nodes, columns = record.nodes, list[Floats]()
+    """The smoothed data and their slopes. A hidden state starts at their typical size."""
+    nodes = record.nodes
+    # Each node's slope is taken between its neighbours in the segment.
+    before = np.arange(len(nodes)) - ~nodes.starts_segment
+    after = np.arange(len(nodes)) + np.append(~nodes.starts_segment[1:], False)
+    durations = np.maximum(nodes.times[after] - nodes.times[before], record.step)
+    columns: list[Floats] = []
     for name in system.variables:
         if name in system.measured:
             columns.append(nodes.smooth[:, system.measured.index(name)])
-        elif name in system.names.declared:
+        elif name in system.states:
             columns.append(np.full(len(nodes), record.scales.mean()))
         else:
-            # Each node's slope is taken between its neighbours in the segment.
-            before = np.arange(len(nodes)) - ~nodes.first
-            after = np.arange(len(nodes)) + np.append(~nodes.first[1:], False)
-            run = np.maximum(nodes.times[after] - nodes.times[before], record.step)
-            columns.append((columns[-1][after] - columns[-1][before]) / run)
+            columns.append((columns[-1][after] - columns[-1][before]) / durations)
     return np.column_stack(columns)
+
+
+@dataclass
+class Workspace:
+    """The one thing that fits to a record share and change."""
+
+    work: float = 0.0
+    """Spent so far on solving and filtering."""
+    last_guess: Any = None
+    last_regression: Any = None
+    """The best fit is examined many times in a row, so its regression is kept."""
 
 
 @dataclass(frozen=True)
 class Linearised:
+    system: System
     program: Program
     values: Values
     path: Floats
     """The state at each node, (nodes, variables)."""
     process: Process
-    drive: Floats
-    """(nodes, columns + 1, variables): the sensitivities, then the defect."""
+    sensitivities: Floats
+    """(nodes, columns + 1, variables): G, and then the defect."""
 
 
 @dataclass(frozen=True)
 class Shooting:
-    """A system and the record that its solutions must follow."""
+    """A record, and the means to solve systems over it that differ from `system` only in terms."""
 
-    dynamics: Dynamics
+    system: System
     record: Record
+    compiler: Compiler
+    workspace: Workspace
     sizes: Floats
     """Of each variable."""
     tolerance: float = TOLERANCE
@@ -66,38 +90,66 @@ class Shooting:
 
     @classmethod
     def of(cls, system: System, record: Record) -> "Shooting":
-        path = first_path(system, record)
-        dynamics = Dynamics(system, record, path)
-        return cls(dynamics, record, np.ones(0)).sized_by(path)
+        runs = np.unique(record.nodes.run).tolist()
+        compiler = Compiler(system, record.sampled.curves.shifts, runs)
+        unsized = cls(system, record, compiler, Workspace(), np.ones(0))
+        return unsized.sized_by(first_path(system, record))
 
     def sized_by(self, path: Floats) -> "Shooting":
-        system, record, sizes = self.system, self.record, np.sqrt(np.mean(path**2, axis=0))
-        sizes[self.dynamics.measured] = record.scales
-        for at, name in enumerate(system.variables):
-            if name not in system.names.declared:
-                sizes[at] = max(sizes[at], sizes[at - 1] / record.span)
+        sizes = np.sqrt(np.mean(path**2, axis=0))
+        sizes[self.measured] = self.record.scales
+        for place in np.flatnonzero(self.orders):
+            sizes[place] = max(sizes[place], sizes[place - 1] / self.record.span)
         return replace(self, sizes=np.where(sizes > 0, sizes, 1.0))
 
-    @property
-    def system(self) -> System:
-        return self.dynamics.system
+    def _places(self, names: Sequence[str]) -> Ints:
+        return np.array([self.system.variables.index(name) for name in names], dtype=np.int64)
 
     @cached_property
-    def openings(self) -> Ints:
-        """The first node of each run, unless that was left out of an excerpt."""
-        return np.flatnonzero(self.record.nodes.opens)
+    def measured(self) -> Ints:
+        """The variable that each column of readings measures."""
+        return self._places(self.system.measured)
 
-    def _priors(self, path: Floats) -> Floats:
-        """A hidden state's is as wide as its own path, so that no scale for it is favoured."""
-        own = np.sqrt(np.mean(path**2, axis=0)) * self.dynamics.hidden
-        priors = np.tile(
-            (DIFFUSE * np.where(own > 0, own, self.sizes)) ** 2, (len(self.record.starts), 1)
-        )
-        if len(self.dynamics.given):
-            priors[np.ix_(self.record.nodes.opens[self.record.starts], self.dynamics.given)] = 0.0
-        return priors
+    @cached_property
+    def given(self) -> Ints:
+        """The variables whose starts are given."""
+        return self._places(list(self.system.initial))
 
-    def run(
+    @cached_property
+    def hidden(self) -> Bools:
+        """For each variable, whether it is a hidden state or a derivative of one."""
+        names = self.system.names
+        return np.array([names.split(name)[0] in names.hidden for name in self.system.variables])
+
+    @cached_property
+    def orders(self) -> Ints:
+        """For each variable, how many times its state is differentiated."""
+        return np.array([self.system.names.split(name)[1][0] for name in self.system.variables])
+
+    @cached_property
+    def governed(self) -> list[int]:
+        """For each law, the variable whose rate it gives."""
+        return [self.system.rates.index(law.unknown) for law in self.system.laws]
+
+    def residuals(self, path: Floats) -> Floats:
+        """The readings less `path`, (nodes, measured), as shares of each state's scale.
+
+        They are NaN where there is no reading, and infinite where the path has blown up.
+        """
+        predicted = np.nan_to_num(path[:, self.measured], nan=np.inf)
+        return np.asarray((self.record.data - predicted) / self.record.scales)
+
+    def errors(self, path: Floats) -> Floats:
+        """The root mean square of each state's `residuals`."""
+        squares = self.residuals(path) ** 2
+        return np.asarray(np.sqrt(np.mean(squares, axis=0, where=self.record.observed)))
+
+    def terms_along(self, terms: Sequence[Term], values: Values, path: Floats) -> Floats:
+        """(terms, nodes)."""
+        code, read = self.compiler.terms(terms)
+        return self.record.evaluate(code, path, self.compiler.table(read, values))
+
+    def integrate(
         self,
         program: Program,
         table: Floats,
@@ -107,78 +159,92 @@ class Shooting:
         out: Floats,
         *,
         guided: Bools | None = None,
-        give_up: bool = True,
+        give_up: bool = False,
         most_steps: int = integrator.MAX_STEPS,
     ) -> bool:
-        """Whether every job was solved. See `integrator.integrate`."""
-        reset = np.zeros(len(self.sizes), dtype=np.bool_) if guided is None else guided
-        common = (program.code, self.record.timeline, table, jobs, starts, path, reset, self.sizes)
-        first = integrator.MAP if self.system.discrete else integrator.EXPLICIT
-        for method in (first, integrator.STIFF):
+        """Whether every job was solved, by the stiff method if need be. See `integrator.integrate`.
+
+        The `guided` variables are reset to `path` at each node.
+        """
+        variables = len(self.sizes)
+        reset = np.zeros(variables, dtype=np.bool_) if guided is None else guided
+        problem = (program.code, self.record.timeline, table, jobs, starts, path, reset, self.sizes)
+
+        def attempt(method: int) -> int:
             status, steps = integrator.integrate(
-                *common, self.tolerance, method, most_steps, give_up and guided is None, out
+                *problem, self.tolerance, method, most_steps, give_up, out
             )
-            size = out.shape[1] * (len(self.sizes) if method == integrator.STIFF else 1)
-            self.dynamics.work += CALL_WORK + steps * (size + len(program.code[0]) / 4) * STEP_WORK
-            # Without sensitivities the solver cannot tell stiffness from a blow-up.
-            unsure = (
-                status == integrator.FAILED
-                and not (give_up or self.system.discrete)
-                and guided is None
-            )
-            if not (status == integrator.TOO_STIFF or unsure):
-                break
+            numbers = out.shape[1] * (variables if method == integrator.STIFF else 1)
+            numbers_per_step = numbers + len(program.code.operations) / 4
+            self.workspace.work += CALL_WORK + steps * numbers_per_step * STEP_WORK
+            return status
+
+        if self.system.discrete:
+            return attempt(integrator.MAP) == integrator.SOLVED
+        status = attempt(integrator.EXPLICIT)
+        # Without sensitivities the solver cannot tell stiffness from a blow-up.
+        maybe_stiff = status == integrator.FAILED and not give_up and guided is None
+        if status == integrator.TOO_STIFF or maybe_stiff:
+            status = attempt(integrator.STIFF)
         return status == integrator.SOLVED
 
-    def linearise(self, program: Program, values: Values, path: Floats) -> Linearised | None:
-        """None if the model blows up within an interval."""
-        record, dynamics, (count, n) = self.record, self.dynamics, path.shape
-        table, jobs = dynamics.table(program.read, values), record.intervals
-        out = np.zeros((count, 1 + n + len(program.columns), n))
-        if not self.run(program, table, jobs, path[jobs[:, 0]], path, out.reshape(count, -1)):
-            return None
-        drive = np.concatenate([out[:, 1 + n :], (out[:, 0] - path)[:, None]], axis=1)
-        drive[record.starts] = 0.0
-        if program.initial:
-            given = dynamics.at_nodes(
-                program.initial, record, path[self.openings], table, self.openings
-            )
-            for variable, part in zip(
-                dynamics.given, np.split(given, len(dynamics.given)), strict=True
-            ):
-                drive[self.openings, :-1, variable] = part[1:].T
-                drive[self.openings, -1, variable] = part[0] - path[self.openings, variable]
-        flows = np.ascontiguousarray(out[:, 1 : 1 + n])
-        if not np.isfinite(drive.sum() + flows.sum()):
-            return None
-        residuals = record.data - path[:, dynamics.measured]
-        process = Process(
-            flows,
-            record.steps,
-            self._priors(path),
-            np.ascontiguousarray(residuals),
-            dynamics.measured,
-        )
-        return Linearised(program, values, path, process, drive)
+    def _start_variances(self, path: Floats) -> Floats:
+        """A hidden state's prior is as wide as its own path, so as to favour no scale."""
+        magnitudes = np.sqrt(np.mean(path**2, axis=0))
+        sizes = np.where(self.hidden & (magnitudes > 0), magnitudes, self.sizes)
+        variances = np.tile((START_PRIOR_WIDTH * sizes) ** 2, (len(self.record.starts), 1))
+        if len(self.given):
+            variances[np.ix_(self.record.nodes.starts_run[self.record.starts], self.given)] = 0.0
+        return variances
 
-    def steps(self, model: Model, values: Values, path: Floats) -> Floats:
-        """Where the model leads from each node of `path` by the next."""
-        program = self.dynamics.program(model, fixed=True)
-        jobs = self.record.intervals
-        out = path.copy()
-        self.run(
-            program, self.dynamics.table(program.read, values), jobs, path[jobs[:, 0]], path, out
+    def linearise(
+        self, system: System, values: Values, path: Floats, candidates: Sequence[WeightKey] = ()
+    ) -> Linearised | None:
+        """With columns for the weights of `candidates` too. None if an interval blows up."""
+        record, (count, n) = self.record, path.shape
+        program = self.compiler.program(system, candidates, fixed=self.fixed)
+        table = self.compiler.table(program.read, values)
+        jobs = record.intervals
+        out = np.zeros((count, 1 + n + len(program.columns), n))
+        flat = out.reshape(count, -1)
+        if not self.integrate(program, table, jobs, path[jobs[:, 0]], path, flat, give_up=True):
+            return None
+        flows = np.ascontiguousarray(out[:, 1 : 1 + n])
+        defects = out[:, 0] - path
+        sensitivities = np.concatenate([out[:, 1 + n :], defects[:, None]], axis=1)
+        sensitivities[record.starts] = 0.0
+        if program.initial:
+            nodes = record.run_starts
+            outputs = record.evaluate(program.initial, path[nodes], table, nodes)
+            for variable, start in zip(self.given, np.split(outputs, len(self.given)), strict=True):
+                sensitivities[nodes, :-1, variable] = start[1:].T
+                sensitivities[nodes, -1, variable] = start[0] - path[nodes, variable]
+        if not np.isfinite(sensitivities.sum() + flows.sum()):
+            return None
+        residuals = np.ascontiguousarray(record.data - path[:, self.measured])
+        process = Process(
+            flows, record.steps, self._start_variances(path), residuals, self.measured
         )
+        return Linearised(system, program, values, path, process, sensitivities)
+
+    def _solved(
+        self, system: System, values: Values, jobs: Ints, path: Floats, out: Floats
+    ) -> None:
+        program = self.compiler.program(system, fixed=True)
+        table = self.compiler.table(program.read, values)
+        self.integrate(program, table, jobs, path[jobs[:, 0]], path, out)
+
+    def steps(self, system: System, values: Values, path: Floats) -> Floats:
+        """Where the system leads by each node, from `path` at the node before."""
+        out = path.copy()
+        self._solved(system, values, self.record.intervals, path, out)
         return out
 
-    def solve(self, model: Model, values: Values, path: Floats, first: Bools) -> Floats:
-        """The solution from `path` at each `first` node to the next. NaN where it blows up."""
-        program, starts = self.dynamics.program(model, fixed=True), np.flatnonzero(first)
+    def solve(self, system: System, values: Values, path: Floats, restarts: Bools) -> Floats:
+        """The solution, which sets out from `path` at each of `restarts`. NaN where it blows up."""
+        starts = np.flatnonzero(restarts)
         ends = np.append(starts[1:], len(path)) - 1
-        jobs = np.column_stack([starts, ends, self.record.nodes.run[starts], starts + 1])[
-            ends > starts
-        ]
-        out = np.where(first[:, None], path, np.nan)
-        table = self.dynamics.table(program.read, values)
-        self.run(program, table, jobs, path[jobs[:, 0]], path, out, give_up=False)
+        jobs = np.column_stack([starts, ends, self.record.nodes.run[starts], starts + 1])
+        out = np.where(restarts[:, None], path, np.nan)
+        self._solved(system, values, jobs[ends > starts], path, out)
         return out

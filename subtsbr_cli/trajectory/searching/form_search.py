@@ -1,5 +1,6 @@
 """`basis: auto`: the best polynomial is challenged, a law at a time, by other forms."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,157 +10,166 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.forms.families import forms_for
 from subtsbr_cli.forms.form import Argument, Scope
-from subtsbr_cli.model.system import Parameter
-from subtsbr_cli.terms.expression import Symbol
+from subtsbr_cli.model.forms import FormTerm, forms_in
+from subtsbr_cli.model.system import Key, Parameter, ParameterKey, WeightKey
 from subtsbr_cli.terms.term import Term
-from subtsbr_cli.trajectory.fitting.gauss_newton import Estimate, Fit, regression_at
+from subtsbr_cli.trajectory.fitting.gauss_newton import Fit, Guess, regression_at
 from subtsbr_cli.trajectory.fitting.regression import Regression
-from subtsbr_cli.trajectory.searching.form_screen import Challenger, Screen
+from subtsbr_cli.trajectory.searching.form_screen import Challenger, Screen, Trial
+from subtsbr_cli.trajectory.searching.library import with_laws, with_terms
 from subtsbr_cli.trajectory.searching.search import CLOSE, MARGIN, WORK, Search
-from subtsbr_cli.trajectory.system import INNER, SHARED, Key, Model
 
-# Passes over the laws, and the challengers that get a full fit at each law.
-PASSES, FITTED = 4, 5
+MAX_PASSES = 4
+# The challengers that get a full fit, at each law in each pass.
+FITTED = 5
 # The most variables that the forms of one law read: first its own, and those that its terms hold.
 MOST_ARGUMENTS = 4
-# A law that leaves white noise meets forms with constants only if this many of its terms differ
-# just in one variable's power, as a series does; if it has that many in all; or if a form with no
-# constant would gain this much.
-SERIES, LONG, HINT = 3, 5, 12.0
+# A law looks like a series if this many of its terms differ just in one variable's power...
+SERIES_TERMS = 3
+# ...or if it has this many in all.
+LONG_LAW = 5
+# Any other law that leaves white noise meets forms with constants only if one with no constant
+# would lower the deviance by this much.
+HINT_GAIN = 12.0
 # Forcing in time could mimic any small drift, so it is tried only past this unexplained share.
 UNEXPLAINED = 0.1
 # A variable that moves by under this share of its size is a constant.
 STEADY = 1e-6
 
 
-def _smoothed(search: Search, fit: Fit) -> Regression | None:
-    """The model linearised about the best estimate of the path."""
-    found = regression_at(search.shooting, fit.model, fit)
-    if found and fit.noise.causal:
-        path = fit.path + found.smoothed(0 * found.change).states[:, : fit.path.shape[1]]
-        return regression_at(search.shooting, fit.model, replace(fit, path=path))
-    return found
+def _about_smoothed_path(search: Search, fit: Fit) -> Regression | None:
+    regression = regression_at(search.shooting, fit)
+    if regression and fit.noise.causal:
+        return regression_at(search.shooting, replace(fit, path=regression.smoothed_path()))
+    return regression
 
 
-def _scope(search: Search, fit: Fit, law: int, path: Floats) -> tuple[Scope, dict[str, Floats]]:
-    shooting, system = search.shooting, search.shooting.system
-    own, names, dynamics = system.laws[law], system.names, shooting.dynamics
-    state, (order,) = names.split(own.unknown)
-    held = {name for term in fit.model.supports[law] for name in own.terms[term].symbols}
-    read = {name for at, term in search.candidates if at == law for name in own.terms[term].symbols}
-    wanted = [name for name in own.arguments if name in read]
+def _names_in(terms: Sequence[Term]) -> set[str]:
+    return {name for term in terms for name in term.symbols}
+
+
+def _looks_driven(search: Search, fit: Fit) -> bool:
+    """Whether so much is unexplained that something unrecorded may drive the system."""
+    if fit.noise.independent:
+        return False
+    noise = search.shooting.record.noise / search.shooting.record.scales
+    return bool((search.solution(fit).errors ** 2 - noise**2).max() > UNEXPLAINED**2)
+
+
+def _scope(
+    search: Search, fit: Fit, place: int, candidates: Sequence[Term], path: Floats
+) -> tuple[Scope, dict[str, Floats]]:
+    """What a law's forms may read, and the values of that along `path`, each (nodes, 1)."""
+    law, names = fit.system.laws[place], fit.system.names
+    state, (order,) = names.split(law.unknown)
+    held, readable = _names_in(law.terms), _names_in(candidates)
+    wanted = [name for name in search.bases[place].arguments if name in readable]
     wanted.sort(key=lambda name: (names.split(name)[0] != state, name not in held))
-    inputs = [name for name in wanted if name in names.inputs and not system.discrete]
-    rates = [names.time_derivative(name, one + 1) for name in inputs for one in range(order)]
+    inputs = [] if names.discrete else [name for name in wanted if name in names.inputs]
+    rates = [names.time_derivative(name, k + 1) for name in inputs for k in range(order)]
     every = [*wanted, *rates, names.time]
-    code = dynamics.tape.code([dynamics.register(Symbol(name)) for name in every], [])
-    values = dict(
-        zip(every, dynamics.at_nodes(code, shooting.record, path, np.zeros((1, 0))), strict=True)
-    )
-    ranges = {
-        name: Argument(name, float(one.min()), float(one.max())) for name, one in values.items()
-    }
-    arguments = [ranges[name] for name in wanted if ranges[name].width > STEADY * ranges[name].size]
-    rough = shooting.record.noise / shooting.record.scales
-    driven = (
-        not fit.noise.independent
-        and (search.solution(fit).errors ** 2 - rough**2).max() > UNEXPLAINED**2
-    )
-    time = ranges[names.time] if driven or names.time in held else None
-    scope = Scope(arguments[:MOST_ARGUMENTS], rates, time, shooting.record.step)
-    return scope, {name: one[:, None] for name, one in values.items()}
+    along = search.shooting.terms_along([Term.of(name) for name in every], {}, path)
+    values = dict(zip(every, along[:, :, None], strict=True))
+
+    def argument(name: str) -> Argument:
+        return Argument(name, float(values[name].min()), float(values[name].max()))
+
+    varying = [arg for arg in map(argument, wanted) if arg.width > STEADY * arg.size]
+    time = argument(names.time) if names.time in held or _looks_driven(search, fit) else None
+    return Scope(varying[:MOST_ARGUMENTS], rates, time, search.shooting.record.step), values
 
 
 def _looks_like_a_series(terms: Sequence[Term]) -> bool:
-    rests = Counter(
-        (name, frozenset((one, power) for one, power in term.powers.items() if one != name))
-        for name in {name for term in terms for name in term.symbols}
+    cofactors = Counter(
+        (name, frozenset(pair for pair in term.powers.items() if pair[0] != name))
+        for name in _names_in(terms)
         for term in terms
     )
-    return len(terms) >= LONG or max(rests.values(), default=0) >= SERIES
+    return len(terms) >= LONG_LAW or max(cofactors.values(), default=0) >= SERIES_TERMS
 
 
-def _start(search: Search, fit: Fit, law: int, one: Challenger) -> tuple[Model, Estimate] | None:
-    """The challenger as a model of the system, whose terms and parameters it joins."""
-    system, trial = search.shooting.system, one.trial
-    own, form = system.laws[law], trial.form
-    label = f"{INNER}{law}:{form.term(trial.factor, {name: name for name in form.constants})}"
-    held = {name for term in one.companions for name in own.terms[term].symbols}
+def _form_term(
+    trial: Trial, place: int, companions: Sequence[Term]
+) -> tuple[FormTerm, dict[Key, float]]:
+    """With its constants' values. Their names are its own, and no user could write them."""
+    form = trial.form
+    label = f"#{place}:{form.term(trial.factor, {name: name for name in form.constants})}"
     # A law may hold one form twice, with other constants.
-    label += "'" * sum(name.startswith(label) for name in held)
+    label += "'" * sum(name.startswith(label) for name in _names_in(companions))
     names = {name: f"{label}:{name}" for name in form.constants}
     term = form.term(trial.factor, names)
-    timed = [system.names.time in own.terms[at].symbols for at in one.companions]
-    # A function of time alone would only describe the curve, and two could describe any.
-    if term in own.given or (
-        system.names.time in term.symbols
-        and (any(timed) or not (own.known or any(own.terms[at].symbols for at in one.companions)))
-    ):
-        return None
-    values: dict[Key, float] = dict(fit.values)
-    for name, value in trial.constants(trial.place).items():
-        grid = form.constants[name]
-        old = system.parameters.get(names[name], Parameter(float(grid[0]), float(grid[-1])))
-        system.parameters[names[name]] = Parameter(
-            min(old.low, float(grid[0])), max(old.high, float(grid[-1]))
-        )
-        values[names[name], SHARED] = float(value)
-    weights = one.companions | {own.include(term, trial.cost): one.weight}
-    values.update(((law, at), weight) for at, weight in weights.items())
-    return fit.model.with_support(law, tuple(sorted(weights))), Estimate(
-        values, fit.path, fit.noise
+    grids = {names[name]: grid.tolist() for name, grid in form.constants.items()}
+    bounds = {
+        name: Parameter(grids[name][0], grids[name][-1]) for name in term.symbols if name in grids
+    }
+    values = trial.constants(trial.position)
+    return (
+        FormTerm(term.factors, form.terms, trial.complexity, bounds),
+        {ParameterKey(names[name]): float(value) for name, value in values.items()},
     )
 
 
-def _enter(search: Search, fit: Fit, law: int, found: Sequence[Challenger]) -> None:
-    fitted, bar = 0, search.score(fit)
-    for one in found:
+def _only_describes(term: Term, companions: Sequence[Term], known: bool, time: str) -> bool:
+    """A function of time alone would only describe the curve, and two could describe any."""
+    read = _names_in(companions)
+    return time in term.symbols and (time in read or not (known or read))
+
+
+def _guess(search: Search, fit: Fit, place: int, challenger: Challenger) -> Guess | None:
+    law, basis, trial = fit.system.laws[place], search.bases[place], challenger.trial
+    companions = list(challenger.companions)
+    form, constants = _form_term(trial, place, companions)
+    time = fit.system.names.time
+    if form in basis.barred or _only_describes(form, companions, law.known is not None, time):
+        return None
+    values = {**fit.values, **constants}
+    # A form that the user put in the basis is an ordinary term.
+    term = Term(form.factors) if form in basis.complexities else form
+    weights = {**challenger.companions, term: challenger.weight}
+    values.update((WeightKey(place, term), weight) for term, weight in weights.items())
+    laws = with_terms(fit.system.laws, place, basis.in_order(weights))
+    return Guess(with_laws(search.shooting.system, laws), values, fit.path, fit.noise)
+
+
+def _challengers(search: Search, fit: Fit, place: int) -> list[Challenger]:
+    regression = _about_smoothed_path(search, fit)
+    if regression is None:
+        return []
+    candidates = [key.term for key in search.candidates if key.law == place]
+    scope, variables = _scope(search, fit, place, candidates, regression.linearised.path)
+    if not scope.arguments:
+        return []
+    screen = Screen(regression, place, candidates, search.prior, variables)
+    forms, law = forms_for(scope), fit.system.laws[place]
+    if fit.noise.independent and not (_looks_like_a_series(law.terms) or forms_in([law])):
+        challengers, gain = screen.challengers([form for form in forms if not form.constants])
+        if gain <= HINT_GAIN:
+            return challengers
+    return screen.challengers(forms)[0]
+
+
+def _challenge(search: Search, place: int) -> None:
+    fit, own_score, fitted = search.best, search.best_score, 0
+    for challenger in _challengers(search, fit, place):
         if fitted == FITTED or search.exhausted:
             break
-        start = _start(search, fit, law, one)
-        if start and search.scores.get(start[0], np.inf) > bar + one.gap + MARGIN:
-            search.enter(*start, min(search.scores.values()))
+        guess = _guess(search, fit, place, challenger)
+        expected = own_score + challenger.gap
+        if guess and search.scores.get(guess.system.laws, math.inf) > expected + MARGIN:
+            search.enter(guess, search.best_score)
             fitted += 1
-
-
-def _challenge(search: Search, law: int) -> None:
-    fit, own = search.best, search.shooting.system.laws[law]
-    if (regression := _smoothed(search, fit)) is None:
-        return
-    scope, variables = _scope(search, fit, law, regression.at.path)
-    if not scope.arguments:
-        return
-    candidates = [term for at, term in search.candidates if at == law]
-    screen = Screen(regression, law, candidates, variables)
-    forms, terms = forms_for(scope), [own.terms[term] for term in fit.model.supports[law]]
-    found, gain = list[Challenger](), 0.0
-    doubtful = (
-        not fit.noise.independent
-        or _looks_like_a_series(terms)
-        or any(term >= own.size for term in fit.model.supports[law])
-    )
-    if not doubtful:
-        found, gain = screen.challengers(
-            [form for form in forms if not form.constants], own.base_cost
-        )
-    if doubtful or gain > HINT:
-        found = screen.challengers(forms, own.base_cost)[0]
-    _enter(search, fit, law, found)
     search.climb(search.best)
 
 
 def challenge_with_forms(search: Search) -> None:
-    laws = search.shooting.system.laws
-    search.extend(WORK)
-    seen: dict[int, float] = {}
-    for _ in range(PASSES):
+    search.allow(WORK)
+    places = [place for place, basis in enumerate(search.bases) if basis.arguments]
+    challenged_at = np.full(len(search.bases), np.inf)
+    for _ in range(MAX_PASSES):
         # A large system's budget may not reach every law, so likely imitations go first.
-        supports = search.best.model.supports
-        for law in sorted(
-            (at for at, one in enumerate(laws) if one.arguments),
-            key=lambda at: not _looks_like_a_series([laws[at].terms[one] for one in supports[at]]),
-        ):
-            # A law is met again only once the model has become clearly better.
-            if min(search.scores.values()) < seen.get(law, np.inf) - CLOSE and not search.exhausted:
-                seen[law] = min(search.scores.values())
-                _challenge(search, law)
+        laws = search.best.system.laws
+        for place in sorted(places, key=lambda place: not _looks_like_a_series(laws[place].terms)):
+            # A law is met again only once the system has become clearly better.
+            if search.best_score < challenged_at[place] - CLOSE and not search.exhausted:
+                challenged_at[place] = search.best_score
+                _challenge(search, place)

@@ -4,18 +4,23 @@ A missing term with few samples to its cycle leaves residuals that are as rough 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from subtsbr_cli.model.system import WeightKey
 from subtsbr_cli.problem.bases.monomials import products
-from subtsbr_cli.selection.scoring import DEGREE_COST
 from subtsbr_cli.terms.term import Term
 from subtsbr_cli.trajectory.fitting.gauss_newton import Fit
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
+from subtsbr_cli.trajectory.searching.library import Basis
 from subtsbr_cli.trajectory.searching.linear_view import LinearView
-from subtsbr_cli.trajectory.searching.search import MARGIN
 
-# Monomials are tried to this degree, or to the highest of which there are not more than so many.
-DEGREE, MOST = 4, 130
+# Monomials are tried up to this degree...
+HIGHEST_DEGREE = 4
+# ...as far as there are not more of them than this.
+MOST_MONOMIALS = 130
+# A term helps beyond doubt if it would lower the deviance by this much.
+CERTAIN_GAIN = 40.0
 
 
 @dataclass(frozen=True)
@@ -26,25 +31,27 @@ class Omitted:
     """Of the residuals' variance that it would explain."""
 
 
-def omitted_term(shooting: Shooting, fit: Fit) -> Omitted | None:
+def omitted_term(shooting: Shooting, fit: Fit, bases: Sequence[Basis]) -> Omitted | None:
     """The monomial outside the basis that would help most, if it would help beyond doubt."""
-    system = shooting.system
-    factors = [Term.of(name) for name in (*system.variables, *dict(system.signals))]
-    degree = max(
-        (one for one in range(DEGREE + 1) if math.comb(len(factors) + one, one) <= MOST), default=0
+    system = fit.system
+    names = dict.fromkeys(
+        [*system.variables, *(name for name, delayed, _ in system.inputs if not delayed)]
     )
+    degree = HIGHEST_DEGREE
+    while degree and math.comb(len(names) + degree, degree) > MOST_MONOMIALS:
+        degree -= 1
+    monomials = products([Term.of(name) for name in names], [], degree, MOST_MONOMIALS)
     probes = [
-        (at, law.include(term, law.base_cost + DEGREE_COST * term.degree))
-        for at, law in enumerate(system.laws)
-        for term in products(factors, [], degree, MOST)
-        if not law.arguments and term not in (*law.terms, *law.given)
+        WeightKey(place, term)
+        for place, basis in enumerate(bases)
+        for term in monomials
+        if not (basis.arguments or term in basis.complexities or term in basis.barred)
     ]
     view = LinearView.of(shooting, fit, probes) if probes else None
     if view is None:
         return None
-    left = {one: view.squares(fit.model.adding(*one)) for one in probes}
-    law, term = min(left, key=left.__getitem__)
-    share = 1 - left[law, term] / view.squares(fit.model)
+    squares = {probe: view.squares([*system.weights, probe]) for probe in probes}
+    best = min(squares, key=squares.__getitem__)
+    share = 1 - squares[best] / view.squares(system.weights)
     gain = -shooting.record.observed.sum() * math.log(max(1 - share, 1e-12))
-    own = system.laws[law]
-    return Omitted(own.unknown, own.terms[term], share) if gain > 2 * MARGIN else None
+    return Omitted(system.laws[best.law].unknown, best.term, share) if gain > CERTAIN_GAIN else None

@@ -1,104 +1,125 @@
 """Where the search starts from, and when it may stop."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from subtsbr_cli.trajectory.fitting.first_fit import Opening, leaves_only_noise
-from subtsbr_cli.trajectory.fitting.gauss_newton import Estimate, loosened
-from subtsbr_cli.trajectory.fitting.outliers import without_outliers
+from subtsbr_cli.model.forms import forms_in
+from subtsbr_cli.model.system import WeightKey
+from subtsbr_cli.selection.prior import ModelPrior
+from subtsbr_cli.trajectory.fitting.first_fit import FirstFit, leaves_only_noise
+from subtsbr_cli.trajectory.fitting.gauss_newton import Guess, loosened
+from subtsbr_cli.trajectory.fitting.outlying_readings import without_outliers
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
 from subtsbr_cli.trajectory.searching.form_search import challenge_with_forms
-from subtsbr_cli.trajectory.searching.search import RESERVE, WORK, Search
-from subtsbr_cli.trajectory.system import Model
+from subtsbr_cli.trajectory.searching.library import Basis
+from subtsbr_cli.trajectory.searching.search import WORK, Search
 
-# Dense models of each degree up to this are started from.
+# Dense systems of each degree up to this are started from.
 DENSE_DEGREE = 3
-# The most candidates in a linear view, times the square of the variables. A larger system has a
-# shortlist.
+# The most candidates in a linear view, times the square of the variables.
 VIEW_SIZE = 20_000
-# When the outliers change, this many of the best models are fitted again, up to this often.
-REFITTED, OUTLIER_ROUNDS = 4, 2
+# When the outliers change, this many of the best systems are fitted again...
+REFITTED = 4
+# ...and the search goes on with this share of its first budget...
+LATER_WORK = 0.25
+# ...up to this often.
+OUTLIER_ROUNDS = 2
 
 
-def _candidates(shooting: Shooting, shortlist: Sequence[Model]) -> list[tuple[int, int]]:
+def _candidates(
+    shooting: Shooting, bases: Sequence[Basis], prior: ModelPrior, shortlist: Collection[WeightKey]
+) -> list[WeightKey]:
     """All of them, or those of the `shortlist` and as many of the simplest as there is room for."""
     system, nodes = shooting.system, shooting.record.nodes
     # Smoothing finds no signal at all in these states.
     flat = (np.ptp(nodes.smooth, axis=0) == 0) & (nodes.profile > 0).any(axis=0)
-    noise = {name for name, one in zip(system.measured, flat, strict=True) if one}
+    all_noise = {name for name, is_flat in zip(system.measured, flat, strict=True) if is_flat}
     every = [
-        (law, at)
-        for law, own in enumerate(system.laws)
-        for at, term in enumerate(own.terms)
-        if not noise.intersection(term.symbols)
+        WeightKey(place, term)
+        for place, basis in enumerate(bases)
+        for term in basis.complexities
+        if all_noise.isdisjoint(term.symbols)
     ]
-    room = VIEW_SIZE // len(system.variables) ** 2
-    listed = {weight for model in shortlist for weight in model.weights}
-    every.sort(key=lambda one: (one not in listed, system.laws[one[0]].costs[one[1]]))
-    return sorted(every[: max(room, len(listed))])
+    room = max(VIEW_SIZE // len(system.variables) ** 2, len(shortlist))
+    if len(every) <= room:
+        return every
+    by_promise = sorted(every, key=lambda key: (key not in shortlist, prior.term_cost(*key)))
+    kept = set(by_promise[:room])
+    return [key for key in every if key in kept]
 
 
-def _search_widely(search: Search, start: Estimate) -> None:
-    shooting, laws = search.shooting, search.shooting.system.laws
-    tried: list[list[tuple[int, int]]] = [[]]
+def _search_widely(search: Search, start: Guess) -> None:
+    """From a dense system of each degree, and from the one with no terms."""
+    blank = search.shooting.system
+    explicit = [
+        key for key in search.candidates if blank.laws[key.law].unknown not in key.term.symbols
+    ]
+    size = 0
     for degree in range(1, DENSE_DEGREE + 1):
-        dense = [
-            (law, term)
-            for law, term in search.candidates
-            if laws[law].terms[term].degree <= degree
-            and laws[law].unknown not in laws[law].terms[term].symbols
-        ]
-        if dense not in tried:
-            tried.append(dense)
+        dense = [key for key in explicit if key.term.degree <= degree]
+        if len(dense) > size:
+            size = len(dense)
             search.climb_from_dense(dense, start)
-    if (empty := shooting.system.empty) not in search.fits:
-        none = search.enter(
-            empty, loosened(shooting, start), min(search.scores.values(), default=np.inf)
-        )
-        if search.fits and none is search.best:
-            search.climb(none)
+    if blank.laws not in search.fits:
+        guess = loosened(search.shooting, Guess(blank, start.values, start.path, start.noise))
+        empty = search.enter(guess, search.best_score)
+        if search.fits and empty is search.best:
+            search.climb(empty)
 
 
-def searched(opening: Opening, shortlist: Sequence[Model]) -> Search | None:
-    """None if no model can be solved."""
-    shooting, first = opening.shooting, next(iter(opening.fits), None)
-    search = Search(shooting, _candidates(shooting, shortlist))
-    search.add(first)
-    search.climb(first)
-    ample = shooting.record.ample
-    kept = first and search.fits and search.best.model == first.model
-    for start in opening.starts:
-        if (
-            ample
-            and kept
-            and (leaves_only_noise(shooting, search.best) or search.follows_closely(search.best))
-        ):
-            break
-        _search_widely(search, start)
-        kept = search.fits
+def _is_settled(search: Search) -> bool:
+    """Whether ample data show that the best system leaves nothing for another to explain."""
+    if not (search.shooting.record.ample and search.fits):
+        return False
+    return leaves_only_noise(search.shooting, search.best) or search.follows_closely(search.best)
+
+
+def _with_outliers_judged(search: Search, start: Guess) -> Search:
+    """`search` itself if its best system agrees with the outliers, or else one that goes on."""
+    shooting = without_outliers(search.shooting, search.best)
+    if shooting is search.shooting:
+        return search
+    again = Search(shooting, search.bases, search.prior, search.candidates, LATER_WORK * WORK)
+    ranked = search.ranked()
+    polynomials = [fit for fit in ranked if not forms_in(fit.system.laws)]
+    for fit in {fit.system.laws: fit for fit in ranked[:REFITTED] + polynomials[:1]}.values():
+        again.enter(fit)
+    if not again.fits:
+        return search
+    again.climb(again.best)
+    if not shooting.record.ample:
+        _search_widely(again, replace(again.best, noise=start.noise))
+    if again.best.noise.independent or again.best.system.laws != search.best.system.laws:
+        challenge_with_forms(again)
+    return again
+
+
+def searched(
+    first: FirstFit, bases: Sequence[Basis], prior: ModelPrior, shortlist: Collection[WeightKey]
+) -> Search | None:
+    """None if no system can be solved."""
+    search = Search(
+        first.shooting, bases, prior, _candidates(first.shooting, bases, prior, shortlist)
+    )
+    proposal = first.fits[0] if first.fits else None
+    if proposal:
+        search.add(proposal)
+        search.climb(proposal)
+    confirmed = proposal and _is_settled(search) and search.best.system.laws == proposal.system.laws
+    if not confirmed:
+        for start in first.starts:
+            _search_widely(search, start)
+            if _is_settled(search):
+                break
     if not search.fits:
         return None
     challenge_with_forms(search)
-    search.weigh_solutions()
-    if search.best is first and opening.judged:
+    if search.best is proposal and first.judged:
         return search
     for _ in range(OUTLIER_ROUNDS):
-        if (rechecked := without_outliers(search.shooting, search.best)) is search.shooting:
+        before, search = search, _with_outliers_judged(search, first.starts[0])
+        if search is before:
             break
-        ranked = sorted(search.fits.values(), key=search.score)
-        polynomials = [fit for fit in ranked if not shooting.system.forms_in(fit.model)]
-        again = Search(rechecked, search.candidates, RESERVE * WORK)
-        for fit in {one.model: one for one in ranked[:REFITTED] + polynomials[:1]}.values():
-            again.enter(fit.model, fit)
-        if not again.fits:
-            break
-        again.climb(again.best)
-        if not ample:
-            _search_widely(again, replace(again.best, noise=opening.starts[0].noise))
-        if again.best.noise.independent or again.best.model != search.best.model:
-            challenge_with_forms(again)
-        again.weigh_solutions()
-        search = again
     return search

@@ -20,7 +20,6 @@ Column: TypeAlias = WeightKey | str
 
 @dataclass(frozen=True)
 class Program:
-    system: System
     code: Code
     columns: tuple[Column, ...]
     """What the solver differentiates by."""
@@ -51,9 +50,8 @@ class Compiler:
         }
         self._inputs = [(name, delayed) for name, delayed, _ in system.inputs]
         self._parameters: dict[str, int] = {}
-        self._unknowns: dict[str, int] = {}
-        """The registers of the laws that are being compiled, for those that read them."""
         self._terms: dict[Term, int] = {}
+        self._laws: dict[tuple[int, Law], tuple[int, int]] = {}
         self._programs: dict[tuple[tuple[Law, ...], bool], Program] = {}
 
     def _input(self, name: str, lag: int | None) -> int:
@@ -69,9 +67,7 @@ class Compiler:
         names, tape = self._system.names, self._tape
         if name in self._variables:
             return self._variables[name]
-        if name in self._unknowns:
-            return self._unknowns[name]
-        if name in self._system.constants and name not in self._system.parameters:
+        if name in self._system.constants:
             return tape.number(self._system.constants[name])
         if name == names.time:
             return tape.leaf("time")
@@ -108,16 +104,13 @@ class Compiler:
             if any(self._tape.reads(register, leaf) for register in registers)
         ]
 
-    def _laws(self, system: System) -> tuple[list[int], list[int]]:
-        """The registers of each law's unknown, and of its denominator."""
-        denominators = {}
-        for place in system.order:
-            law = system.laws[place]
+    def _law(self, place: int, law: Law) -> tuple[int, int]:
+        """The registers of its unknown, and of its denominator."""
+        if (place, law) not in self._laws:
             weights = [WeightKey(place, term) for term in law.terms]
-            self._unknowns[law.unknown] = self._register(law.right_side, weights)
-            denominators[place] = self._register(law.denominator, weights)
-        unknowns = [self._unknowns[law.unknown] for law in system.laws]
-        return unknowns, [denominators[place] for place in range(len(system.laws))]
+            unknown = self._register(law.right_side, weights)
+            self._laws[place, law] = unknown, self._register(law.denominator, weights)
+        return self._laws[place, law]
 
     def _gradient(
         self, system: System, columns: Sequence[Column], rates: list[int], denominators: list[int]
@@ -156,8 +149,11 @@ class Compiler:
 
     def _compile(self, system: System, candidates: Sequence[WeightKey], fixed: bool) -> Program:
         tape = self._tape
-        denominators = self._laws(system)[1]
-        rates = [self._symbol(name) for name in self._system.rates]
+        registers, denominators = dict(self._variables), []
+        for place, law in enumerate(system.laws):
+            registers[law.unknown], denominator = self._law(place, law)
+            denominators.append(denominator)
+        rates = [registers[name] for name in self._system.rates]
         starts = [self._register(expression) for expression in system.initial.values()]
         own: list[Column] = [*system.weights, *self._parameters_in([*rates, *starts])]
         columns = [] if fixed else [*own, *candidates]
@@ -168,7 +164,6 @@ class Compiler:
             initial += [start, *(tape.derivative(start, leaf) for leaf in self._leaves(columns))]
         implicit = [register for register in denominators if register != tape.one]
         return Program(
-            system,
             tape.code(rates, leaves, self._jacobian(rates), gradient),
             tuple(columns),
             tuple(key for column in columns for key in self.keys(column)),
@@ -182,8 +177,7 @@ class Compiler:
     ) -> Program:
         """Code with sensitivities to the system's own numbers, then to the weights of `candidates`.
 
-        A `fixed` system has none, except to its state. Only such a system may have laws that read
-        each other's unknowns.
+        A `fixed` system has none, except to its state. No law may read the unknown of another.
         """
         if candidates:
             return self._compile(system, candidates, fixed)

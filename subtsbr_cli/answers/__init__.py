@@ -1,0 +1,1 @@
+"""Each goal's answer, in one form, from whichever fitter suits it."""

@@ -1,0 +1,97 @@
+"""Answers from regression rows: for PDEs and algebraic laws, and as proposals for ODEs."""
+
+from collections.abc import Mapping, Sequence
+
+from subtsbr_cli.answers.answer import Answer
+from subtsbr_cli.answers.row_fit import RowFit, residual_share
+from subtsbr_cli.answers.varying_coefficients import with_varying_coefficients
+from subtsbr_cli.model.estimate import Alternative, Comparison, Dropped, Estimate
+from subtsbr_cli.model.law import Law
+from subtsbr_cli.model.system import Key, Parameter, ParameterKey, System, WeightKey
+from subtsbr_cli.problem.build import Problem
+from subtsbr_cli.problem.dataset import Dataset
+from subtsbr_cli.problem.goals import Goal
+from subtsbr_cli.selection.implicit import solve_implicit
+from subtsbr_cli.selection.solve import Solution, solve
+from subtsbr_cli.terms.names import Names
+from subtsbr_cli.workers import Serial, Workers
+
+
+def _law(goal: Goal, solution: Solution) -> Law:
+    """An implicit `solution` may have taken another term than the goal's as its left side."""
+    terms = tuple(solution.goal.candidates[column] for column in solution.posterior.support)
+    left = None if solution.goal.target == goal.target else solution.goal.target
+    return Law(str(goal.target), terms, goal.known, left, goal.settings.name, goal.settings.where)
+
+
+def _comparison(solution: Solution) -> Comparison | None:
+    selected, candidates = solution.selected, solution.goal.candidates
+    if selected is None:
+        return None
+    options = {}
+    for support, probability in selected.probabilities.items():
+        terms = [candidates[column] for column in support]
+        weights = dict(zip(terms, selected.weights[support].tolist(), strict=True))
+        options[support] = Alternative(weights, probability)
+    answer = options.pop(solution.posterior.support)
+    dropped = [
+        Dropped(candidates[column], *rest) for column, *rest in getattr(selected, "dropped", ())
+    ]
+    return Comparison(
+        answer, sorted(options.values(), key=lambda rival: -rival.probability), dropped
+    )
+
+
+def _weights(laws: Sequence[Law], fits: Sequence[RowFit]) -> dict[Key, float]:
+    return {
+        WeightKey(place, term): weight
+        for place, (law, fit) in enumerate(zip(laws, fits, strict=True))
+        for term, weight in zip(law.terms, fit.solution.posterior.mean.tolist(), strict=True)
+    }
+
+
+def _answer(goal: Goal, estimate: Estimate, place: int, fit: RowFit) -> Answer:
+    residual = residual_share(fit.trace, fit.kept)
+    return Answer(goal, estimate, place, _comparison(fit.solution), fit.trace, fit, residual)
+
+
+def _solve(shared: tuple[Names, Workers], item: tuple[Goal, Problem]) -> Solution:
+    goal, problem = item
+    return (solve_implicit if goal.settings.implicit else solve)(problem, goal, *shared)
+
+
+def plain_answers(
+    data: Dataset, problems: Sequence[tuple[Goal, Problem]], workers: Workers, *, threaded: bool
+) -> list[Answer]:
+    """For goals with nothing given, each by itself. If `threaded`, each takes one local thread."""
+    shared = (data.names, Serial() if threaded else workers)
+    solutions = dict(data.threads.map(_solve, shared, problems))
+    answers = []
+    for number, (goal, problem) in enumerate(problems):
+        fit = with_varying_coefficients(data, RowFit(problem, solutions[number]), workers)
+        system = System(data.names, (_law(goal, fit.solution),), data.constants)
+        estimate = Estimate(system, _weights(system.laws, [fit]), fit.solution.posterior.covariance)
+        answers.append(_answer(goal, estimate, 0, fit))
+    return answers
+
+
+def informed_answers(
+    data: Dataset, goals: Sequence[Goal], parameters: Mapping[str, Parameter], workers: Workers
+) -> tuple[list[Answer], dict[str, float]]:
+    """For goals with known terms or parameters, all together; and each parameter's likely size."""
+    if not goals:
+        return [], {}
+    # SciPy's optimisers are slow to import.
+    from subtsbr_cli.selection.given_terms import solve_given
+
+    given = solve_given(data, goals, parameters, workers)
+    fits = [RowFit(problem, solution) for problem, solution in given.solutions]
+    laws = tuple(_law(goal, fit.solution) for goal, fit in zip(goals, fits, strict=True))
+    system = System(
+        data.names, laws, data.constants, {name: parameters[name] for name in given.values}
+    )
+    values = _weights(laws, fits)
+    values.update((ParameterKey(name), value) for name, value in given.values.items())
+    estimate = Estimate(system, values, given.covariance)
+    answers = [_answer(goal, estimate, place, fits[place]) for place, goal in enumerate(goals)]
+    return answers, given.sizes

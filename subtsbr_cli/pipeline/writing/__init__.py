@@ -1,0 +1,1 @@
+"""From what was fitted to the records of a result."""

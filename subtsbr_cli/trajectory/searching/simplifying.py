@@ -1,0 +1,169 @@
+"""From a fitted system to the shortest one that is adequate.
+
+A real instrument departs from any short law, and enough data make each departure significant. So
+unless the errors are shown to be independent, a term must also be material: it must change the
+unforced solution by a noticeable share of the data's scale. This step changes no system's score.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from subtsbr_cli.model.forms import forms_in
+from subtsbr_cli.model.system import WeightKey
+from subtsbr_cli.trajectory.fitting.gauss_newton import Fit, Guess, fit_system
+from subtsbr_cli.trajectory.fitting.record import PRECISION
+from subtsbr_cli.trajectory.fitting.unforced import FOLLOWS, Unforced, unforced
+from subtsbr_cli.trajectory.searching.admissible import is_admissible
+from subtsbr_cli.trajectory.searching.library import Structure, term_count
+from subtsbr_cli.trajectory.searching.linear_view import LinearView, weights_of
+from subtsbr_cli.trajectory.searching.search import Search
+
+# A term is immaterial if without it the error rises by under this share of each state's scale...
+MATERIAL_RISE = 0.01
+# ...and the solution moves by under this share.
+MATERIAL_MOVE = 0.03
+# On very exact data the error may rise only by this many times itself...
+RISE_FACTOR = 3.0
+# ...or by this share, whichever is more.
+EXACT_RISE = 10 * PRECISION
+# A form from outside the basis must do as much as this many terms.
+TERMS_PER_FORM = 4
+# A real instrument may depart from the true law by this share of the scale.
+INSTRUMENT_ERROR = 0.02
+# At each step this many of the closest shorter systems are tried, and as many of other sizes.
+TRIED = 3
+FIT_STEPS = 10
+
+
+@dataclass(frozen=True)
+class Simplified:
+    fit: Fit
+    worth: Mapping[WeightKey, float] = field(default_factory=dict)
+    """For each term that went, how much the error of the worst state rose at that step."""
+
+
+def _length(fit: Fit) -> int:
+    laws = fit.system.laws
+    return term_count(laws) + (TERMS_PER_FORM - 1) * len(forms_in(laws))
+
+
+def _allowed_rise(whole: Unforced) -> float:
+    """For each term that goes."""
+    return min(max(RISE_FACTOR * whole.error, EXACT_RISE), MATERIAL_RISE)
+
+
+def _rise(before: Unforced, after: Unforced) -> float:
+    return float((after.errors - before.errors).max())
+
+
+def _worth(before: Fit, after: Fit, rise: float) -> dict[WeightKey, float]:
+    gone = set(before.system.weights) - set(after.system.weights)
+    return dict.fromkeys(gone, rise)
+
+
+class Simplifier:
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._shooting = search.shooting
+        self._refitted: dict[Structure, Fit | None] = dict(search.fits)
+        self._trimmed: dict[Structure, Simplified] = {}
+
+    def _shorter_guesses(self, fit: Fit) -> list[Guess]:
+        search, laws = self._search, fit.system.laws
+        view = LinearView.of(self._shooting, fit, search.candidates, correlated=True)
+        if view is None:
+            return []
+        squares = {
+            proposal.laws: view.squares(weights_of(proposal.laws))
+            for place in range(len(laws))
+            for proposal in search.changes_to(view, laws, place)
+            if term_count(proposal.laws) < term_count(laws)
+        }
+        closest = sorted(squares, key=squares.__getitem__)
+        # Terms that nearly cancel can only go together, so the best of each size is tried too.
+        best_of_size: dict[int, Structure] = {}
+        for shorter in closest:
+            best_of_size.setdefault(term_count(shorter), shorter)
+        tried = [*closest[:TRIED], *list(best_of_size.values())[:TRIED]]
+        return [view.guess(shorter) for shorter in dict.fromkeys(tried)]
+
+    def _is_adequate(self, shorter: Unforced, current: Unforced, whole: Unforced) -> bool:
+        """Whether a step from `current` loses little, or else all the steps from `whole` do."""
+        assert shorter.fit and current.fit and whole.fit
+        dropped = max(_length(current.fit) - _length(shorter.fit), 1)
+        in_all = max(_length(whole.fit) - _length(shorter.fit), 1)
+        moved = (shorter.fit.path - whole.fit.path)[:, self._shooting.measured]
+        mean_square = np.mean((moved / self._shooting.record.scales) ** 2, axis=0).max()
+        if not mean_square < MATERIAL_MOVE**2 * in_all:
+            return False
+        if _rise(current, shorter) < _allowed_rise(whole) * dropped:
+            return True
+        slight_in_all = _rise(whole, shorter) < _allowed_rise(whole) * in_all
+        return slight_in_all and shorter.error < RISE_FACTOR * whole.error
+
+    def _shorter(self, current: Unforced, whole: Unforced) -> Unforced | None:
+        assert current.fit
+        for guess in self._shorter_guesses(current.fit):
+            fit = fit_system(self._shooting, guess, keep_components=True, steps=FIT_STEPS)
+            if fit and self._is_adequate(shorter := unforced(self._shooting, fit), current, whole):
+                return shorter
+        return None
+
+    def _with_noise_of(self, source: Fit, plain: Fit) -> Fit | None:
+        """A least-squares fit's system, fitted as those in the ranking are."""
+        laws = plain.system.laws
+        if laws not in self._refitted:
+            guess = Guess(plain.system, plain.values, plain.path, source.noise)
+            fit = fit_system(self._shooting, guess)
+            admissible = fit and is_admissible(self._shooting, fit, self._search.bases)
+            self._refitted[laws] = fit if admissible else None
+        return self._refitted[laws]
+
+    def _without_immaterial_terms(self, fit: Fit) -> Simplified:
+        if fit.system.laws in self._trimmed:
+            return self._trimmed[fit.system.laws]
+        whole = current = self._search.solution(fit)
+        worth: dict[WeightKey, float] = {}
+        while current.fit and (shorter := self._shorter(current, whole)):
+            assert shorter.fit
+            worth |= _worth(current.fit, shorter.fit, _rise(current, shorter))
+            current = shorter
+        refitted = self._with_noise_of(fit, current.fit) if current.fit else None
+        simplified = Simplified(refitted, worth) if refitted else Simplified(fit)
+        return self._trimmed.setdefault(fit.system.laws, simplified)
+
+    def _polynomial_for(self, form: Simplified, *, independent: bool) -> Simplified | None:
+        """The best system without forms, if it is shorter and nearly as close.
+
+        The other terms adapt to a form, so there may be no way back from it by single steps.
+        """
+        search = self._search
+        best = next((fit for fit in search.ranked() if not forms_in(fit.system.laws)), None)
+        if best is None:
+            return None
+        plain = self._without_immaterial_terms(best).fit
+        whole, solution = search.solution(form.fit), search.solution(plain)
+        if independent:
+            # Among so many forms, one will trace a short record's slow errors and leave white ones.
+            close = solution.error < min(INSTRUMENT_ERROR, TERMS_PER_FORM * whole.error)
+        else:
+            dropped = _length(form.fit) - _length(plain)
+            close = _rise(whole, solution) < _allowed_rise(whole) * dropped
+        if not (close and len(plain.system.weights) < len(form.fit.system.weights)):
+            return None
+        return Simplified(plain, {**form.worth, **_worth(form.fit, plain, _rise(whole, solution))})
+
+    def simplified(self, fit: Fit) -> Simplified:
+        """`fit` without the terms that make no difference to its solution."""
+        independent = fit.noise.shown_independent(self._shooting.record)
+        has_forms = bool(forms_in(fit.system.laws))
+        if independent and (self._shooting.record.ample or not has_forms):
+            return Simplified(fit)
+        if not self._search.solution(fit).error < FOLLOWS:
+            return Simplified(fit)
+        simplified = Simplified(fit) if independent else self._without_immaterial_terms(fit)
+        if not forms_in(simplified.fit.system.laws):
+            return simplified
+        return self._polynomial_for(simplified, independent=independent) or simplified
