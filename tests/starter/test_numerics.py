@@ -27,12 +27,14 @@ def test_rows_are_sorted_and_the_last_of_a_repeated_time_stands():
     assert channels.times.tolist() == channels.values[column].tolist() == [0, 1, 2, 4, 5]
 
 
-def test_spikes_go_and_narrow_peaks_stay():
+def test_spikes_go_but_peaks_noise_and_harmless_blips_stay():
     spiked = np.sin(T)
     spiked[[50, 200, 201]] += 1
     assert without_spikes(spiked) == pytest.approx(np.sin(T), abs=0.07)
     peak = np.exp(-(((np.arange(len(T)) - 200) / 3) ** 2))
     assert without_spikes(peak).tolist() == peak.tolist()
+    blip = np.sin(T) + 0.1 * (np.arange(len(T)) == 50)
+    assert without_spikes(blip).tolist() == blip.tolist()
     assert without_spikes(NOISE).tolist() == NOISE.tolist()
 
 

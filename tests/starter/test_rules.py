@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.signal import lfilter
 
 from subtsbr_cli.starter import sample
 from subtsbr_cli.starter.guess import guess_config
@@ -63,7 +65,7 @@ def test_a_column_called_t_does_not_pass_for_a_time_given_as_a_step():
 
 
 SCATTERED = np.random.default_rng(0).uniform(0, 6, (2, 400))
-PATH = np.linspace(0, 12, 400)
+ROWS = np.arange(400)
 
 
 @cases(
@@ -72,8 +74,12 @@ PATH = np.linspace(0, 12, 400)
         {"space": ["x"]},
     ),
     moving_body=(
-        {"t": PATH, "x": np.sin(PATH), "h": np.sin(PATH) ** 3 + np.cos(PATH)},
+        {"t": ROWS, "x": np.sin(np.pi * ROWS / 10), "h": np.sin(np.pi * ROWS / 10) ** 3},
         {"space": None},
+    ),
+    short_run_among_the_rows_of_a_long_one=(
+        {"t": [*np.repeat(T[:40], 2), *T[40:160]], "who": [*"ab" * 40, *"a" * 120], "x": SWING},
+        {"run": ["who"]},
     ),
     label_of_restarts=(
         {"who": np.repeat(["a", "b"], 100), "t": [*T[::2], *T[1::2]], "x": SWING},
@@ -82,6 +88,19 @@ PATH = np.linspace(0, 12, 400)
 )
 def test_placing(columns, expected):
     assert_guess(columns, expected)
+
+
+def van_der_pol(_, state):
+    return [state[1], 2 * (1 - state[0] ** 2) * state[1] - state[0]]
+
+
+COARSE = solve_ivp(van_der_pol, [0, 60], [2, 0], t_eval=5 * T, rtol=1e-5).y
+TWO_TONES = np.sin(T) + 0.7 * np.sin(3.1 * T)
+MANY = {
+    f"{name}{number}": np.sin(T[:24] + number) + 0.1 * noise([number, len(name)], 24)
+    for name in ("state_", "input")
+    for number in range(12)
+}
 
 
 @cases(
@@ -98,6 +117,28 @@ def test_placing(columns, expected):
         {"t": T, "x": SWING, "y": 1.0 * (np.arange(200) % 40 == 20) + 0.002 * noise()},
         {"inputs": None},
     ),
+    only_row_numbers=({"t": T, "x": np.arange(200)}, {"states": ["x"]}),
+    only_a_constant=({"t": T, "x": 3.5}, {"states": ["x"]}),
+    input_set_at_the_first_instant=(
+        {"t": [0, *T[:-1]], "x": DECAY, "heater": [0, *[50] * 199]},
+        {"inputs": None},
+    ),
+    jumps_with_drift_are_no_steps=({"t": T, "x": SWING, "y": T % 5 + T**2 / 20}, {"inputs": None}),
+    noise_is_no_steps=({"t": T, "x": SWING, "y": DECAY + 0.04 * noise(3)}, {"inputs": None}),
+    coarse_state_is_no_input=({"t": T, "x": COARSE[0], "v": COARSE[1]}, {"inputs": None}),
+    smooth_drive=(
+        {"t": T, "a": TWO_TONES, "x": lfilter([0.1], [1, -0.9], TWO_TONES)},
+        {"inputs": ["a"]},
+    ),
+    second_order_must_follow=(
+        {"t": T, "x": np.sin(T) + 0.4 * np.sin(3.1 * T)},
+        {"targets": ["x_t"]},
+    ),
+    order_without_the_handling=(
+        {"t": T, "x": np.where(T < 2, np.sin(9 * T), SWING) + 0.002 * noise()},
+        {"targets": ["x_tt"]},
+    ),
+    few_rows_prove_no_formula=({"t": T[:24], **MANY}, {"states": list(MANY)[:12]}),
     runs_of_their_own_frequency=(
         runs(*({"t": T, "x": np.cos(rate * T) + 0.01 * noise(rate)} for rate in (1, 2, 4))),
         {"targets": ["x_tt"]},
@@ -123,9 +164,11 @@ def glitched(values):
     [
         glitched(SWING),
         np.exp(-2 * T) * np.cos(9 * T**2) + 0.002 * noise(),
-        SWING + np.where(T < 3.7, 0.3 * np.sin(17 * T), 0) + 0.002 * noise(),
+        np.cos(3 * T + 3 * np.exp(-T)) + 0.001 * noise(),
+        (np.sin(2 * T) + np.sin(4.6 * T + 1)) * np.where(T < 2, 4, 1) + 0.002 * noise(),
+        np.cos(5 * T) / (1 + T) ** 2 + 0.002 * noise(),
     ],
-    ids=["glitch", "middle_at_rest", "too_long"],
+    ids=["glitch", "middle_at_rest", "gradual_change", "middle_without_a_law", "large_start"],
 )
 def test_what_is_not_handling_is_kept(values):
     assert "where" not in guessed({"t": T, "x": values})
@@ -151,10 +194,10 @@ def numbered(form, count):
     dates=(wide(numbered("2024-01-1{}", 9), unrelated(9, 3), who=[*"abc"]), {"across": "t"}),
     times_by_unit=(wide(numbered("{} min", 5), unrelated(5, 3), dose=[1, 5, 9]), {"across": "t"}),
     lengths=(wide(numbered("{} mm", 9), unrelated(9)), {"across": "x"}),
-    numbered_points=(wide(numbered("p{}", 16), waves(16)), {"across": "x"}),
+    numbered_points=(wide(numbered("s{}", 16), waves(16)), {"across": "x"}),
     numbered_runs=(
-        wide(numbered("p{}", 16), [(n + 8) * DECAY for n in range(16)]),
-        {"across": None, "states": ["p"]},
+        wide(numbered("s{}", 16), [(n + 8) * DECAY for n in range(16)]),
+        {"across": None, "states": ["s"]},
     ),
     uneven_doses=(wide([str(2**n) for n in range(9)], waves(9)), {"across": None, "states": ["y"]}),
     number_in_a_name=(
@@ -167,7 +210,7 @@ def numbered(form, count):
     ),
     one_row_of_wells=(wide(numbered("c{}", 8), unrelated(8)), {"columns": None}),
     ranges_apart=(
-        wide(["low", "mid", "high"], [DECAY, 4 - DECAY, 6 + DECAY]),
+        wide(["low", "mid", "high"], [T, 300 + 2 * T, 900 - T] + 0.1 * np.array(unrelated(3))),
         {"columns": None},
     ),
     states_of_one_oscillation=(
@@ -175,8 +218,8 @@ def numbered(form, count):
         {"columns": None},
     ),
     numbered_oscillations=(
-        wide(numbered("p{}", 3), [np.cos(3 * T + phase) for phase in range(3)]),
-        {"states": ["p"]},
+        wide(numbered("s{}", 3), [np.cos(3 * T + phase) for phase in range(3)]),
+        {"states": ["s"]},
     ),
     tags_out_of_order=(
         wide(["a Rep 1", "a Rep 2", "b Rep 2", "b Rep 1"], unrelated(4)),

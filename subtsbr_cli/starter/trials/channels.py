@@ -120,11 +120,12 @@ def channels_of(times: Floats, run_of_row: Ints, columns: Sequence[Column]) -> C
 def _without_spikes(values: Floats) -> Floats:
     """A Hampel filter that spares smooth peaks, for one run.
 
-    `cleaning.clean` also repairs bursts and stuck readings, which hides the handling and the sharp
-    turns that the trials look for.
+    `cleaning.clean` repairs more, which misleads the trials about orders and handling.
     """
     if len(values) <= 2 * MIN_RUN_ROWS:
         return values
+    # Fourth differences have 70 times the noise's variance. Unlike `estimate_noise`, they also
+    # count what the steps are too coarse to follow, and so take none of that for a spike.
     roughness = robust_scale(np.diff(values, 4)) / 70**0.5
     limit = max(SPIKE_IN_NOISE * roughness, SPIKE_SHARE * values.std())
     windows = sliding_window_view(np.pad(values, SPIKE_REACH, mode="edge"), 2 * SPIKE_REACH + 1)

@@ -26,8 +26,6 @@ MIN_REACH = 9
 REACH_SHARE = 0.06
 # A longer law is chosen only if its relative misfit is smaller by this factor.
 CLEAR_GAIN = 3.0
-# If every law's misfit is above this, none tells anything.
-ADEQUATE_MISFIT = 0.3
 # A law with a misfit below this needs nothing more.
 GOOD_MISFIT = 0.03
 # Larger fields are tried on their first points along each axis, to stay quick.
@@ -95,12 +93,6 @@ def field_orders(times: Floats, places: Floats, states: Sequence[Floats]) -> Fie
     if not np.isfinite(np.var(fields)):
         return FieldOrders()
     form = _WeakForm(time_axis[: shape[0]], space_axis[: shape[1]], fields)
-    if form.misfit(FieldOrders()) <= GOOD_MISFIT:
-        return FieldOrders()
     misfits = {orders: form.misfit(orders) for orders in _TRIED}
-    least = min(misfits.values())
-    if not least < ADEQUATE_MISFIT:
-        return FieldOrders()
-    return next(
-        orders for orders in _TRIED if misfits[orders] <= max(CLEAR_GAIN * least, GOOD_MISFIT)
-    )
+    allowed = max(CLEAR_GAIN * min(misfits.values()), GOOD_MISFIT)
+    return next((orders for orders in _TRIED if misfits[orders] <= allowed), FieldOrders())

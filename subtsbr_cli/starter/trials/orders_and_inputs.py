@@ -89,9 +89,7 @@ class _Trials:
         return self.misfit(column, [], 2) <= max(SIMPLE_LAW_GAIN * best.misfit, NEGLIGIBLE_MISFIT)
 
     def drives(self, column: Column, state: Column, best: _BestOrder) -> bool:
-        """Whether a law follows `state`, and needs `column` to do so."""
-        if best.misfit > self.allowed(state, ADEQUATE_MISFIT):
-            return False
+        """Whether the law of `state` needs `column`."""
         others = [variable for variable in self.variables if variable is not column]
         without = self.misfit(state, others, best.order)
         return without > max(CLEAR_GAIN * best.misfit, MATERIAL_MISFIT)

@@ -126,16 +126,15 @@ def _is_reproduced(channels: Channels, column: Column, residuals: Floats) -> boo
 
 
 def _is_copy(channels: Channels, column: Column, original: Column) -> bool:
-    """In other units, or from a second sensor: then the two differ by white noise alone."""
+    """In other units, or from a second sensor: then the two differ by their noise alone."""
     values, other = channels.values[column], channels.values[original]
     if _correlation(values, other) < COPY_CORRELATION:
         return False
     line = monomial_matrix([other], len(other), 1)
     if _is_reproduced(channels, column, residuals_of(line, values)):
         return True
-    difference = _rms(values - other)
-    noise = np.hypot(channels.noise(column), channels.noise(original)) or 1.0
-    return bool(difference < NOISE_TOLERANCE * noise and _rms(np.diff(values - other)) > difference)
+    noise = np.hypot(channels.noise(column), channels.noise(original))
+    return bool(_rms(values - other) < NOISE_TOLERANCE * noise)
 
 
 def _is_rate(channels: Channels, column: Column, original: Column) -> bool:
@@ -169,8 +168,6 @@ def _repetition(channels: Channels, column: Column, earlier: Sequence[Column]) -
 def _magnitude(channels: Channels, column: Column, others: Sequence[Column]) -> str | None:
     """Its square is regressed on the others' squares, and each weight rounded to 0 or 1."""
     values = channels.values[column]
-    if values.min() < 0:
-        return None
     squares = np.column_stack([channels.values[other] ** 2 for other in others])
     chosen = np.linalg.lstsq(squares, values**2)[0] > 0.5
     if not _is_reproduced(channels, column, values - np.sqrt(squares @ chosen)):
