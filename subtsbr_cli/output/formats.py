@@ -8,9 +8,9 @@ from subtsbr_cli.output.latex import latex_text
 from subtsbr_cli.output.text import results_text
 from subtsbr_cli.output.weights_csv import weights_csv
 from subtsbr_cli.result.diagnostics import Failure
-from subtsbr_cli.result.result import Result
+from subtsbr_cli.result.model import Findings
 
-Entries = Sequence[Result | Failure]
+Entries = Sequence[Findings | Failure]
 
 
 @dataclass(frozen=True)
@@ -19,13 +19,13 @@ class Format:
     render: Callable[[Entries], str]
 
 
-def _results(entries: Entries) -> list[Result]:
-    return [entry for entry in entries if isinstance(entry, Result)]
+def _results(entries: Entries) -> list[Findings]:
+    return [entry for entry in entries if isinstance(entry, Findings)]
 
 
-def _json_line(entry: Result | Failure) -> str:
-    if isinstance(entry, Result):
-        return entry.to_json() + "\n"
+def _json_line(entry: Findings | Failure) -> str:
+    if isinstance(entry, Findings):
+        return json.dumps(entry.model_dump(mode="json"), allow_nan=False) + "\n"
     return json.dumps({"config": entry.config, "error": entry.error}) + "\n"
 
 
@@ -37,7 +37,7 @@ def _text(entries: Entries) -> str:
     return results_text(_results(entries), headed=len(entries) > 1)
 
 
-def _results_only(render: Callable[[Sequence[Result]], str]) -> Callable[[Entries], str]:
+def _results_only(render: Callable[[Sequence[Findings]], str]) -> Callable[[Entries], str]:
     def rendered(entries: Entries) -> str:
         results = _results(entries)
         return render(results) if results else ""

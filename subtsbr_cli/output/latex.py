@@ -26,6 +26,10 @@ Each weight is a posterior mean $\pm$ one standard deviation.
 """
 
 
+def _aligned(equation: str) -> str:
+    return equation.replace(" = ", " &= ", 1)
+
+
 def _rows(equation: Equation, names: Names) -> list[str]:
     pieces = right_side(equation, names, with_std=True)
     first, *rest = (
@@ -37,14 +41,14 @@ def _rows(equation: Equation, names: Names) -> list[str]:
     if note := ": ".join(filter(None, (equation.name, equation.where))):
         rows.append(rf"&\qquad \text{{({escaped(note)})}}")
     if solved := solved_latex(equation, names):
-        rows.append(r"\text{so}\quad " + solved.replace(" = ", " &= ", 1))
+        rows.append(r"\text{so}\quad " + _aligned(solved))
     return rows
 
 
 def _section(result: Findings) -> str:
     names = result.variables.names
     rows = [row for equation in result.equations for row in _rows(equation, names)]
-    rows += [parameter_latex(one).replace(" = ", " &= ", 1) for one in result.parameters]
+    rows += [_aligned(parameter_latex(parameter)) for parameter in result.parameters]
     lines = [rf"\section*{{{escaped(result.config)}}}"]
     if rows:
         lines += [r"\begin{align*}", " \\\\\n".join(f"  {row}" for row in rows), r"\end{align*}"]

@@ -4,8 +4,8 @@ import re
 import unicodedata
 
 from subtsbr_cli.output.numbers import significant, weight_text
+from subtsbr_cli.result.laws import WeightedTerms, known_term, solved_form
 from subtsbr_cli.result.model import Equation, ParameterEstimate
-from subtsbr_cli.result.solved import WeightedTerms, known_term, solved_form
 from subtsbr_cli.terms.expression import Apply, Expression, Number, Symbol
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term

@@ -3,11 +3,11 @@
 from markupsafe import Markup
 
 from subtsbr_cli.output import figures
-from subtsbr_cli.output.agreement import agreement_sentence, dropped_sentence, warning_label
 from subtsbr_cli.output.escape import printable
 from subtsbr_cli.output.latex_math import right_side, term_latex
 from subtsbr_cli.output.numbers import significant, weight_text
 from subtsbr_cli.output.report_math import typeset
+from subtsbr_cli.output.sentences import agreement_sentence, dropped_sentence, warning_label
 from subtsbr_cli.output.text import equation_text
 from subtsbr_cli.result.model import Findings
 from subtsbr_cli.terms.term import Term

@@ -1,7 +1,7 @@
 """The figure of `simulate --plot`."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -18,14 +18,19 @@ from subtsbr_cli.simulation.signals import Observed
 
 # Rows of heat maps that stay readable on one page.
 MAX_FIELD_ROWS = 6
-# Profiles drawn beside a heat map, and runs named in a legend.
-PROFILES, MAX_LEGEND = 4, 8
+# The times at which a field's profile is drawn.
+PROFILES = 4
+# With more runs than this, a legend would crowd the figure.
+MAX_LEGEND = 8
 # Lines are drawn in finer detail than marks, so that fast oscillations do not alias.
 MAX_LINE_POINTS = 50_000
 # Every band turns infinite just before its path blows up; a stretch this short is not shaded.
 MIN_UNBOUNDED_SHARE = 0.1
 
-Pair = tuple[Prediction, Observed | None]
+
+class _Pair(NamedTuple):
+    prediction: Prediction
+    data: Observed | None
 
 
 def draw_path(axes: Axes, prediction: Prediction, state: str, colour: Any, label: str) -> None:
@@ -45,8 +50,8 @@ def shade(share: float) -> Any:
     return matplotlib.colormaps["viridis"](0.85 * share)
 
 
-def _series(pairs: Sequence[Pair], declared: Declared) -> Figure:
-    states, several = pairs[0][0].states, len(pairs) > 1
+def _series(pairs: Sequence[_Pair], declared: Declared) -> Figure:
+    states, several = pairs[0].prediction.states, len(pairs) > 1
     figure, grid = figures.panels(len(states), 1, 8, max(4 / len(states), 2), sharex=True)
     end = max(prediction.t[-1] for prediction, _ in pairs)
     for place, (state, axes) in enumerate(zip(states, grid[:, 0], strict=True)):
@@ -67,9 +72,9 @@ def _series(pairs: Sequence[Pair], declared: Declared) -> Figure:
         figures.hold_view(axes, np.concatenate(steady))
         axes.set_ylabel(axis_label(state, declared))
     grid[-1, 0].set_xlabel(axis_label(declared.time, declared))
-    if pairs[0][0].band:
+    if pairs[0].prediction.band:
         grid[0, 0].set_title("Shaded: 95% band", loc="left")
-    if len(pairs) <= MAX_LEGEND and (several or pairs[0][1]):
+    if len(pairs) <= MAX_LEGEND and (several or pairs[0].data):
         figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper")
     return figure
 
@@ -80,7 +85,7 @@ def _frames(shown: Prediction) -> Ints:
     return np.unique(frames)[: len(shown.t)]
 
 
-def _profiles(axes: Axes, pair: Pair, state: str, time: str) -> None:
+def _profiles(axes: Axes, pair: _Pair, state: str, time: str) -> None:
     """Along the first space axis, through the middle of any second."""
     prediction, data = pair
     place, x = prediction.states.index(state), prediction.x[0]
@@ -98,17 +103,18 @@ def _profiles(axes: Axes, pair: Pair, state: str, time: str) -> None:
         if data and state in data.values:
             axes.plot(x, data.values[state][row, line], ".", color=colour, markersize=3)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    axes.set_title("Shaded: 95% band. " * bool(shown.band) + "Dots: data." * bool(data), loc="left")
+    key = "Shaded: 95% band. " if shown.band else ""
+    axes.set_title(f"{key}Dots: data." if data else key, loc="left")
 
 
-def _fields(pairs: Sequence[Pair], declared: Declared) -> Figure:
-    rows = [(pair, state) for pair in pairs for state in pair[0].states]
+def _fields(pairs: Sequence[_Pair], declared: Declared) -> Figure:
+    rows = [(pair, state) for pair in pairs for state in pair.prediction.states]
     figure, grid = figures.panels(min(len(rows), MAX_FIELD_ROWS), 2, 5, 3.2)
     if len(rows) > MAX_FIELD_ROWS:
         figure.suptitle(f"The first {MAX_FIELD_ROWS} of {len(rows)} fields")
     time, space = (axis_label(axis, declared) for axis in declared.names.axes)
     for (pair, state), (field, profiles) in zip(rows, grid, strict=False):
-        prediction, label = pair[0], axis_label(state, declared)
+        prediction, label = pair.prediction, axis_label(state, declared)
         values = prediction.path[:, prediction.states.index(state)]
         heat_map(field, prediction.t, prediction.x[0], values)
         run = f", run {printable(prediction.label)}" if len(pairs) > 1 else ""
@@ -118,7 +124,7 @@ def _fields(pairs: Sequence[Pair], declared: Declared) -> Figure:
     return figure
 
 
-def _snapshots(row: Sequence[Axes], pair: Pair, state: str, kind: str, declared: Declared) -> None:
+def _snapshots(row: Sequence[Axes], pair: _Pair, state: str, kind: str, declared: Declared) -> None:
     """The model, the data or their difference at a few times, on one colour scale."""
     prediction, data = pair
     shown = prediction.at(data.times) if data else prediction
@@ -142,13 +148,13 @@ def _snapshots(row: Sequence[Axes], pair: Pair, state: str, kind: str, declared:
         axes.set_axis_off()
 
 
-def _planes(pairs: Sequence[Pair], declared: Declared) -> Figure:
+def _planes(pairs: Sequence[_Pair], declared: Declared) -> Figure:
     rows = [
         (pair, state, kind)
         for pair in pairs
-        for state in pair[0].states
+        for state in pair.prediction.states
         for kind in ("model", "data", "data minus model")
-        if kind == "model" or (pair[1] and state in pair[1].values)
+        if kind == "model" or (pair.data and state in pair.data.values)
     ]
     figure, grid = figures.panels(min(len(rows), MAX_FIELD_ROWS), PROFILES + 1, 2.8, 2.4)
     if len(rows) > MAX_FIELD_ROWS:
@@ -156,19 +162,20 @@ def _planes(pairs: Sequence[Pair], declared: Declared) -> Figure:
     for (pair, state, kind), (*maps, profiles) in zip(rows, grid, strict=False):
         _snapshots(maps, pair, state, kind, declared)
         if len(pairs) > 1:
-            maps[0].set_ylabel(f"run {printable(pair[0].label)}, {maps[0].get_ylabel()}")
+            maps[0].set_ylabel(f"run {printable(pair.prediction.label)}, {maps[0].get_ylabel()}")
         if kind != "model":
             profiles.set_axis_off()
             continue
         _profiles(profiles, pair, state, declared.time)
-        y, (across, up) = pair[0].x[1], declared.space
+        y, (across, up) = pair.prediction.x[1], declared.space
         profiles.set_xlabel(f"{axis_label(across, declared)}, at {up} = {y[len(y) // 2]:.4g}")
     return figure
 
 
-def prediction_plot(pairs: Sequence[Pair], declared: Declared, kind: str) -> bytes:
+def prediction_plot(
+    pairs: Sequence[tuple[Prediction, Observed | None]], declared: Declared, kind: str
+) -> bytes:
     """An image file of the type `kind`. Each prediction comes with its data, if it has any."""
+    draw = (_series, _fields, _planes)[len(declared.space)]
     with figures.styled():
-        return figures.encoded(
-            (_series, _fields, _planes)[len(declared.space)](pairs, declared), kind
-        )
+        return figures.encoded(draw([_Pair(*pair) for pair in pairs], declared), kind)

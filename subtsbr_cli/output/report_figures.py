@@ -28,7 +28,8 @@ from subtsbr_cli.result.model import Declared
 from subtsbr_cli.simulation.scenario import Prediction
 
 # Inches. Text stays readable when a panel is as wide as a phone.
-PANEL, WIDE_PANEL = (3.6, 2.7), (4.8, 2.8)
+PANEL = (3.6, 2.7)
+WIDE_PANEL = (4.8, 2.8)
 
 _DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3, "alpha": 0.6}
 _CROSSES: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 4, "color": RED}
@@ -86,22 +87,34 @@ def series_image(
     return _image(figure, f"Measured {state}, with the solved model where there is one")
 
 
+def _middle_frame(prediction: Prediction, times: Floats) -> int:
+    """The time that was solved for, past the start, which is nearest the middle of `times`."""
+    return 1 + int(np.abs(prediction.t[1:] - times[len(times) // 2]).argmin())
+
+
+def _cut(run: RunData, prediction: Prediction | None, time: str) -> dict[str, int]:
+    """Where to cut each axis that a heat map cannot show.
+
+    That is its middle, or for the time as near to that as the model was solved.
+    """
+    names = list(run.axes)
+    if len(names) == 2:
+        return {}
+    cut = {name: len(run.axes[name]) // 2 for name in (names[0], *names[3:])}
+    if prediction:
+        times = run.axes[time]
+        cut[time] = int(times.searchsorted(prediction.t[_middle_frame(prediction, times)]))
+    return cut
+
+
 def field_images(
     state: str, run: RunData, prediction: Prediction | None, declared: Declared
 ) -> Iterator[Image]:
-    """Heat maps of the data, the model and their difference.
-
-    Extra axes are cut in the middle: time as near to that as the model was solved.
-    """
-    names = list(run.axes)
-    across, up = names if len(names) == 2 else names[1:3]
-    cut = {name: len(run.axes[name]) // 2 for name in names if name not in (across, up)}
+    """Heat maps of the data, the model and their difference."""
     if prediction and (state not in prediction.states or len(prediction.t) < 2):
         prediction = None
-    if prediction and cut:
-        times = run.axes[declared.time]
-        frame = 1 + int(np.abs(prediction.t[1:] - times[len(times) // 2]).argmin())
-        cut[declared.time] = int(times.searchsorted(prediction.t[frame]))
+    names, cut = list(run.axes), _cut(run, prediction, declared.time)
+    across, up = names[1:3] if cut else names
     index = tuple(cut.get(name, slice(None)) for name in names)
     place = "".join(f", {name} = {run.axes[name][at]:.4g}" for name, at in cut.items())
     first, second, values = run.axes[across], run.axes[up], run.measured[state][index]
@@ -125,6 +138,7 @@ def field_images(
     if prediction:
         model, along = prediction.path[:, prediction.states.index(state)], prediction.t
         if cut:
+            frame = _middle_frame(prediction, run.axes[declared.time])
             model, along = model[frame].reshape(values.shape), first
         yield _image(panel("Solved model", along, model)[0], f"Heat map of solved {state}")
         difference = trusted[np.isin(first, along)] - model

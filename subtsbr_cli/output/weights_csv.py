@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from subtsbr_cli.output.escape import csv_text
-from subtsbr_cli.result.model import Equation
-from subtsbr_cli.result.result import Result
+from subtsbr_cli.result.model import Equation, Findings
 
 HEADER = ("config", "target", "name", "term", "mean", "std", "support", "criterion")
 
@@ -18,7 +17,7 @@ def _weights(equation: Equation) -> list[tuple[object, ...]]:
     return weights or [(None, None, None, None)]
 
 
-def weights_csv(results: Sequence[Result]) -> str:
+def weights_csv(results: Sequence[Findings]) -> str:
     """An empty equation has a row with no term. A known part has a weight of exactly 1, and a
     parameter has no target."""
     rows: list[Sequence[object]] = [HEADER]

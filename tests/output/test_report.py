@@ -9,10 +9,11 @@ import yaml
 from markupsafe import Markup
 
 from subtsbr_cli.output.figures import styled
+from subtsbr_cli.output.notebook import notebook_html
 from subtsbr_cli.output.report import report_html
 from subtsbr_cli.output.report_math import typeset
 from subtsbr_cli.result.diagnostics import Discovery, FitTrace, RunData
-from subtsbr_cli.result.model import Outlier, ResultWarning, Rival
+from subtsbr_cli.result.model import DroppedTerm, Outlier, ResultWarning, Rival
 from subtsbr_cli.simulation.replay import replay
 from tests.result.planted import equation, planted
 
@@ -129,3 +130,22 @@ def test_field_that_is_not_periodic_is_solved_between_its_measured_edges():
     solved = replay(result, run(field, t=T, x=X / 2))
     assert "boundary values from the data" in solved.remark
     np.testing.assert_allclose(solved.prediction.path[:, 0], field, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "view", [notebook_html, lambda result: report_html([Discovery(result, (), ())])]
+)
+def test_dropped_terms_and_reasons_are_shown_as_text(view):
+    dropped = [DroppedTerm(term="<i>\x1b", mean=1.0, worth=0.002)]
+    warnings = [
+        ResultWarning(code="poor_fit", reason="runs_differ", message="First."),
+        ResultWarning(code="ambiguous", message="Second."),
+        ResultWarning(code="outliers", reason="<i>", message="Third."),
+    ]
+    result = planted(DECAY.model_copy(update={"dropped": dropped}), states="u")
+    html = view(result.model_copy(update={"warnings": warnings}))
+    text = Markup(html).striptags()
+    assert "Dropped as immaterial: <i>\\x1b (0.2%). It lowers the error" in text
+    assert "Warning [poor_fit: runs_differ]: First." in text
+    assert "Warning [ambiguous]: Second." in text
+    assert "<i>" not in html

@@ -5,6 +5,7 @@ import pytest
 
 from subtsbr_cli.output.formats import FORMATS
 from subtsbr_cli.output.numbers import sum_text, weight_text
+from subtsbr_cli.result.model import DroppedTerm
 from tests.result.planted import enzyme, equation, planted
 
 
@@ -44,3 +45,18 @@ def test_users_text_stays_text():
     assert FORMATS["text"].render([result]).startswith("=[red]cmd\\x1b[2J: x_t = -1.00000 x\n")
     (row,) = csv.DictReader(io.StringIO(FORMATS["csv"].render([result])))
     assert (row["name"], row["mean"]) == ("'=[red]cmd\\x1b[2J", "-1.0")
+
+
+def test_dropped_terms_are_named_under_their_equation():
+    dropped = [
+        DroppedTerm(term="u*w", mean=0.3, worth=0.002),
+        DroppedTerm(term="1", mean=-0.1, worth=0.001),
+    ]
+    result = planted(equation("x_t", {"x": -1.0}, dropped=dropped))
+    assert FORMATS["text"].render([result]).splitlines()[:3] == [
+        "x_t = -1.00000 x",
+        "  Dropped as immaterial: u*w (0.2%), 1 (0.1%). "
+        "Each lowers the error by only that share of the standard deviation.",
+        "",
+    ]
+    assert "Dropped" not in FORMATS["text"].render([enzyme()])

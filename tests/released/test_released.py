@@ -74,12 +74,16 @@ def test_rhs_and_sympy_give_the_same_values(case):
         sides = {
             str(equation.lhs): float(equation.rhs.subs(values["at"])) for equation in equations
         }
-        assert sides == pytest.approx(values["to_sympy"], rel=1e-12)
+        # The stored value has a fitted constant as it is printed, which is to four digits.
+        precision = 1e-5 if case == "fitted_constant" else 1e-12
+        assert sides == pytest.approx(values["to_sympy"], rel=precision)
         if "rhs" in values:
             rhs = result.rhs(values["rhs"]["inputs"], run=values["run"])
             assert list(rhs.variables) == values["rhs"]["variables"]
             state = [values["at"][name] for name in rhs.variables]
-            assert rhs(0.0, state) == pytest.approx(values["rhs"]["values"], rel=1e-12)
+            rates = rhs(0.0, state)
+            assert rates == pytest.approx(values["rhs"]["values"], rel=1e-12)
+            assert list(sides.values()) == pytest.approx(rates[-len(sides) :], rel=1e-12)
 
 
 @each_case
@@ -98,14 +102,24 @@ def test_simulate_gives_the_same_values(case):
                 np.testing.assert_allclose(frame[name], expected[name], atol=1e-4)
 
 
-def test_a_held_input_gives_the_exact_solution():
+@pytest.mark.parametrize("options", [{"interpolation": "hold"}, {}])
+def test_a_held_input_gives_the_exact_solution(options):
     result, data = opened("stepped_input"), pd.read_csv(HERE / "stepped_input" / "data.csv")
     rate, gain = (weight.mean for weight in result.equations[0].terms)
     exact = [0.5]
     for step, u in zip(np.diff(data.t), data.u, strict=False):
         level = -gain * u / rate
         exact.append(level + (exact[-1] - level) * np.exp(rate * step))
-    frame = result.simulate(
-        {"x": 0.5}, inputs=data[["t", "u"]], step=0.25, draws=0, interpolation="hold"
-    )
+    frame = result.simulate({"x": 0.5}, inputs=data[["t", "u"]], step=0.25, draws=0, **options)
     np.testing.assert_allclose(frame.x, exact, atol=1e-4)
+
+
+def test_a_slide_sticks_where_the_exact_solution_does():
+    result = opened("dry_friction")
+    stiffness, friction = (-weight.mean for weight in result.equations[0].terms)
+    # Each swing is about a centre that friction shifts, until the spring is too weak to start one.
+    shift, rest = friction / stiffness, 0.5
+    while abs(rest) > shift:
+        rest = 2 * shift * np.sign(rest) - rest
+    frame = result.simulate({"x": 0.5, "x_t": 0}, until=9, points=10, draws=0)
+    assert frame.x.iloc[-1] == pytest.approx(rest, abs=0.005)
