@@ -64,6 +64,7 @@ class Solver:
         sensitivities=False,
         guide=None,
         give_up=False,
+        most_steps=MAX_STEPS,
     ):
         """The status, and (starts, later nodes, columns, n). Start k reads row k of the table."""
         count, later = len(starts), len(self.times) - 1
@@ -82,7 +83,7 @@ class Solver:
             np.ones(self.n),
             tolerance,
             method,
-            MAX_STEPS,
+            most_steps,
             give_up,
             out,
         )
@@ -199,3 +200,12 @@ def test_a_guided_variable_restarts_from_its_guide_at_each_node():
     guide = np.array([[1.0, np.nan], [4.0, np.nan], [9.0, np.nan]])
     path = Solver(["1", "x"], [0, 1, 2]).path([1, 0], guide=guide)
     assert path == pytest.approx(np.array([[2, 1.5], [5, 6]]))
+
+
+def test_a_job_fails_if_one_interval_takes_too_many_steps():
+    # Only the last interval is long, so the budget for the whole solve is not what runs out.
+    solver = Solver(["y", "-x"], [*np.arange(20) / 100, 50])
+    status, out = solver.run([[0, 1]], most_steps=100)
+    assert status == FAILED
+    assert np.isnan(out[0, :, 0, 0]).tolist() == [False] * 19 + [True]
+    assert solver.path([0, 1], most_steps=1_000)[-1, 0] == pytest.approx(np.sin(50), abs=1e-6)
