@@ -26,7 +26,7 @@ def _law(goal: Goal, solution: Solution) -> Law:
 
 def _comparison(solution: Solution) -> Comparison | None:
     selected, candidates = solution.selected, solution.goal.candidates
-    if selected is None:
+    if selected is None or not selected.probabilities:
         return None
     options = {}
     for support, probability in selected.probabilities.items():
@@ -35,7 +35,7 @@ def _comparison(solution: Solution) -> Comparison | None:
         options[support] = Alternative(weights, probability)
     answer = options.pop(solution.posterior.support)
     dropped = [
-        Dropped(candidates[column], *rest) for column, *rest in getattr(selected, "dropped", ())
+        Dropped(candidates[column], weight, rise) for column, weight, rise in selected.dropped
     ]
     return Comparison(
         answer, sorted(options.values(), key=lambda rival: -rival.probability), dropped

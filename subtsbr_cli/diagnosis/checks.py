@@ -41,6 +41,7 @@ CHECKS = (
     Check("empty_model", "no_terms", choice_of_terms.no_terms),
     Check("ambiguous", "many_terms", choice_of_terms.many_terms),
     Check("ambiguous", "rival_law", choice_of_terms.rival_law),
+    Check("ambiguous", "lucky_terms", choice_of_terms.lucky_terms),
     Check("ambiguous", "rival_form", choice_of_terms.rival_form),
     Check("ambiguous", "short_record", choice_of_terms.short_record),
     Check("ambiguous", "out_of_budget", choice_of_terms.out_of_budget),

@@ -21,6 +21,8 @@ FAR_WORSE = 1.5
 MANY_TERMS = 9
 # Nor is one that takes half of a basis this wide: that is how a Taylor series looks.
 WIDE_BASIS = 10
+# A term that was dropped as lucky is named if it explained this share of the target.
+NOTICEABLE = 0.002
 # Another form is worth a warning if it is this probable...
 POSSIBLE = 0.03
 # ...and its rates differ by this share beyond the data.
@@ -81,6 +83,19 @@ def rival_law(context: Context) -> Iterator[str]:
                 f"{label}: these terms have probability {equation.probability:.2f}, against "
                 f"{rival.probability:.2f} for {_rival_text(equation, rival)}. Add runs from other "
                 "initial states, or remove the terms that you can rule out."
+            )
+
+
+def lucky_terms(context: Context) -> Iterator[str]:
+    """On regression rows, a model that leads only by luck simplifies to the answer."""
+    for label, answer, _ in context.row_equations():
+        dropped = answer.comparison.dropped if answer.comparison else ()
+        terms = [term for term, _, worth in dropped if worth > NOTICEABLE]
+        if terms and not _close_rival(answer):
+            yield (
+                f"{label}: a model with {listing(terms)} scores better, but by no more than luck "
+                "or mimicry could give, so it was passed over. Add runs from other initial "
+                "states, or narrow the basis."
             )
 
 

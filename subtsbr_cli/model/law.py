@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import NamedTuple
 
 from subtsbr_cli.terms import expression as ex
@@ -113,10 +113,14 @@ class Law:
 
 
 def _total(parts: Sequence[Part]) -> Expression:
-    def signed(part: Part) -> Expression:
-        value = part.term.expression
-        if part.position is not None:
-            value = ex.multiply(Symbol(weight_symbol(part.position)), value)
-        return value if part.sign > 0 else ex.apply("neg", value)
-
-    return reduce(ex.add, map(signed, parts), ex.ZERO)
+    """Summed by halves, so that a law of many terms is not nested too deep to evaluate."""
+    if not parts:
+        return ex.ZERO
+    if len(parts) > 1:
+        half = (len(parts) + 1) // 2
+        return ex.add(_total(parts[:half]), _total(parts[half:]))
+    term, sign, position = parts[0]
+    value = term.expression
+    if position is not None:
+        value = ex.multiply(Symbol(weight_symbol(position)), value)
+    return value if sign > 0 else ex.apply("neg", value)

@@ -15,6 +15,9 @@ from subtsbr_cli.terms.term import Term
 
 Interpolation: TypeAlias = Literal["hold", "linear", "cubic"]
 
+# sign() turns over this share of its argument's usual size. See `System.with_smooth_signs`.
+SIGN_WIDTH_SHARE = 0.005
+
 
 @dataclass(frozen=True)
 class Parameter:

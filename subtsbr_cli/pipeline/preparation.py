@@ -10,7 +10,7 @@ from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.grids.arrange import rows_by_run, split_at_restarts
 from subtsbr_cli.notices import Notice
-from subtsbr_cli.problem.build import Problem, problem_of_each
+from subtsbr_cli.problem.build import Problem, build_problems
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.flat_axes import without_flat_axes
 from subtsbr_cli.problem.given import Given, given_of
@@ -147,7 +147,7 @@ def prepare(
     plain, notices = without_flat_axes(data, [goal for goal in regressed if goal not in informed])
     narrowed = {goal.settings: goal for goal in plain}
     goals = [narrowed.get(goal.settings, goal) for goal in goals]
-    pairs = list(zip(plain, problem_of_each(data, plain), strict=True))
+    pairs = list(zip(plain, build_problems(data, plain), strict=True))
     for goal, problem in pairs:
         # An impossible S or L is refused before any equation is fitted.
         sampling_for(goal.settings, len(problem.rows.design))

@@ -9,7 +9,7 @@ import numpy as np
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.grids.arrange import rows_by_run
 from subtsbr_cli.model.law import Law, without_unknown
-from subtsbr_cli.model.system import Input, Parameter, System
+from subtsbr_cli.model.system import SIGN_WIDTH_SHARE, Input, Parameter, System
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.given import Given
 from subtsbr_cli.problem.goals import Goal, complexities
@@ -25,8 +25,6 @@ from subtsbr_cli.trajectory.searching.library import Basis
 
 # Unless it is given a bound, the lag of a state is at most this share of a run.
 LONGEST_LAG = 0.2
-# sign() turns over this share of its argument's usual size.
-SIGN_WIDTH = 0.005
 
 
 @dataclass(frozen=True)
@@ -149,7 +147,7 @@ def _with_sign_widths(system: System, arguments: Sequence[Expression], record: R
         if not system.parameters.keys() & ex.symbols(argument):
             values = shooting.terms_along([Term.from_expression(argument)], {}, path)
             size = float(np.sqrt(np.mean(values**2)))
-        widths[argument] = SIGN_WIDTH * (size or float(record.scales.min()))
+        widths[argument] = SIGN_WIDTH_SHARE * (size or float(record.scales.min()))
     return replace(system, sign_widths=widths)
 
 

@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from subtsbr_cli.answers.answer import Answer, Fitted
-from subtsbr_cli.inference.posterior import Posterior, adjusted_criterion
+from subtsbr_cli.inference.posterior import WeightPosterior, adjusted_criterion
 from subtsbr_cli.model.estimate import Alternative, Comparison, Estimate
 from subtsbr_cli.model.forms import (
     LEAST_DIGITS,
@@ -126,7 +126,7 @@ def equation_record(answer: Answer, table_rows: int) -> Equation:
         [WeightKey(answer.place, term) for term in law.terms]
     )
     means = np.array([weight.mean for weight in weights])
-    criterion = Posterior(tuple(range(len(means))), means, covariance).criterion
+    criterion = WeightPosterior(tuple(range(len(means))), means, covariance).criterion
     equation = Equation(
         target=str(law.left_side),
         criterion=criterion if math.isfinite(criterion) else None,
