@@ -29,6 +29,11 @@ class Ensemble:
         return len(self.members)
 
     @cached_property
+    def index(self) -> Ints | slice:
+        """Picks the `members` from an array that has them all, with no copy while none is lost."""
+        return slice(None) if len(self) == self.table.shape[1] else self.members
+
+    @cached_property
     def values(self) -> dict[Key, Floats]:
         """Each has shape (members, 1), which broadcasts over the points of a field."""
         return dict(zip(self.estimate.values, self.table[:, self.members, None], strict=True))

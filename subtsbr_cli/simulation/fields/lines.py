@@ -36,10 +36,13 @@ class SpaceDerivative(NamedTuple):
 
 def differenced(field: Floats, shape: tuple[int, ...], matrices: dict[int, Any]) -> Floats:
     """`field` has shape (..., points), and its points are a grid of this `shape`."""
-    on_grid = field.reshape(-1, *shape)
+    values = field
     for axis, matrix in matrices.items():
-        on_grid = along(matrix, on_grid, axis + 1)
-    return on_grid.reshape(field.shape)
+        if axis == len(shape) - 1:
+            values = (matrix @ values.reshape(-1, shape[-1]).T).T
+        else:
+            values = along(matrix, values.reshape(-1, *shape), axis + 1)
+    return values.reshape(field.shape)
 
 
 class Lines(Ode):

@@ -76,7 +76,7 @@ class Stepper:
         self.ensemble = ensemble
         """The members in the last block."""
         self.stop: Stop | None = None
-        self.steps = 0
+        self.steps = 0.0
         self.lost: list[float] = []
         """When each dropped member blew up."""
         if model.history:
@@ -134,7 +134,7 @@ class Stepper:
             return False
         finally:
             cost = solver.nfev - before if isinstance(solver, Explicit) else 0
-            self.steps += max(cost // EVALUATIONS_PER_STEP, 1)
+            self.steps += max(cost / EVALUATIONS_PER_STEP, 1)
         if solver.status == "failed":
             return False
         if self._undefined.any():

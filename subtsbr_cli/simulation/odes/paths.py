@@ -114,7 +114,7 @@ def mean_path(
     )
     stepper = Stepper(model, ensemble, start, scenario.times, accuracy, most_lost=0)
     values = np.concatenate(list(stepper.blocks()))[:, 0]
-    return Path(model, accuracy, values, stepper.stop, stepper.steps)
+    return Path(model, accuracy, values, stepper.stop, round(stepper.steps))
 
 
 def ode_path(scenario: Scenario, max_steps: int | None) -> Path:

@@ -83,19 +83,17 @@ class MeasuredRim:
     """The edge that reads the data. `measured` is (patches, frames, variables, points)."""
 
     def __init__(self, held: Bools, measured: Floats, frames: _Frames) -> None:
-        held = np.tile(held.reshape(len(held), -1), measured.shape[2])
-        self._cells = np.flatnonzero(held.any(axis=0))
-        self._held = held[:, self._cells]
-        self._curve = frames.curve(measured.reshape(*measured.shape[:2], -1)[..., self._cells])
-
-    def _set(self, flat: Floats, values: Any, ensemble: Ensemble) -> None:
-        flat[:, self._cells] = np.where(self._held[ensemble.members], values, flat[:, self._cells])
+        self._held = np.tile(held.reshape(len(held), -1), measured.shape[2])
+        cells = np.flatnonzero(self._held.any(axis=0))
+        self._curve = frames.curve(measured.reshape(*measured.shape[:2], -1)[..., cells])
+        self._held_on_curve = self._held[:, cells]
 
     def impose(self, t: Any, flat: Floats, ensemble: Ensemble) -> None:
-        self._set(flat, self._curve(t)[ensemble.members], ensemble)
+        members = ensemble.index
+        flat[self._held[members]] = self._curve(t)[members][self._held_on_curve[members]]
 
     def clear(self, flat: Floats, ensemble: Ensemble) -> None:
-        self._set(flat, 0.0, ensemble)
+        flat[self._held[ensemble.index]] = 0.0
 
 
 class PatchLines(Lines):
@@ -139,11 +137,14 @@ class PatchLines(Lines):
         return differenced(values, on_grid.shape[2:], matrices)
 
     def _given(self, clock: float, ensemble: Ensemble) -> dict[str, Any]:
-        step = self._frames.step_at(clock)
-        time = self._data.times[:, step, None] + (clock - step) * self._frames.lengths[step]
-        by_patch = {self.system.names.time: time, **self._positions}
-        by_patch |= {name: curve(clock) for name, curve in self._drivers.items()}
-        return {name: by_patch[name][ensemble.members] for name in by_patch} | ensemble.parameters
+        time, given = self.system.names.time, dict(self._positions)
+        if time in self.system.symbols:
+            step = self._frames.step_at(clock)
+            elapsed = (clock - step) * self._frames.lengths[step]
+            given[time] = self._data.times[:, step, None] + elapsed
+        for name, curve in self._drivers.items():
+            given[name] = curve(clock)
+        return {name: given[name][ensemble.index] for name in given} | ensemble.parameters
 
     def _upwinding(self, ensemble: Ensemble) -> list[tuple[int, dict[int, Floats]]]:
         """The term  -damping |c| h³ u_xxxx / 12  for each state u that is carried at a speed c.
@@ -179,7 +180,7 @@ class PatchLines(Lines):
             rates[:, position] += differenced(
                 values[system.variables[position]], self.shape, matrices
             )
-        rates *= self._frames.lengths[self._frames.step_at(t), ensemble.members, None]
+        rates *= self._frames.lengths[self._frames.step_at(t), ensemble.index, None]
         return self._cleared(rates, ensemble)
 
     def observe(self, times: Floats, states: Floats, ensemble: Ensemble) -> Floats:
