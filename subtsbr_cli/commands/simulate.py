@@ -177,13 +177,14 @@ def simulate(source: str, **options: Any) -> None:
 
     from subtsbr_cli.config.load import parse_overrides
     from subtsbr_cli.output.prediction_text import prediction_csv
-    from subtsbr_cli.result.result import load_result
+    from subtsbr_cli.result.model import Findings
+    from subtsbr_cli.result.reading import read_findings
     from subtsbr_cli.simulation.layout import Layout
     from subtsbr_cli.simulation.request import Request
     from subtsbr_cli.simulation.run import prepare
 
     _check_options(options)
-    result = load_result(source, select=options["select"])
+    result = read_findings(Findings, source, options["select"])
     request = Request(
         **{key: options[key] for key in ("initial", "inputs", "against", "edges")},
         **{side: options[side] for pair in SIDES for side in pair},

@@ -1,5 +1,6 @@
 """The result of a discovery. Its fields are the JSON format; docs/commands.md describes them."""
 
+import json
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -205,3 +206,7 @@ class Findings(Record):
     """The complete config, with overrides and defaults."""
     seed: int = 0
     program_version: str = ""
+
+    def to_json(self) -> str:
+        """One line of JSON."""
+        return json.dumps(self.model_dump(mode="json"), allow_nan=False)

@@ -1,6 +1,5 @@
 """The result object of the public API."""
 
-import json
 import os
 from collections.abc import Sequence
 from importlib import import_module
@@ -22,10 +21,6 @@ def _later(module: str) -> Any:
 
 class Result(Findings):
     """Discovered equations, with all that is needed to repeat, judge and simulate them."""
-
-    def to_json(self) -> str:
-        """One line of JSON."""
-        return json.dumps(self.model_dump(mode="json"), allow_nan=False)
 
     def rhs(
         self, inputs: Inputs | None = None, *, equations: Sequence[str] = (), run: str | None = None

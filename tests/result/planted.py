@@ -1,7 +1,7 @@
 """Results built by hand, so that their solutions are known."""
 
+from subtsbr_cli import Result
 from subtsbr_cli.result.model import Declared, Equation, Weight
-from subtsbr_cli.result.result import Result
 
 
 def equation(target, terms, **fields):

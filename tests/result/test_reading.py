@@ -2,8 +2,8 @@ import json
 
 import pytest
 
+from subtsbr_cli import load_result
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.result.result import load_result
 from tests.result.planted import enzyme, predator_prey
 
 GOOD = json.loads(predator_prey(0.1).to_json())

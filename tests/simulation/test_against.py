@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from subtsbr_cli.errors import InputError
+from subtsbr_cli.result.model import Start
 from subtsbr_cli.simulation.planning.first_values import first_values
 from subtsbr_cli.simulation.signals import Observed
 from tests.result.planted import equation, planted
@@ -132,3 +133,16 @@ def test_runs_of_two_files_are_paired_by_label(tmp_path):
     inputs = written(tmp_path / "k.csv", {"run": [3, 1], "k": [3.0, 1.0]})
     result = planted(equation("x_t", {"k*x": -1.0}), inputs=["k"])
     assert simulated(result, against=data, inputs=inputs).scores[0].rmse < 1e-7
+
+
+def test_a_hidden_start_is_fitted_under_an_input_given_by_a_formula(tmp_path):
+    laws = equation("x_t", {"v": 1.0}), equation("v_t", {"f": 1.0})
+    data = written(tmp_path / "d.csv", {"t": T, "x": 3 * T - np.sin(T)})
+    simulation = simulated(
+        planted(*laws, hidden=["v"], inputs=["f"]).model_copy(
+            update={"starts": [Start(run="", time=0, state={"x": 0, "v": 0})]}
+        ),
+        against=data,
+        inputs="f=sin(t)",
+    )
+    assert simulation.predictions[0].path[0, 1, 0] == pytest.approx(2, abs=1e-3)

@@ -175,3 +175,8 @@ def test_from_python_runs_are_labelled_and_times_are_round():
     rows = DRIVEN.simulate(pd.DataFrame({"x": [1, 2], "f": [10, 20]}), 0.5, step=0.1, draws=0)
     assert list(rows) == ["run", "t", "x"] and rows["run"].tolist() == [1] * 6 + [2] * 6
     assert rows["x"][rows["t"] == 0.3].tolist() == pytest.approx([4, 8])
+
+
+def test_a_pulse_in_a_formula_is_not_stepped_over():
+    prediction = predicted(DRIVEN, "x=0", inputs="f=exp(-(t-700)^2/4)", until=1000)
+    assert prediction.path[-1].item() == pytest.approx(2 * np.pi**0.5)
