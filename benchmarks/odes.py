@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import covered, exact, found, print_table, timed
+from benchmarks.common import DOUBTS, covered, exact, found, print_table, timed
 from benchmarks.systems import CLASSICS, LORENZ
 from sample_data.make import corrupt
 from subtsbr_cli import discover
@@ -44,7 +44,7 @@ def attempt(case):
         "name": name,
         "exact": exact(found(result), truth),
         "covered": covered(result, truth),
-        "doubted": any(w.code in ("poor_fit", "ambiguous", "empty_model") for w in result.warnings),
+        "doubted": any(warning.code in DOUBTS for warning in result.warnings),
         "seconds": seconds,
     }
     if race:
