@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from benchmarks import fields
 from sample_data.make import corrupt
@@ -127,6 +128,19 @@ def test_noise_that_seeds_an_unstable_state_does_not_condemn_its_law():
 
     frame = table(front, 0.02, t=np.linspace(0, 50, 80), x=np.linspace(-20, 120, 200))
     assert not checked(frame, {"u_t": {"u_xx": 1.0, "u": 1.0, "u^2": -1.0}}).warnings
+
+
+def test_one_patch_that_runs_away_does_not_condemn_a_law():
+    kicked_at_first = DRIFT | {"exp(-400*t)": 8000.0}
+    assert not checked(table(drifting, t=T, x=X), {"u_t": kicked_at_first}).warnings
+
+
+def test_noise_that_neighbours_share_does_not_condemn_a_law():
+    x = np.linspace(0, 6, 128)
+    frame = table(lambda t, x: np.exp(-0.1 * t) * np.sin(x - 0.5 * t), 0, t=T, x=x)
+    noise = gaussian_filter(np.random.default_rng(0).normal(size=(len(T), len(x))), (2, 1.5))
+    frame["u"] += 0.1 * frame.u.std() * noise.ravel() / noise.std()
+    assert not checked(frame, {"u_t": DRIFT}).warnings
 
 
 def test_gray_scott_tells_its_law_from_one_that_noise_suggested():

@@ -74,6 +74,14 @@ def test_fit_simulate_rhs_and_report_agree(case, tmp_path):
         assert error == pytest.approx(fitted.fit["x"].error, rel=0.15)
 
 
+def test_the_report_replays_a_random_drive_unsmoothed():
+    u = np.random.default_rng(0).normal(size=len(T))
+    config = load_config({"variables": {"states": ["x"], "inputs": ["u"]}}, needs_path=False)
+    frame = pd.DataFrame({"t": T, "x": lagging(u), "u": u})
+    (run,) = run_discovery(config, Serial(), frame, for_report=True).runs
+    np.testing.assert_allclose(run.smooth["u"], u)
+
+
 @pytest.mark.parametrize(
     ("recorded", "asked", "rule"),
     [
@@ -106,9 +114,9 @@ def test_a_delayed_held_input_ramps_over_one_step_around_its_jump():
 def test_a_map_reads_each_sample_of_a_held_input_despite_rounding():
     law = equation("x_next", {"u": 1.0})
     result = planted(law, inputs=["u"], discrete=True, data={"step": 0.3})
-    inputs = pd.DataFrame({"t": np.round(3 * T, 1), "u": STEPS})
+    inputs = pd.DataFrame({"t": np.round(3 * T, 1), "u": T})
     rows = result.simulate({"x": 0}, inputs=inputs, interpolation="hold")
-    assert rows["x"][1:].tolist() == STEPS[:-1].tolist()
+    assert rows["x"][1:].tolist() == T[:-1].tolist()
 
 
 def test_jumps_in_an_input_cost_few_steps(tmp_path):

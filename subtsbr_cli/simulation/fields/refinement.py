@@ -66,6 +66,12 @@ def _grid_warning(coarse: list[int], fine: list[int], change: float) -> str:
     )
 
 
+def _stops_for_good(coarse: Path, fine: Path) -> bool:
+    """A stop that the finer grid postpones may belong to the grid and not to the model."""
+    postponed = coarse.stop is not None and len(fine.values) > len(coarse.values)
+    return fine.stop is not None and not postponed
+
+
 def converged_path(
     scenario: Scenario, max_steps: int | None, spare_work: float
 ) -> tuple[Path, list[str]]:
@@ -84,9 +90,7 @@ def converged_path(
             # A plane's halved grid is only a test of the next.
             return fine if plane and level == 0 else coarse, []
         best = coarse if fine.stop and fine.stop.cause == "budget" else fine
-        # A blow-up that a finer grid postpones may belong to the grid and not to the model.
-        postponed = coarse.stop and len(fine.values) > len(coarse.values)
-        if (fine.stop and not postponed) or (plane and DOUBLING_COST * fine.work > spare_work):
+        if _stops_for_good(coarse, fine) or (plane and DOUBLING_COST * fine.work > spare_work):
             break
         coarse = fine
     if change < GRID_WARNING:

@@ -17,6 +17,14 @@ class Assignments:
     file: Argument | None = None
 
 
+def _formula(text: str, names: Names, reads: Collection[str]) -> Expression:
+    formula = Parser(text, names.resolve).parse()
+    for name in symbols(formula):
+        if name not in reads:
+            raise InputError(f"a formula here may use {listing(reads)}, but not {name}.")
+    return formula
+
+
 def parse_assignments(
     option: str, text: Argument, names: Names, *, sets: Collection[str], reads: Collection[str]
 ) -> Assignments:
@@ -39,9 +47,7 @@ def parse_assignments(
                 raise InputError(f"'{name}' cannot be set here. {fix}")
             if name in formulas:
                 raise InputError(f"{name} is set twice. Keep one value.")
-            formulas[name] = Parser(formula, names.resolve).parse()
-            if barred := [read for read in symbols(formulas[name]) if read not in reads]:
-                raise InputError(f"a formula here may use {listing(reads)}, but not {barred[0]}.")
+            formulas[name] = _formula(formula, names, reads)
     except InputError as error:
         raise InputError(f"{option} {text}: {error}") from None
     return Assignments(formulas, file)
