@@ -6,7 +6,7 @@ import pytest
 
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.output.figures import styled
-from subtsbr_cli.output.prediction_plot import _planes
+from subtsbr_cli.output.prediction_plot import _Pair, _planes
 from tests.result.planted import equation, planted
 from tests.simulation.running import predicted, simulated, written
 
@@ -125,7 +125,10 @@ def test_data_give_the_start_the_edges_and_a_score(tmp_path):
     simulation = simulated(HEAT, against=written(tmp_path / "u.csv", data))
     assert simulation.scores[0].rmse < 1e-4 and simulation.scores[0].points == len(data)
     with styled():
-        titles = [axes.get_title() for axes in _planes(simulation.compared, HEAT.variables).axes]
+        titles = [
+            axes.get_title()
+            for axes in _planes([_Pair(*simulation.compared[0])], HEAT.variables).axes
+        ]
     assert titles.count("t = 0.3") == 3
 
 
