@@ -60,7 +60,7 @@ class ModelComparison:
         self._mimicry = np.zeros(len(self.task.candidates))
         if not provisional and error_model.model_error_evidence > IMPERFECT:
             self._mimicry = MIMICRY_PER_DEGREE * self.task.complexity
-        self._dependent = dependent
+        self._provisional, self._dependent = provisional, dependent
         self._respellings: dict[Support, Support] = {}
 
     @cached_property
@@ -77,8 +77,13 @@ class ModelComparison:
         return self.ranking.fits[self.simplification.answer()]
 
     @property
-    def base_leaves_white_noise(self) -> bool:
-        """Whether it leaves only the measured noise, and fitting it again changed little."""
+    def conclusive(self) -> bool:
+        """Whether the base, if it wins, needs no further round.
+
+        A provisional base must leave only the measured noise, and change little when fitted again.
+        """
+        if not self._provisional:
+            return True
         if self.task.rows.process is None or self.error_model.model_error_evidence:
             return False
         before = self.scoring.misfit(self.errors.misfit(self.base.residuals))
@@ -145,17 +150,19 @@ class ModelComparison:
             self.enter(LinearModel(spelling.support, spelling.weights))
             self._respellings[model.support] = spelling.support
 
-    def prune(self) -> None:
-        """Enter the simpler models that the answer must be weighed against, until it stands.
+    def _shorten_those_passed_over(self) -> None:
+        """Enter each model that outranks the winner without its weakest term."""
+        order = self.ranking.in_order()
+        for support in order[: order.index(self.winner.model.support)]:
+            fit = self.ranking.fits[support]
+            self.enter(fit.model.without(int(np.argmin(fit.removal_costs))))
 
-        They are the winner without each of its terms, each model that outranks it without its
-        weakest term, and the winner's cheapest spelling.
-        """
+    def prune(self) -> None:
+        """Enter the simpler models that the winner must be weighed against, until it stands."""
         for _ in range(MAX_PRUNINGS):
-            winner, order = self.winner, self.ranking.in_order()
-            for support in order[: order.index(winner.model.support)]:
-                fit = self.ranking.fits[support]
-                self.enter(fit.model.without(int(np.argmin(fit.removal_costs))))
+            winner = self.winner
+            if self.conclusive:
+                self._shorten_those_passed_over()
             for model in self.ranking.shortened(winner):
                 self.enter(model)
             if self._dependent:

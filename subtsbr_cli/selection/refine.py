@@ -101,7 +101,7 @@ class _Rounds:
             comparison.enter(model)
         comparison.search(seeds, RIVALS)
         comparison.prune()
-        if not first or comparison.base_leaves_white_noise:
+        if comparison.conclusive:
             self.settled.add(base.support)
         if self.task.rows.process is None:
             self.carried = []

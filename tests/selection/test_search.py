@@ -100,7 +100,7 @@ def test_pruning_fits_the_shorter_model_behind_a_lucky_one():
     rows = PointRows([], design, {}, (), {})
     task = Task(rows, 4, (0, 1, 2, 3), np.ones(4), None)
     padded = LinearModel((0, 1, 2), np.array([1, 0.1, 0]))
-    comparison = ModelComparison(noise_only(task, padded), provisional=True)
+    comparison = ModelComparison(noise_only(task, padded), provisional=False)
     comparison.enter(padded)
     comparison.enter(LinearModel((0,), np.ones(1)))
     # Without the shorter model, the answer falls back on one that lacks a true term.
