@@ -191,6 +191,3 @@ def build_problems(
         for at in positions:
             problems[at] = weak or _pointwise(data, goals[at], constants)
     return [problems[at] for at in range(len(goals))]
-
-
-problem_of_each = build_problems

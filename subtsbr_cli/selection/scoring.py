@@ -12,10 +12,8 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.posterior import Support
 from subtsbr_cli.selection.error_model import TINY, ErrorModel
-from subtsbr_cli.selection.prior import DEGREE_COST, MAX_EFFECTIVE_ROWS, law_cost, term_costs
+from subtsbr_cli.selection.prior import MAX_EFFECTIVE_ROWS, law_cost, term_costs
 from subtsbr_cli.selection.rows import Task
-
-__all__ = ["DEGREE_COST", "IMPERFECT", "MAX_EFFECTIVE_ROWS", "Scoring", "penalties"]
 
 # Model error this evident shows that no candidate is the whole law.
 IMPERFECT = 25.0
