@@ -12,28 +12,28 @@ from benchmarks.common import DOUBTS, exact, found, print_table
 from benchmarks.pdes import OTHERS, SCALAR, public_case
 from sample_data.make import corrupt
 from subtsbr_cli import discover
-from subtsbr_cli.pipeline.field_check import with_field_fit
+from subtsbr_cli.pipeline.field_check import check_field
 
 
 def row(case, noise, draws):
     name, frame, config, truth = case
-    outcomes = []
+    outcomes, seconds = [], []
 
-    def recorded(before, data):
+    def timed_check(result, data):
         start = time.process_time()
-        after = with_field_fit(before, data)
-        seconds = time.process_time() - start
-        caught = len(after.warnings) > len(before.warnings)
-        doubted = any(one.code in DOUBTS for one in after.warnings)
-        outcomes.append((exact(found(after), truth), caught, doubted, seconds))
-        return after
+        fit = check_field(result, data)
+        seconds.append(time.process_time() - start)
+        return fit
 
     for draw in range(draws if noise else 1):
         rng = np.random.default_rng([draw, *name.encode()])
-        with patch("subtsbr_cli.pipeline.discovery.with_field_fit", recorded):
-            discover(config, corrupt(frame, config["variables"]["states"], rng, noise), jobs=1)
-    *flags, seconds = np.array(outcomes).T
-    right, caught, doubted = np.array(flags, dtype=bool)
+        noisy = corrupt(frame, config["variables"]["states"], rng, noise)
+        with patch("subtsbr_cli.pipeline.discovery.check_field", timed_check):
+            result = discover(config, noisy, jobs=1)
+        caught = any(each.reason in ("blows_up", "systematic_misfit") for each in result.warnings)
+        doubted = any(warning.code in DOUBTS for warning in result.warnings)
+        outcomes.append((exact(found(result), truth), caught, doubted))
+    right, caught, doubted = np.array(outcomes).T
     groups = (right, right & caught, ~right & caught, ~right & doubted & ~caught, ~right & ~doubted)
     return [name, f"{noise:.0%}", *map(np.sum, groups), f"{1000 * np.median(seconds):.0f}"]
 

@@ -10,6 +10,7 @@ from subtsbr_cli.diagnosis import (
     maps,
     rigid_motion,
     row_residuals,
+    solved_field,
     solved_fit,
 )
 from subtsbr_cli.diagnosis.context import Context
@@ -34,6 +35,8 @@ CHECKS = (
     Check("poor_fit", "systematic_misfit", solved_fit.systematic_misfit, fallback=True),
     Check("poor_fit", "blows_up", solved_fit.blows_up, fallback=True),
     Check("poor_fit", "mostly_noise", solved_fit.mostly_noise, fallback=True),
+    Check("poor_fit", "blows_up", solved_field.blows_up),
+    Check("poor_fit", "systematic_misfit", solved_field.systematic_misfit, fallback=True),
     Check("poor_fit", "structured_residuals", row_residuals.structured_residuals),
     Check("outliers", "outlying_rows", row_residuals.outlying_rows),
     Check("dependent_terms", "related_terms", dependent_terms.related_terms),
@@ -52,9 +55,9 @@ CHECKS = (
 )
 
 
-def run_checks(context: Context) -> list[Notice]:
+def run_checks(context: Context, checks: Iterable[Check] = CHECKS) -> list[Notice]:
     notices: list[Notice] = []
-    for code, reason, messages, fallback in CHECKS:
+    for code, reason, messages, fallback in checks:
         if not (fallback and any(notice.code == code for notice in notices)):
             notices += [Notice(code, reason, message) for message in messages(context)]
     return notices

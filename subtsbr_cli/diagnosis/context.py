@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from subtsbr_cli.answers.answer import Answer, Fitted
 from subtsbr_cli.answers.row_fit import RowFit
 from subtsbr_cli.result.model import Equation, Findings
 from subtsbr_cli.workers import Workers
+
+if TYPE_CHECKING:
+    from subtsbr_cli.simulation.patches.verdict import FieldFit
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,8 @@ class Context:
     result: Findings
     """As it will be written, but for the warnings."""
     workers: Workers
+    field_fit: "FieldFit | None" = None
+    """For a PDE that could be solved on its data."""
 
     def equations(self) -> Iterator[tuple[str, Answer, Equation]]:
         """Each goal's label, its answer, and the record of that."""

@@ -1,12 +1,9 @@
-"""The warning that a PDE earns when its solution does not follow the data."""
+"""Checks that a PDE's solution does not follow the data."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
+from subtsbr_cli.diagnosis.context import Context
 from subtsbr_cli.diagnosis.solved_fit import misfit_sentence
-from subtsbr_cli.notices import Notice
-
-if TYPE_CHECKING:
-    from subtsbr_cli.simulation.patches.verdict import FieldFit
 
 _ADVICE = (
     "Noise may have misled the search, the basis may lack a term, or the noise is correlated. "
@@ -15,11 +12,11 @@ _ADVICE = (
 )
 
 
-def solved_field_notices(fit: "FieldFit") -> list[Notice]:
-    if fit.runs_away:
-        message = "The model blows up when it is solved from the data, so do not rely on it."
-    elif fit.misfits:
-        message = misfit_sentence(fit.misfits)
-    else:
-        return []
-    return [Notice("poor_fit", "systematic_misfit", f"{message} {_ADVICE}")]
+def blows_up(context: Context) -> Iterator[str]:
+    if context.field_fit and context.field_fit.runs_away:
+        yield f"The model blows up when it is solved from the data, so do not rely on it. {_ADVICE}"
+
+
+def systematic_misfit(context: Context) -> Iterator[str]:
+    if context.field_fit and context.field_fit.misfits:
+        yield f"{misfit_sentence(context.field_fit.misfits)} {_ADVICE}"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -128,9 +128,6 @@ class System:
         outside = set(self.names.measured) - set(self.states)
         known = (name for name in symbols if name not in self.parameters)
         return tuple(name for name in known if self.names.split(name)[0] in outside)
-
-    def with_law(self, place: int, law: Law) -> "System":
-        return replace(self, laws=(*self.laws[:place], law, *self.laws[place + 1 :]))
 
     def with_smooth_signs(self, expression: Expression) -> Expression:
         """`expression` with tanh(a / width) in place of each sign(a) that has a width.

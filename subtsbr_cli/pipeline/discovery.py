@@ -7,7 +7,7 @@ from subtsbr_cli.diagnosis.checks import run_checks
 from subtsbr_cli.diagnosis.context import Context
 from subtsbr_cli.execution.cores import single_threaded_blas
 from subtsbr_cli.execution.threads import Threads
-from subtsbr_cli.pipeline.field_check import with_field_fit
+from subtsbr_cli.pipeline.field_check import check_field
 from subtsbr_cli.pipeline.fitting import fit_goals
 from subtsbr_cli.pipeline.preparation import prepare
 from subtsbr_cli.pipeline.report_data import runs_for_report
@@ -33,14 +33,17 @@ def run_discovery(
     data = prepared.data
     fitted = fit_goals(prepared, workers, jobs)
     result = result_of(config, fitted)
+    field_fit = check_field(result, data)
+    if field_fit:
+        result = result.model_copy(update={"fit": result.fit | dict(field_fit.agreements)})
     notices = [
         *data.table.notices,
         *fitted.row_notices,
         *cell_notices(data.table, fitted.outlying_cells),
         *prepared.notices,
-        *run_checks(Context(fitted, result, workers)),
+        *run_checks(Context(fitted, result, workers, field_fit)),
     ]
-    result = with_field_fit(with_warnings(result, notices), data)
+    result = with_warnings(result, notices)
     if not for_report:
         return Discovery(result, (), ())
     traces = tuple(answer.trace for answer in fitted.answers)

@@ -4,12 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from subtsbr_cli.diagnosis.solved_field import solved_field_notices
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.problem.dataset import Dataset
-from subtsbr_cli.result.model import Findings, ResultWarning
+from subtsbr_cli.result.model import Findings
 from subtsbr_cli.result.read_back import estimate_of
-from subtsbr_cli.result.result import Result
 
 if TYPE_CHECKING:
     from subtsbr_cli.simulation.patches.verdict import FieldFit
@@ -37,17 +35,3 @@ def check_field(result: Findings, data: Dataset) -> "FieldFit | None":
     # A wrong law may overflow, and a hole leaves a mean of nothing.
     with np.errstate(all="ignore"):
         return field_fit(estimate, field)
-
-
-def with_field_fit(result: Result, data: Dataset) -> Result:
-    """`result`, with what `check_field` finds."""
-    fit = check_field(result, data)
-    if fit is None:
-        return result
-    warnings = [
-        ResultWarning(code=notice.code, reason=notice.reason, message=notice.message)
-        for notice in solved_field_notices(fit)
-    ]
-    return result.model_copy(
-        update={"fit": {**result.fit, **fit.agreements}, "warnings": [*warnings, *result.warnings]}
-    )

@@ -11,7 +11,11 @@ from benchmarks import fields
 from sample_data.make import corrupt
 from subtsbr_cli import discover
 from subtsbr_cli.config.load import load_config
-from subtsbr_cli.pipeline.field_check import with_field_fit
+from subtsbr_cli.diagnosis import solved_field
+from subtsbr_cli.diagnosis.checks import CHECKS, run_checks
+from subtsbr_cli.diagnosis.context import Context
+from subtsbr_cli.pipeline.field_check import check_field
+from subtsbr_cli.pipeline.writing.result import with_warnings
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.simulation.odes.explicit import Explicit
 from subtsbr_cli.table.load import load_table
@@ -44,7 +48,10 @@ def checked(frame, laws, where=None):
     config = load_config({"variables": variables, "targets": targets}, needs_path=False)
     result = planted(*(equation(*law, where=where) for law in laws.items()), **variables)
     dataset = Dataset(config.variables.names, {}, load_table(config.table, frame), ())
-    return with_field_fit(result, dataset)
+    fit = check_field(result, dataset)
+    checks = [check for check in CHECKS if check.messages.__module__ == solved_field.__name__]
+    notices = run_checks(Context(None, result, None, fit), checks)
+    return with_warnings(result.model_copy(update={"fit": fit.agreements if fit else {}}), notices)
 
 
 def assert_follows(result, noise):
