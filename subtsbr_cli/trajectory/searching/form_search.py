@@ -95,7 +95,8 @@ def _form_term(
     form = trial.form
     label = f"#{place}:{form.term(trial.factor, {name: name for name in form.constants})}"
     # A law may hold one form twice, with other constants.
-    label += "'" * sum(name.startswith(label) for name in _names_in(companions))
+    while any(name.startswith(f"{label}:") for name in _names_in(companions)):
+        label += "'"
     names = {name: f"{label}:{name}" for name in form.constants}
     term = form.term(trial.factor, names)
     grids = {names[name]: grid.tolist() for name, grid in form.constants.items()}

@@ -5,7 +5,9 @@ that follows the data has nearly the same path, so subsets of these columns are 
 scores of them all.
 """
 
+import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -113,6 +115,18 @@ class LinearView:
         """What a system with just these weights would leave."""
         columns, solution = self._solve(weights)
         return float(np.sum((self._matrix[:, columns] @ solution - self._matrix[:, -1]) ** 2))
+
+    def share_left(self, weights: Sequence[WeightKey]) -> float:
+        """The same, as a share of what the fit's own weights leave."""
+        return (self.squares(weights) + self._floor) / self._own_squares
+
+    @cached_property
+    def _own_squares(self) -> float:
+        return self.squares(self._fit.system.weights) + self._floor
+
+    def deviance_change(self, weights: Sequence[WeightKey]) -> float:
+        """From the fit to a system with these weights, once the noise is scaled to suit that."""
+        return self._count * math.log(self.share_left(weights))
 
     def guess(self, laws: Structure) -> Guess:
         """The weights that the view expects. A parameter goes at most halfway to a bound."""

@@ -50,8 +50,8 @@ def omitted_term(shooting: Shooting, fit: Fit, bases: Sequence[Basis]) -> Omitte
     view = LinearView.of(shooting, fit, probes) if probes else None
     if view is None:
         return None
-    squares = {probe: view.squares([*system.weights, probe]) for probe in probes}
-    best = min(squares, key=squares.__getitem__)
-    share = 1 - squares[best] / view.squares(system.weights)
-    gain = -shooting.record.observed.sum() * math.log(max(1 - share, 1e-12))
-    return Omitted(system.laws[best.law].unknown, best.term, share) if gain > CERTAIN_GAIN else None
+    best = min(([*system.weights, probe] for probe in probes), key=view.squares)
+    if not view.deviance_change(best) < -CERTAIN_GAIN:
+        return None
+    place, term = best[-1]
+    return Omitted(system.laws[place].unknown, term, 1 - view.share_left(best))

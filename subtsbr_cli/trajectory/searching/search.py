@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from subtsbr_cli.model.forms import forms_in
 from subtsbr_cli.model.system import Values, WeightKey
 from subtsbr_cli.selection.prior import ModelPrior
 from subtsbr_cli.trajectory.fitting.gauss_newton import (
@@ -44,6 +45,8 @@ CLOSE = 3.0
 VIEW_DOUBT = 3
 # A dense system is only a place to look from, so it is fitted with this few steps.
 DENSE_STEPS = 8
+# Its ridge lets a law have this many times as many terms as an answer may.
+DENSE_EXCESS = 1.5
 # The work that a search may do, which is some seconds' worth.
 WORK = 6e6
 # Work after which the search says that it is still going.
@@ -141,6 +144,16 @@ class Search:
         # Forcing lets the path come closer than the solution can, so that is a cheap first test.
         return bool(self.shooting.errors(fit.path).max() < NEAR) and self.solution(fit).error < NEAR
 
+    def needs_no_simplifying(self, fit: Fit) -> bool:
+        """Whether its errors are shown to be independent, so that significant terms are real.
+
+        Among so many forms, one will trace a short record's slow errors and leave white ones.
+        """
+        record = self.shooting.record
+        if forms_in(fit.system.laws) and not record.ample:
+            return False
+        return fit.noise.shown_independent(record)
+
     def changes_to(self, view: LinearView, laws: Structure, place: int) -> list[Proposal]:
         return view.proposals(laws, place, self.bases[place], self.prior)
 
@@ -165,6 +178,15 @@ class Search:
             attempts == 0 or (attempts == 1 and stuck and proposal.gap < CLOSE)
         )
 
+    def _foresee(self, view: LinearView, fit: Fit, laws: Structure) -> bool:
+        """Score a longer system from the view of `fit`. False if it comes too close for that."""
+        score = fit.deviance + view.deviance_change(weights_of(laws)) + self.prior.cost(laws)
+        if score < self.scores.get(fit.system.laws, math.inf) + CLOSE:
+            return False
+        if laws not in self.foreseen or score < self.foreseen[laws].score:
+            self.foreseen[laws] = Scored(score, view.guess(laws).values)
+        return True
+
     def _step(self, fit: Fit) -> Fit | None:
         """A better system near `fit`, if there is one."""
         view = LinearView.of(self.shooting, fit, self.candidates)
@@ -173,6 +195,7 @@ class Search:
         own_score = least = self.score(fit)
         exact = fit.noise.independent and fit.converged
         reach = MARGIN if exact else VIEW_DOUBT * MARGIN
+        foreseeable = fit.converged and self.needs_no_simplifying(fit)
         slight = math.inf
         if self.follows_closely(fit):
             slight = -WORTH_FITTING * len(self.shooting.record.reading_states)
@@ -183,9 +206,7 @@ class Search:
             longer = set(fit.system.weights) < set(weights_of(proposal.laws))
             if longer and proposal.gap > slight:
                 continue
-            if longer and exact and proposal.gap > CLOSE:
-                values = view.guess(proposal.laws).values
-                self.foreseen[proposal.laws] = Scored(own_score + proposal.gap, values)
+            if longer and foreseeable and self._foresee(view, fit, proposal.laws):
                 continue
             if self._worth_an_attempt(proposal, own_score):
                 self.enter(replace(view.guess(proposal.laws), noise=fit.noise), least)
@@ -205,11 +226,11 @@ class Search:
             if fit is None or self.exhausted:
                 return
             laws = fit.system.laws
-            if laws in self._climbed_from and self._climbed_from[laws] < self.score(fit) + CLOSE:
+            if laws in self._climbed_from and self._climbed_from[laws] <= self.score(fit) + CLOSE:
                 return
             if fit.noise.independent:
                 fit = self._with_best_noise(fit)
-            self._climbed_from[laws] = min(self.score(fit), 1e300)
+            self._climbed_from[laws] = self.score(fit)
             following = self._step(fit) if self.candidates else None
             leads = laws in self.fits and fit is self.best
             if following is None and leads and not fit.noise.independent:
@@ -222,9 +243,8 @@ class Search:
         for key in weights:
             laws = with_terms(laws, key.law, (*laws[key.law].terms, key.term))
             values[key] = 0.0
-        if self.exhausted or max(len(law.terms) for law in laws) > 1.5 * most_terms(
-            shooting.record
-        ):
+        longest = max(len(law.terms) for law in laws)
+        if self.exhausted or longest > DENSE_EXCESS * most_terms(shooting.record):
             return
         guess = Guess(with_laws(shooting.system, laws), values, start.path, start.noise)
         first = regression_at(shooting, loosened(shooting, guess), shrinks=True)

@@ -41,7 +41,7 @@ FIT_STEPS = 10
 class Simplified:
     fit: Fit
     worth: Mapping[WeightKey, float] = field(default_factory=dict)
-    """For each term that went, how much the error of the worst state rose at that step."""
+    """For each term that went, the greatest rise in any state's error at that step."""
 
 
 def _length(fit: Fit) -> int:
@@ -68,7 +68,9 @@ class Simplifier:
         self._search = search
         self._shooting = search.shooting
         self._refitted: dict[Structure, Fit | None] = dict(search.fits)
-        self._trimmed: dict[Structure, Simplified] = {}
+        # Most systems soon step onto the same shorter ones, which are worked out only once.
+        self._guesses: dict[Structure, list[Guess]] = {}
+        self._solutions: dict[Structure, Unforced | None] = {}
 
     def _shorter_guesses(self, fit: Fit) -> list[Guess]:
         search, laws = self._search, fit.system.laws
@@ -90,24 +92,29 @@ class Simplifier:
         return [view.guess(shorter) for shorter in dict.fromkeys(tried)]
 
     def _is_adequate(self, shorter: Unforced, current: Unforced, whole: Unforced) -> bool:
-        """Whether a step from `current` loses little, or else all the steps from `whole` do."""
+        """Whether the step from `current` loses little, and the solution stays near `whole`."""
         assert shorter.fit and current.fit and whole.fit
         dropped = max(_length(current.fit) - _length(shorter.fit), 1)
         in_all = max(_length(whole.fit) - _length(shorter.fit), 1)
         moved = (shorter.fit.path - whole.fit.path)[:, self._shooting.measured]
         mean_square = np.mean((moved / self._shooting.record.scales) ** 2, axis=0).max()
-        if not mean_square < MATERIAL_MOVE**2 * in_all:
-            return False
-        if _rise(current, shorter) < _allowed_rise(whole) * dropped:
-            return True
-        slight_in_all = _rise(whole, shorter) < _allowed_rise(whole) * in_all
-        return slight_in_all and shorter.error < RISE_FACTOR * whole.error
+        near = mean_square < MATERIAL_MOVE**2 * in_all
+        return bool(near) and _rise(current, shorter) < _allowed_rise(whole) * dropped
+
+    def _solution(self, guess: Guess) -> Unforced | None:
+        laws = guess.system.laws
+        if laws not in self._solutions:
+            fit = fit_system(self._shooting, guess, keep_components=True, steps=FIT_STEPS)
+            self._solutions[laws] = unforced(self._shooting, fit) if fit else None
+        return self._solutions[laws]
 
     def _shorter(self, current: Unforced, whole: Unforced) -> Unforced | None:
         assert current.fit
-        for guess in self._shorter_guesses(current.fit):
-            fit = fit_system(self._shooting, guess, keep_components=True, steps=FIT_STEPS)
-            if fit and self._is_adequate(shorter := unforced(self._shooting, fit), current, whole):
+        laws = current.fit.system.laws
+        if laws not in self._guesses:
+            self._guesses[laws] = self._shorter_guesses(current.fit)
+        for shorter in map(self._solution, self._guesses[laws]):
+            if shorter and self._is_adequate(shorter, current, whole):
                 return shorter
         return None
 
@@ -122,8 +129,6 @@ class Simplifier:
         return self._refitted[laws]
 
     def _without_immaterial_terms(self, fit: Fit) -> Simplified:
-        if fit.system.laws in self._trimmed:
-            return self._trimmed[fit.system.laws]
         whole = current = self._search.solution(fit)
         worth: dict[WeightKey, float] = {}
         while current.fit and (shorter := self._shorter(current, whole)):
@@ -131,39 +136,26 @@ class Simplifier:
             worth |= _worth(current.fit, shorter.fit, _rise(current, shorter))
             current = shorter
         refitted = self._with_noise_of(fit, current.fit) if current.fit else None
-        simplified = Simplified(refitted, worth) if refitted else Simplified(fit)
-        return self._trimmed.setdefault(fit.system.laws, simplified)
+        return Simplified(refitted, worth) if refitted else Simplified(fit)
 
-    def _polynomial_for(self, form: Simplified, *, independent: bool) -> Simplified | None:
-        """The best system without forms, if it is shorter and nearly as close.
-
-        The other terms adapt to a form, so there may be no way back from it by single steps.
-        """
+    def _without_forms(self, fit: Fit) -> Simplified:
+        """The best system without forms, if it is shorter than `fit` and nearly as close."""
         search = self._search
-        best = next((fit for fit in search.ranked() if not forms_in(fit.system.laws)), None)
+        best = next((other for other in search.ranked() if not forms_in(other.system.laws)), None)
         if best is None:
-            return None
+            return Simplified(fit)
         plain = self._without_immaterial_terms(best).fit
-        whole, solution = search.solution(form.fit), search.solution(plain)
-        if independent:
-            # Among so many forms, one will trace a short record's slow errors and leave white ones.
-            close = solution.error < min(INSTRUMENT_ERROR, TERMS_PER_FORM * whole.error)
-        else:
-            dropped = _length(form.fit) - _length(plain)
-            close = _rise(whole, solution) < _allowed_rise(whole) * dropped
-        if not (close and len(plain.system.weights) < len(form.fit.system.weights)):
-            return None
-        return Simplified(plain, {**form.worth, **_worth(form.fit, plain, _rise(whole, solution))})
+        whole, solution = search.solution(fit), search.solution(plain)
+        close = solution.error < min(INSTRUMENT_ERROR, TERMS_PER_FORM * whole.error)
+        if close and len(plain.system.weights) < len(fit.system.weights):
+            return Simplified(plain, _worth(fit, plain, _rise(whole, solution)))
+        return Simplified(fit)
 
     def simplified(self, fit: Fit) -> Simplified:
         """`fit` without the terms that make no difference to its solution."""
-        independent = fit.noise.shown_independent(self._shooting.record)
-        has_forms = bool(forms_in(fit.system.laws))
-        if independent and (self._shooting.record.ample or not has_forms):
+        search = self._search
+        if search.needs_no_simplifying(fit) or not search.solution(fit).error < FOLLOWS:
             return Simplified(fit)
-        if not self._search.solution(fit).error < FOLLOWS:
-            return Simplified(fit)
-        simplified = Simplified(fit) if independent else self._without_immaterial_terms(fit)
-        if not forms_in(simplified.fit.system.laws):
-            return simplified
-        return self._polynomial_for(simplified, independent=independent) or simplified
+        if fit.noise.only_white:
+            return self._without_forms(fit)
+        return self._without_immaterial_terms(fit)
