@@ -20,6 +20,7 @@ from tests.planted import (
     solved,
     weights,
 )
+from tests.trajectory.searching.searches import reasons
 
 
 def measured(frame, noise, outliers=0.0, seed=0):
@@ -66,6 +67,7 @@ def test_pure_noise_seldom_yields_a_term(rows):
     results = [discover(XV, frame) for frame in frames]
     assert sum(bool(e.terms) for result in results for e in result.equations) <= 1
     assert all("empty_model" in codes(result) for result in results)
+    assert all("no_terms" in reasons(result) for result in results)
 
 
 @pytest.mark.parametrize("derivative", ["auto", "savgol"])
@@ -87,7 +89,9 @@ def test_an_unrefined_winner_that_misses_a_term_is_a_poor_fit():
         "basis": {"degree": 2},
     }
     assert codes(discover(config | {"threshold": 0.1}, frame)) == set()
-    assert "poor_fit" in codes(discover(config | {"threshold": 1.0}, frame))
+    result = discover(config | {"threshold": 1.0}, frame)
+    assert "poor_fit" in codes(result)
+    assert "structured_residuals" in reasons(result)
 
 
 def test_terms_that_the_data_cannot_tell_apart_are_rivals():
@@ -97,6 +101,7 @@ def test_terms_that_the_data_cannot_tell_apart_are_rivals():
     result = discover(XV | {"basis": {"degree": 1, "include": ["sin(x)"]}}, frame)
     equation = result.equations[1]
     assert "ambiguous" in codes(result)
+    assert "rival_law" in reasons(result)
     assert {equation.terms[0].term, *equation.rivals[0].terms} == {"x", "sin(x)"}
     assert equation.terms[0].support < 0.8 < result.equations[0].terms[0].support
 
@@ -113,6 +118,7 @@ def test_a_total_that_is_conserved_within_noise_is_named():
     result = discover({"variables": {"states": list("xvr")}, "basis": {"degree": 2}}, noisy)
     assert weights(result)["r_t"] == pytest.approx({"v": 0.1}, rel=0.02)
     (message,) = [one.message for one in result.warnings if one.code == "dependent_terms"]
+    assert "related_terms" in reasons(result)
     assert "r = " in message
     assert all(f" {name}" in message.partition(". Equations")[0] for name in "xv")
 
@@ -173,6 +179,7 @@ def duffing(rows):
 def test_a_missing_term_is_a_poor_fit_even_if_it_changes_from_sample_to_sample(rows):
     warnings = discover(XV | {"basis": {"degree": 2}}, duffing(rows)).warnings
     assert any(one.code == "poor_fit" and "basis.degree" in one.message for one in warnings)
+    assert "missing_term" in {warning.reason for warning in warnings}
     assert not codes(discover(XV, duffing(rows)))
 
 
@@ -199,3 +206,4 @@ def test_a_very_long_equation_is_doubted():
         result = discover(config, frame.assign(x=x))
         assert len(result.equations[0].terms) == count
         assert ("ambiguous" in codes(result)) == (count == 9)
+        assert ("many_terms" in reasons(result)) == (count == 9)

@@ -75,7 +75,7 @@ def _scope(
         return Argument(name, float(values[name].min()), float(values[name].max()))
 
     varying = [arg for arg in map(argument, wanted) if arg.width > STEADY * arg.size]
-    time = argument(names.time) if names.time in held or _looks_driven(search, fit) else None
+    time = argument(names.time) if _looks_driven(search, fit) else None
     return Scope(varying[:MOST_ARGUMENTS], rates, time, search.shooting.record.step), values
 
 

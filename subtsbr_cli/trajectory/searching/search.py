@@ -254,12 +254,10 @@ class Search:
         view = LinearView.of(shooting, dense, self.candidates)
         if view is None:
             return
-        dense_score = dense.deviance + self.prior.cost(laws)
         for place in range(len(laws)):
             proposals = self.changes_to(view, laws, place)
             laws = proposals[0].laws if proposals else laws
-        # From a worse start, this system may have stuck far short of the dense one.
-        stuck = self.scores.get(laws, math.inf) > dense_score + MARGIN
-        if laws not in self._climbed_from or stuck or shooting.system.parameters:
+        # With parameters, the same terms may reach another optimum from this start.
+        if laws not in self._climbed_from or shooting.system.parameters:
             sparse = view.guess(laws)
             self.climb(self.enter(sparse) or self.enter(loosened(shooting, sparse)))

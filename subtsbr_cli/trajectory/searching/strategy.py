@@ -1,15 +1,13 @@
 """Where the search starts from, and when it may stop."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from subtsbr_cli.model.forms import forms_in
 from subtsbr_cli.model.system import WeightKey
 from subtsbr_cli.selection.prior import ModelPrior
 from subtsbr_cli.trajectory.fitting.first_fit import FirstFit, leaves_only_noise
-from subtsbr_cli.trajectory.fitting.gauss_newton import Guess, loosened
+from subtsbr_cli.trajectory.fitting.gauss_newton import Guess
 from subtsbr_cli.trajectory.fitting.outlying_readings import without_outliers
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
 from subtsbr_cli.trajectory.searching.form_search import challenge_with_forms
@@ -22,10 +20,8 @@ DENSE_DEGREE = 3
 VIEW_SIZE = 20_000
 # When the outliers change, this many of the best systems are fitted again...
 REFITTED = 4
-# ...and the search goes on with this share of its first budget...
+# ...and the search goes on with this share of its first budget.
 LATER_WORK = 0.25
-# ...up to this often.
-OUTLIER_ROUNDS = 2
 
 
 def _candidates(
@@ -51,7 +47,7 @@ def _candidates(
 
 
 def _search_widely(search: Search, start: Guess) -> None:
-    """From a dense system of each degree, and from the one with no terms."""
+    """From a dense system of each degree."""
     blank = search.shooting.system
     explicit = [
         key for key in search.candidates if blank.laws[key.law].unknown not in key.term.symbols
@@ -62,11 +58,6 @@ def _search_widely(search: Search, start: Guess) -> None:
         if len(dense) > size:
             size = len(dense)
             search.climb_from_dense(dense, start)
-    if blank.laws not in search.fits:
-        guess = loosened(search.shooting, Guess(blank, start.values, start.path, start.noise))
-        empty = search.enter(guess, search.best_score)
-        if search.fits and empty is search.best:
-            search.climb(empty)
 
 
 def _is_settled(search: Search) -> bool:
@@ -76,21 +67,17 @@ def _is_settled(search: Search) -> bool:
     return leaves_only_noise(search.shooting, search.best) or search.follows_closely(search.best)
 
 
-def _with_outliers_judged(search: Search, start: Guess) -> Search:
+def _with_outliers_judged(search: Search) -> Search:
     """`search` itself if its best system agrees with the outliers, or else one that goes on."""
     shooting = without_outliers(search.shooting, search.best)
     if shooting is search.shooting:
         return search
     again = Search(shooting, search.bases, search.prior, search.candidates, LATER_WORK * WORK)
-    ranked = search.ranked()
-    polynomials = [fit for fit in ranked if not forms_in(fit.system.laws)]
-    for fit in {fit.system.laws: fit for fit in ranked[:REFITTED] + polynomials[:1]}.values():
+    for fit in search.ranked()[:REFITTED]:
         again.enter(fit)
     if not again.fits:
         return search
     again.climb(again.best)
-    if not shooting.record.ample:
-        _search_widely(again, replace(again.best, noise=start.noise))
     if again.best.noise.independent or again.best.system.laws != search.best.system.laws:
         challenge_with_forms(again)
     return again
@@ -118,8 +105,4 @@ def searched(
     challenge_with_forms(search)
     if search.best is proposal and first.judged:
         return search
-    for _ in range(OUTLIER_ROUNDS):
-        before, search = search, _with_outliers_judged(search, first.starts[0])
-        if search is before:
-            break
-    return search
+    return _with_outliers_judged(search)

@@ -1,0 +1,63 @@
+"""Each rule by which a fitted system is shortened, or is not."""
+
+import numpy as np
+import pytest
+
+from subtsbr_cli import discover
+from subtsbr_cli.trajectory.searching.simplifying import Simplifier
+from tests.trajectory.searching.searches import Bench, X, curve, noisy, of_degree, series, terms_of
+
+
+def kept(bench, fit):
+    return [
+        str(term) for term in Simplifier(bench.search()).simplified(fit).fit.system.laws[0].terms
+    ]
+
+
+@pytest.mark.parametrize(
+    ("square", "noise", "terms"),
+    [
+        pytest.param(0.05, 0.001, ["x"], id="immaterial"),
+        pytest.param(0.25, 0.001, ["x", "x^2"], id="the error would rise"),
+        pytest.param(0.8, 0.05, ["x", "x^2"], id="the solution would move, unseen in the noise"),
+        pytest.param(0.05, 0.0001, ["x", "x^2"], id="the data are very exact"),
+        pytest.param(0.01, 0.00001, ["x"], id="under the precision of any data"),
+    ],
+)
+def test_a_term_goes_only_if_it_is_immaterial(square, noise, terms):
+    bench = Bench(of_degree(2), noisy(curve(lambda x: -x - square * x**2, 1, 4, 400), noise))
+    assert kept(bench, bench.forced_fit({"x": -1, "x^2": -square})) == terms
+
+
+def test_under_independent_errors_a_significant_term_stays_however_slight():
+    bench = Bench(of_degree(2), noisy(curve(lambda x: -x - 0.05 * x**2, 1, 4, 400), 0.001))
+    assert kept(bench, bench.fit({"x": -1, "x^2": -0.05})) == ["x", "x^2"]
+
+
+def test_a_solution_that_misses_most_of_the_data_shows_nothing_immaterial():
+    frame = curve(lambda x: -x - 0.05 * x**2, 1, 4, 400)
+    frame["x"] += 0.2 * np.sin(100 * frame["t"])
+    bench = Bench(of_degree(2), frame)
+    assert kept(bench, bench.forced_fit({"x": -1, "x^2": -0.05})) == ["x", "x^2"]
+
+
+def test_terms_that_nearly_cancel_go_together():
+    # The three inputs add up to a ripple that is worth 2.5%, and any two explain none of it.
+    frame = series(lambda t: np.exp(-t) + 0.009 * np.sin(5 * t), 4, 200)
+    t = frame["t"]
+    a, b = np.sin(9 * t), np.sin(13 * t)
+    frame = frame.assign(a=a, b=b, c=0.009 * (5 * np.cos(5 * t) + np.sin(5 * t)) - a - b)
+    config = of_degree(1, {"variables": {"states": ["x"], "inputs": ["a", "b", "c"]}})
+    bench = Bench(config, noisy(frame, 0.0008))
+    assert kept(bench, bench.forced_fit({"x": -1, "a": 1, "b": 1, "c": 1})) == ["x"]
+
+
+@pytest.mark.parametrize("outlier", [0, 0.03])
+def test_a_form_that_only_traces_a_short_record_s_slow_error_gives_way(outlier):
+    frame = curve(lambda x: x * (1 - x), 0.03, 10, 60)
+    frame["x"] += 0.01 * np.exp(-3 * frame["t"])
+    frame.loc[59, "x"] += outlier
+    result = discover(X, noisy(frame, 0.001, seed=6), jobs=1)
+    assert terms_of(result) == [["x", "x^2"]]
+    (dropped,) = result.equations[0].dropped
+    assert dropped.term.startswith("x^(-")
