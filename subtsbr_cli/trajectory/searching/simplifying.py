@@ -13,7 +13,6 @@ import numpy as np
 from subtsbr_cli.model.forms import forms_in
 from subtsbr_cli.model.system import WeightKey
 from subtsbr_cli.trajectory.fitting.gauss_newton import Fit, Guess, fit_system
-from subtsbr_cli.trajectory.fitting.record import PRECISION
 from subtsbr_cli.trajectory.fitting.unforced import FOLLOWS, Unforced, unforced
 from subtsbr_cli.trajectory.searching.admissible import is_admissible
 from subtsbr_cli.trajectory.searching.library import Structure, term_count
@@ -24,10 +23,8 @@ from subtsbr_cli.trajectory.searching.search import Search
 MATERIAL_RISE = 0.01
 # ...and the solution moves by under this share.
 MATERIAL_MOVE = 0.03
-# On very exact data the error may rise only by this many times itself...
+# On very exact data the error may rise only by this many times itself.
 RISE_FACTOR = 3.0
-# ...or by this share, whichever is more.
-EXACT_RISE = 10 * PRECISION
 # A form from outside the basis must do as much as this many terms.
 TERMS_PER_FORM = 4
 # A real instrument may depart from the true law by this share of the scale.
@@ -47,11 +44,6 @@ class Simplified:
 def _length(fit: Fit) -> int:
     laws = fit.system.laws
     return term_count(laws) + (TERMS_PER_FORM - 1) * len(forms_in(laws))
-
-
-def _allowed_rise(whole: Unforced) -> float:
-    """For each term that goes."""
-    return min(max(RISE_FACTOR * whole.error, EXACT_RISE), MATERIAL_RISE)
 
 
 def _rise(before: Unforced, after: Unforced) -> float:
@@ -98,8 +90,9 @@ class Simplifier:
         in_all = max(_length(whole.fit) - _length(shorter.fit), 1)
         moved = (shorter.fit.path - whole.fit.path)[:, self._shooting.measured]
         mean_square = np.mean((moved / self._shooting.record.scales) ** 2, axis=0).max()
-        near = mean_square < MATERIAL_MOVE**2 * in_all
-        return bool(near) and _rise(current, shorter) < _allowed_rise(whole) * dropped
+        near = bool(mean_square < MATERIAL_MOVE**2 * in_all)
+        allowed_rise = min(RISE_FACTOR * whole.error, MATERIAL_RISE)
+        return near and _rise(current, shorter) < allowed_rise * dropped
 
     def _solution(self, guess: Guess) -> Unforced | None:
         laws = guess.system.laws

@@ -20,8 +20,10 @@ DENSE_DEGREE = 3
 VIEW_SIZE = 20_000
 # When the outliers change, this many of the best systems are fitted again...
 REFITTED = 4
-# ...and the search goes on with this share of its first budget.
+# ...and the search goes on with this share of its first budget...
 LATER_WORK = 0.25
+# ...up to this often. A system that an outlier has bent also accuses sound readings.
+OUTLIER_ROUNDS = 2
 
 
 def _candidates(
@@ -105,4 +107,8 @@ def searched(
     challenge_with_forms(search)
     if search.best is proposal and first.judged:
         return search
-    return _with_outliers_judged(search)
+    for _ in range(OUTLIER_ROUNDS):
+        before, search = search, _with_outliers_judged(search)
+        if search is before:
+            break
+    return search

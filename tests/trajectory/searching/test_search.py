@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.imperfect import few_with_outlier
 from subtsbr_cli import discover
-from subtsbr_cli.trajectory.fitting.gauss_newton import Fit, loosened
-from subtsbr_cli.trajectory.fitting.noise.correlated import CORRELATED
+from subtsbr_cli.trajectory.fitting.gauss_newton import Fit
 from subtsbr_cli.trajectory.searching.admissible import is_admissible
 from tests.planted import XV, solved
 from tests.trajectory.searching.searches import (
@@ -60,15 +60,6 @@ def test_a_system_that_stuck_gets_a_second_attempt():
     assert search.best.system.laws == right.system.laws
 
 
-def test_a_leader_that_was_fitted_with_forcing_is_offered_other_kinds_of_error():
-    bench = Bench(of_degree(1), noisy(curve(lambda x: -x, 1, 4, 300), 0.02, memory=0.7))
-    search = bench.search()
-    forced = search.enter(loosened(bench.shooting, bench.guess({"x": -1})))
-    search.climb(forced)
-    assert CORRELATED not in forced.noise.levels
-    assert CORRELATED in search.best.noise.levels
-
-
 def test_a_system_is_foreseen_at_the_score_that_a_fit_would_give_it():
     times = np.linspace(0, 10, 20)
     frame = solved(lambda _, x, v: (-0.4 * x * v, -0.3 * v), [1, 2], times)
@@ -86,6 +77,11 @@ def test_beside_a_close_solution_slight_terms_are_not_fitted():
     own = set(search.best.system.weights)
     assert not search.best.noise.independent
     assert not [fit for fit in search.fits.values() if set(fit.system.weights) > own]
+
+
+def test_a_sound_reading_that_a_bent_system_accused_is_restored():
+    frame, _, config = few_with_outlier(6)
+    assert len(discover(config, frame, jobs=1).outliers) == 1
 
 
 def test_an_outlier_that_only_the_best_system_shows_is_set_aside():

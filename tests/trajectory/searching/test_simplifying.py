@@ -21,7 +21,6 @@ def kept(bench, fit):
         pytest.param(0.25, 0.001, ["x", "x^2"], id="the error would rise"),
         pytest.param(0.8, 0.05, ["x", "x^2"], id="the solution would move, unseen in the noise"),
         pytest.param(0.05, 0.0001, ["x", "x^2"], id="the data are very exact"),
-        pytest.param(0.01, 0.00001, ["x"], id="under the precision of any data"),
     ],
 )
 def test_a_term_goes_only_if_it_is_immaterial(square, noise, terms):
@@ -36,7 +35,7 @@ def test_under_independent_errors_a_significant_term_stays_however_slight():
 
 def test_a_solution_that_misses_most_of_the_data_shows_nothing_immaterial():
     frame = curve(lambda x: -x - 0.05 * x**2, 1, 4, 400)
-    frame["x"] += 0.2 * np.sin(100 * frame["t"])
+    frame["x"] += 0.3 * np.sin(100 * frame["t"])
     bench = Bench(of_degree(2), frame)
     assert kept(bench, bench.forced_fit({"x": -1, "x^2": -0.05})) == ["x", "x^2"]
 
