@@ -11,6 +11,8 @@ from subtsbr_cli.output.files import check_output, write_atomically
 from subtsbr_cli.output.formats import FORMATS, Entries
 from subtsbr_cli.result.result import Result
 
+_FORMAT_BY_SUFFIX = {form.suffix: name for name, form in FORMATS.items()}
+
 
 def _is_folder(output: str, several: bool) -> bool:
     if output.endswith(("/", os.sep)):
@@ -19,12 +21,6 @@ def _is_folder(output: str, several: bool) -> bool:
     if os.path.exists(output):  # noqa: PTH110
         return os.path.isdir(output)  # noqa: PTH112
     return several and not Path(output).suffix
-
-
-def _format_of(path: Path | None) -> str:
-    """The format that a file's suffix implies."""
-    suffix = path.suffix.lower() if path else ""
-    return next((name for name in FORMATS if FORMATS[name].suffix == suffix), "text")
 
 
 def _result_files(
@@ -54,13 +50,12 @@ class Destination:
         inputs: Sequence[Path],
         resume: bool,
     ) -> None:
-        self.path: Path | None = None
+        output = output if output and output != "-" else ""
+        self.path = Path(output) if output else None
         self.files: list[Path] = []
-        is_folder = False
-        if output and output != "-":
-            self.path = Path(output)
-            is_folder = _is_folder(output, several=resume or len(configs) > 1)
-        format_name = format_name or ("json" if is_folder else _format_of(self.path))
+        is_folder = bool(output) and _is_folder(output, several=resume or len(configs) > 1)
+        suffix = ".json" if is_folder else Path(output).suffix.lower()
+        format_name = format_name or _FORMAT_BY_SUFFIX.get(suffix, "text")
         self._format = FORMATS[format_name]
         if resume and not (is_folder and format_name == "json"):
             raise InputError(

@@ -16,16 +16,13 @@ _DIALECT_KEY = re.compile(
     r"\bdata\.(delimiter|decimal|thousands|encoding|skip_rows|header|date_order|sheet|step|axes)"
     r"\b(: false|: true|:)?"
 )
+_DATA_FILE = click.Path(readable=False, allow_dash=True)
+_STEP = click.FloatRange(0, MAX_STEP, min_open=True)
+_POINTS = click.IntRange(min=MIN_POINTS)
 
 
 @click.command()
-@click.argument(
-    "files",
-    type=click.Path(readable=False, allow_dash=True),
-    metavar="FILE...",
-    nargs=-1,
-    required=True,
-)
+@click.argument("files", type=_DATA_FILE, metavar="FILE...", nargs=-1, required=True)
 @click.option("--output", "-o", type=FILE, metavar="PATH", help="Write the config to this file.")
 @click.option("--delimiter", metavar="MARK", help="Between cells: a mark, tab or spaces.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
@@ -40,18 +37,10 @@ _DIALECT_KEY = re.compile(
 )
 @click.option("--sheet", multiple=True, metavar="NAME", help="A name or position. Repeatable.")
 @click.option(
-    "--step",
-    type=click.FloatRange(0, MAX_STEP, min_open=True),
-    metavar="TIME",
-    help="Between rows, if no column holds the time.",
+    "--step", type=_STEP, metavar="TIME", help="Between rows, if no column holds the time."
 )
 @click.option("--axes", metavar="LIST", help="An array's coordinates in order, as in x,t.")
-@click.option(
-    "--max-points",
-    type=click.IntRange(min=MIN_POINTS),
-    metavar="N",
-    help="A larger field is read in chunks.",
-)
+@click.option("--max-points", type=_POINTS, metavar="N", help="A larger field is read in chunks.")
 def init(files: tuple[str, ...], output: Path | None, **dialect: Any) -> None:
     """Print a commented config for data files. Several files are runs of one config.
 

@@ -69,13 +69,8 @@ def _reported() -> Iterator[None]:
 
 
 class _Commands(click.Group):
-    def make_context(self, *arguments: Any, **options: Any) -> click.Context:
-        with _reported():
-            return super().make_context(*arguments, **options)
-
-    def invoke(self, ctx: click.Context) -> Any:
-        with _reported():
-            return super().invoke(ctx)
+    make_context = _reported()(click.Group.make_context)
+    invoke = _reported()(click.Group.invoke)
 
 
 def _checked(stream: TextIO | Any) -> TextIO | Any:

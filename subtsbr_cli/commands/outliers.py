@@ -15,7 +15,7 @@ SIZES_SHOWN = (10, 20, 30, 50, 75, 100, 150, 200, 300, 500)
 # L is good to twelve digits, so larger values are written with an exponent.
 LARGEST_WHOLE = 10**12
 # Rows or subsample sizes past this are beyond any file.
-LARGEST_COUNT = 10**12
+COUNT = click.IntRange(1, 10**12)
 
 
 def _shown(count: Decimal) -> str:
@@ -43,46 +43,28 @@ def _check(p: float, q: float, rows: int | None, size: int | None) -> None:
         raise InputError(f"At --p {p:g}, not one of the {rows} rows is good. Check --p and --n.")
 
 
-def _sizes_shown(p: float, rows: int | None) -> list[int]:
-    """Those that the good rows can fill, or else the number of good rows."""
-    good = (1 - p) * rows if rows else math.inf
-    return [size for size in SIZES_SHOWN if size <= good] or [math.floor(good)]
-
-
 @click.command()
 @click.option(
     "--p", type=float, required=True, help="The share of rows that are outliers, as in 0.02."
 )
 @click.option("--q", type=float, required=True, help="The confidence wanted, as in 0.99.")
-@click.option(
-    "--n",
-    "--N",
-    "n",
-    type=click.IntRange(1, LARGEST_COUNT),
-    help="Rows in the data. Default: very many.",
-)
-@click.option(
-    "--s",
-    "--S",
-    "s",
-    type=click.IntRange(1, LARGEST_COUNT),
-    help="Rows per subsample. Default: a range.",
-)
+@click.option("--n", "--N", "n", type=COUNT, help="Rows in the data. Default: very many.")
+@click.option("--s", "--S", "s", type=COUNT, help="Rows per subsample. Default: a range.")
 @click.option("--format", "format_name", type=click.Choice(["text", "json"]), default="text")
 def outliers(p: float, q: float, n: int | None, s: int | None, format_name: str) -> None:
     """Compute the L that draws one outlier-free subsample with confidence Q."""
     _check(p, q, n, s)
-    sizes = [s] if s else _sizes_shown(p, n)
+    good_rows = (1 - p) * n if n else math.inf
+    sizes = [s] if s else [size for size in SIZES_SHOWN if size <= good_rows] or [int(good_rows)]
     counts = {size: subsamples_needed(p, q, size, n) for size in sizes}
+    setting = f"p = {p:.15g}, q = {q:.15g}, {f'N = {n}' if n else 'large N'}"
     if format_name == "json":
         records = [_record(size, count) for size, count in counts.items()]
         answer = records[0] if s else {"table": records}
         emit(json.dumps({**answer, "p": p, "q": q, "N": n}) + "\n")
-        return
-    setting = f"p = {p:.15g}, q = {q:.15g}, {f'N = {n}' if n else 'large N'}"
-    if s:
+    elif s:
         emit(f"L = {_shown(counts[s])}  (S = {s}, {setting})\n")
-        return
-    lines = [f"{size:>6} {_shown(count):>14}\n" for size, count in counts.items()]
-    title = f"Subsamples needed for one without outliers ({setting})"
-    emit(f"{title}\n\n{'S':>6} {'L':>14}\n{''.join(lines)}")
+    else:
+        lines = [f"{size:>6} {_shown(count):>14}\n" for size, count in counts.items()]
+        title = f"Subsamples needed for one without outliers ({setting})"
+        emit(f"{title}\n\n{'S':>6} {'L':>14}\n{''.join(lines)}")

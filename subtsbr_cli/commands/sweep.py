@@ -1,6 +1,7 @@
 """`subtsbr sweep`."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from subtsbr_cli.output.files import check_output, image_format, write_atomicall
 
 # Repeats past this change no printed digit.
 MAX_REPEATS = 100_000
+
+_axis = partial(click.option, metavar="LIST")
 
 
 def _values(
@@ -40,17 +43,9 @@ def _truth(statements: tuple[str, ...]) -> dict[str, list[str]]:
 
 @click.command()
 @click.argument("config")
-@click.option(
-    "--S",
-    "--s",
-    "sizes",
-    metavar="LIST",
-    help="Rows or fractions, as in 20,60,0.5. Default: 5% to all.",
-)
-@click.option(
-    "--L", "--l", "counts", metavar="LIST", help="Numbers of subsamples. Default: 1,3,10,30,100."
-)
-@click.option("--threshold", "thresholds", metavar="LIST", help="Default: the config's.")
+@_axis("--S", "--s", "sizes", help="Rows or fractions, as in 20,60,0.5. Default: 5% to all.")
+@_axis("--L", "--l", "counts", help="Numbers of subsamples. Default: 1,3,10,30,100.")
+@_axis("--threshold", "thresholds", help="Default: the config's.")
 @click.option(
     "--repeats",
     type=click.IntRange(1, MAX_REPEATS),

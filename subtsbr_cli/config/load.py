@@ -40,20 +40,19 @@ _EXAMPLES = {
 _FROM_DATA = "To make a config for a data file, run: subtsbr init DATA.csv"
 # A word with a suffix, such as runs/*.csv. It may not start in the middle of another word.
 _FILE_NAME = re.compile(r"(?<![\w./~*-])(?:[\w.~-]*/)*+[\w*-]++(?:\.\w+)+")
+# By pydantic's kind of error, or by its first word.
 _EXPECTED = {
-    "string_type": "expected text",
-    "model_type": "expected keys and values",
-    "dict_type": "expected keys and values",
-    "too_short": "expected at least one entry",
-    "too_long": "expected at most three entries",
-    "invalid_key": "expected a word as a key",
-    "int_type": "expected a whole number",
-    "int_parsing": "expected a whole number",
-    "int_from_float": "expected a whole number",
-    "float_type": "expected a number",
-    "float_parsing": "expected a number",
-    "bool_type": "expected true or false",
-    "bool_parsing": "expected true or false",
+    "string": "text",
+    "model": "keys and values",
+    "dict": "keys and values",
+    "int": "a whole number",
+    "float": "a number",
+    "bool": "true or false",
+    "too_short": "at least one entry",
+    "too_long": "at most three entries",
+    "invalid_key": "a word as a key",
+    "greater_than_equal": "{ge} or more",
+    "less_than_equal": "{le} or less",
 }
 
 
@@ -61,14 +60,12 @@ def load_config(
     source: ConfigSource, overrides: Mapping[str, Any] | None = None, *, needs_path: bool = True
 ) -> Config:
     """Read and validate a config. `overrides` maps dotted keys to values."""
-    if isinstance(source, Mapping):
-        origin, folder = "<config>", Path()
-    else:
-        origin, folder = os.fspath(source), Path(source).parent
+    origin, folder = "<config>", Path()
     try:
         if isinstance(source, Mapping):
             raw = copy.deepcopy(dict(source))
         else:
+            origin, folder = os.fspath(source), Path(source).parent
             raw = _mapping(_text(Path(source)))
         _override(raw, overrides or {})
         if not needs_path:
@@ -83,11 +80,9 @@ def load_config(
 
 def named_paths(origin: str, overrides: Mapping[str, Any]) -> list[str]:
     """What a config that does not validate seems to give as `data.path`."""
+    text = ""
     try:
         text = _text(Path(origin))
-    except InputError:
-        return []
-    try:
         raw = _mapping(text)
         _override(raw, overrides)
         data = raw["data"]
@@ -181,22 +176,18 @@ def _validate(raw: dict[str, Any]) -> Config:
         raise InputError(_explain(first)) from None
 
 
-def _keys(section: type[Section]) -> list[str]:
-    return [key for key in section.model_fields if key not in _INTERNAL_KEYS]
-
-
 def _unknown_key(path: list[str]) -> str:
     key = path[-1]
     section = _SECTIONS.get(path[-2], Config) if len(path) > 1 else Config
-    if path[0] == "parameters":
-        return f"unknown key '{'.'.join(path)}'. {suggest(key, _keys(schema.ParameterSettings))}"
     homes = [name for name, other in _SECTIONS.items() if key in other.model_fields]
-    if key in _keys(Config):
+    if path[0] == "parameters":
+        fix = suggest(key, schema.ParameterSettings.model_fields)
+    elif key in Config.model_fields and key not in _INTERNAL_KEYS:
         fix = "It belongs at the top level."
     elif homes:
         fix = f"It belongs under '{homes[0]}'."
     else:
-        fix = suggest(key, _keys(section))
+        fix = suggest(key, (name for name in section.model_fields if name not in _INTERNAL_KEYS))
     return f"unknown key '{'.'.join(path)}'. {fix}"
 
 
@@ -213,9 +204,7 @@ def _explain(detail: ErrorDetails) -> str:
         choices = detail["ctx"]["expected"].replace(" or ", ", ").split(", ")
         fix = suggest(str(given), [choice.strip("'") for choice in choices])
         return f"{key}: {given!r} is not a choice. {fix}"
-    if kind == "greater_than_equal":
-        return f"{key}: expected {detail['ctx']['ge']} or more, not {given!r}."
-    if kind == "less_than_equal":
-        return f"{key}: expected {detail['ctx']['le']} or less, not {given!r}."
-    expected = _EXPECTED.get(kind, detail["msg"].replace("Input should be", "expected"))
-    return f"{key}: {expected}, not {'an empty value' if given is None else repr(given)[:80]}."
+    cause = detail["msg"].replace("Input should be", "expected")
+    if expected := _EXPECTED.get(kind) or _EXPECTED.get(kind.partition("_")[0]):
+        cause = "expected " + expected.format_map(detail.get("ctx", {}))
+    return f"{key}: {cause}, not {'an empty value' if given is None else repr(given)[:80]}."

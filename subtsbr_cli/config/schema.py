@@ -24,9 +24,7 @@ Count = Annotated[values.Count, PlainValidator(values.subsample_count)]
 
 def _short_for(key: str) -> BeforeValidator:
     """Lets a bare value stand for a section that has only `key`, as in `basis: auto`."""
-    return BeforeValidator(
-        lambda value: value if isinstance(value, dict | Section) else {key: value}
-    )
+    return BeforeValidator(lambda raw: raw if isinstance(raw, dict | Section) else {key: raw})
 
 
 class Variables(Section):
@@ -47,13 +45,6 @@ class Variables(Section):
         """With those that the rest of the config declares."""
         groups = (self.space, self.states, self.inputs, tuple(self.constants), self.hidden)
         return Names(self.time, *groups, self._parameters, self._discrete)
-
-    def in_model(self, parameters: tuple[str, ...], discrete: bool) -> Variables:
-        """A copy whose `names` hold the model's `parameters`, and say whether it is a map."""
-        variables = self.model_copy()
-        variables._parameters = parameters
-        variables._discrete = discrete
-        return variables
 
     @model_validator(mode="after")
     def _check_names(self) -> Variables:
@@ -108,17 +99,16 @@ class Derivative(Section):
 
     @model_validator(mode="after")
     def _check_points(self) -> Derivative:
-        if self.points is None:
-            return self
-        if self.scheme == "central" and self.points not in (3, 5, 7):
+        if self.scheme == "central" and self.points not in (None, 3, 5, 7):
             raise ValueError(f"central differences take 3, 5 or 7 points, not {self.points}.")
-        if self.scheme == "savgol" and self.points % 2 == 0:
+        if self.scheme == "savgol" and self.points and self.points % 2 == 0:
             raise ValueError(f"savgol takes an odd number of points. Try {self.points + 1}.")
         return self
 
 
 Bases = Annotated[Many[Annotated[Basis, _short_for("type")]], Field(min_length=1)]
 Scheme = Annotated[Derivative, _short_for("scheme")]
+Parameter = Annotated[ParameterSettings, _short_for("guess")]
 
 
 class Settings(Section):
@@ -172,9 +162,7 @@ class Config(Settings):
     variables: Variables
     targets: Many[Annotated[Target, _short_for("target")]] = ()
 
-    parameters: dict[Name, Annotated[ParameterSettings, _short_for("guess")]] = Field(
-        default_factory=dict
-    )
+    parameters: dict[Name, Parameter] = Field(default_factory=dict)
     known: dict[Text, Text] = Field(default_factory=dict)
     initial: dict[Text, Text] = Field(default_factory=dict)
     origin: str = Field(default="<config>", exclude=True)
@@ -184,12 +172,15 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _share_names(self) -> Config:
+        """Lets `variables.names` hold the parameters, and say whether the model is a map."""
         names = self.variables.names
         if twice := set(self.parameters) & (set(names.declared) - set(names.parameters)):
             raise ValueError(f"'{twice.pop()}' is both a parameter and a variable. Rename one.")
         asked = {*(target.target for target in self.targets), *self.known} - set(names.declared)
-        discrete = not names.space and any(state + NEXT in asked for state in names.evolving)
-        variables = self.variables.in_model(tuple(self.parameters), discrete)
+        is_map = not names.space and any(state + NEXT in asked for state in names.evolving)
+        variables = self.variables.model_copy()
+        variables._parameters = tuple(self.parameters)
+        variables._discrete = is_map
         return self.model_copy(update={"variables": variables})
 
     @property
@@ -199,13 +190,9 @@ class Config(Settings):
     @property
     def table(self) -> TableSettings:
         targets = self.resolved_targets()
-        return TableSettings(
-            self.data,
-            self.variables,
-            self.folder,
-            tuple(dict.fromkeys(target.where for target in targets if target.where)),
-            all(target.target in self.variables.names.declared for target in targets),
-        )
+        conditions = tuple(dict.fromkeys(target.where for target in targets if target.where))
+        algebraic = all(target.target in self.variables.names.declared for target in targets)
+        return TableSettings(self.data, self.variables, self.folder, conditions, algebraic)
 
     def resolved_targets(self) -> tuple[Target, ...]:
         """Each target, with the top-level settings filled in where it has none of its own."""

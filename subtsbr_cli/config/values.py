@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from os import PathLike
-from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar, cast
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -115,10 +115,8 @@ def _size(value: Any) -> float:
 
 
 def subsample_size(value: Any) -> Size:
-    if value == "auto":
-        return "auto"
-    if value == "all":
-        return "all"
+    if value in ("auto", "all"):
+        return cast(Size, value)
     if isinstance(value, list | tuple) and value:
         return tuple(map(_size, value))
     return _size(value)

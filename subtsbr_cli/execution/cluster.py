@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any, Generic
+from types import SimpleNamespace
+from typing import Any
 
 from subtsbr_cli import version
 from subtsbr_cli.errors import InputError, SubtsbrError, brief, missing_extra
@@ -23,14 +24,8 @@ POLL_SECONDS = 2
 TASKS_AHEAD = 4
 
 
-class _Parcel(Generic[Shared]):
-    """Hides a value from Dask, which would otherwise search it for tasks."""
-
-    def __init__(self, content: Shared) -> None:
-        self.content = content
-
-
-def _deliver(parcel: _Parcel[Shared], client_version: str) -> _Parcel[Shared]:
+def _deliver(parcel: SimpleNamespace, client_version: str) -> SimpleNamespace:
+    """Values travel in a namespace, since Dask would search a list or a dict for tasks."""
     if version.__version__ != client_version:
         raise SubtsbrError(
             f"A worker has subtsbr {version.__version__} and this is {client_version}. "
@@ -39,10 +34,8 @@ def _deliver(parcel: _Parcel[Shared], client_version: str) -> _Parcel[Shared]:
     return parcel
 
 
-def _call(
-    function: Callable[[Shared, Item], Value], shared: _Parcel[Shared], item: _Parcel[Item]
-) -> Value:
-    return function(shared.content, item.content)
+def _call(task: SimpleNamespace, parcel: SimpleNamespace) -> Any:
+    return task.function(task.shared, parcel.item)
 
 
 class Cluster:
@@ -69,7 +62,7 @@ class Cluster:
             return self._client.submit(function, *arguments, pure=False)
 
     def _run(
-        self, submit: Callable[[int], Any], positions: Sequence[int], killed: list[int]
+        self, task: Any, items: Sequence[Any], positions: Sequence[int], killed: list[int]
     ) -> Iterator[tuple[int, Any]]:
         """The values at `positions`. Those that Dask gives up on are added to `killed` instead."""
         import distributed
@@ -79,7 +72,8 @@ class Cluster:
         # Each pass finishes a task, or finds a live worker that is busy with one.
         while True:
             room = max(TASKS_AHEAD * self._threads() - len(pending), 0)
-            pending |= {submit(position): position for position in islice(waiting, room)}
+            for position in islice(waiting, room):
+                pending[self._submit(_call, task, SimpleNamespace(item=items[position]))] = position
             if not pending:
                 return
             try:
@@ -100,15 +94,12 @@ class Cluster:
         suspects: list[int] = []
         killed: list[int] = []
         try:
-            delivered = self._submit(_deliver, _Parcel(shared), version.__version__)
-
-            def submit(position: int) -> Any:
-                return self._submit(_call, function, delivered, _Parcel(items[position]))
-
-            yield from self._run(submit, range(len(items)), suspects)
+            parcel = SimpleNamespace(function=function, shared=shared)
+            task = self._submit(_deliver, parcel, version.__version__)
+            yield from self._run(task, items, range(len(items)), suspects)
             # Dask also blames the tasks that were queued on a worker that died.
             for position in suspects:
-                yield from self._run(submit, [position], killed)
+                yield from self._run(task, items, [position], killed)
         except SubtsbrError:
             raise
         except (Exception, CancelledError) as error:

@@ -10,9 +10,10 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from multiprocessing.connection import wait
 from typing import Any
@@ -25,82 +26,76 @@ from subtsbr_cli.workers import Item, Serial, Shared, Value
 MAX_WINDOWS_WORKERS = 61
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed outright."""
+def _end_with_parent() -> None:
+    """Even if it is killed outright."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _serve(pipe: Any, task: Callable[[Any], Any]) -> None:
+    """Answers each item with a value or an exception, until the parent ends this process."""
+    # Ctrl-C is left to the parent.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    parent = multiprocessing.parent_process()
-
-    def watch() -> None:
-        if parent is not None:
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _serve(pipe: Any, function: Callable[[Shared, Item], Value], shared: Shared) -> None:
-    """Answers each item with a value or an exception, until the parent ends this process."""
-    _follow_parent()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
             item = pipe.recv()
             try:
-                pipe.send((function(shared, item), None))
+                pipe.send((task(item), None))
             except Exception as error:
                 pipe.send((None, error))
 
 
-class _Pool:
-    def __init__(self, function: Callable[[Shared, Item], Value], shared: Shared) -> None:
-        self._task = function, shared
-        self._processes: dict[Any, Any] = {}
-        """By the pipe that leads to each."""
-
-    def _start(self) -> Any:
+class _Worker:
+    def __init__(self, task: Callable[[Any], Any]) -> None:
         context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        ours, theirs = context.Pipe()
+        self.pipe, theirs = context.Pipe()
         with theirs:
-            process = context.Process(target=_serve, args=(theirs, *self._task), daemon=True)
-            process.start()
-        self._processes[ours] = process
-        return ours
+            self._process = context.Process(target=_serve, args=(theirs, task), daemon=True)
+            self._process.start()
 
-    def _end(self, pipe: Any) -> None:
-        process = self._processes.pop(pipe)
-        process.kill()
-        process.join()
-        pipe.close()
+    def end(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self.pipe.close()
 
-    def run(
-        self, items: Sequence[Any], positions: Sequence[int], jobs: int, lost: list[int]
-    ) -> Iterator[tuple[int, Any]]:
-        """The values at `positions`. Those whose worker dies are added to `lost` instead."""
-        waiting = iter(positions)
-        busy: dict[Any, int] = {}
-        try:
-            for _ in positions:
-                for position in islice(waiting, jobs - len(busy)):
-                    idle = next((pipe for pipe in self._processes if pipe not in busy), None)
-                    pipe = idle or self._start()
-                    busy[pipe] = position
-                    # If the worker has died, reading its answer will show it.
-                    with suppress(OSError):
-                        pipe.send(items[position])
-                ready: Any = wait(list(busy))[0]
-                position = busy.pop(ready)
-                try:
-                    value, error = ready.recv()
-                except (EOFError, OSError):
-                    self._end(ready)
-                    lost.append(position)
-                    continue
-                if error is not None:
-                    raise error
-                yield position, value
-        finally:
-            for pipe in list(self._processes):
-                self._end(pipe)
+
+def _run(
+    task: Callable[[Any], Value], items: Sequence[Any], positions: Sequence[int], jobs: int
+) -> Generator[tuple[int, Value], None, list[int]]:
+    """Yields the values at `positions`, and returns the positions whose worker died."""
+    waiting = iter(positions)
+    workers: dict[Any, _Worker] = {}
+    busy: dict[Any, int] = {}
+    lost = []
+    try:
+        for _ in positions:
+            for position in islice(waiting, jobs - len(busy)):
+                if len(busy) == len(workers):
+                    worker = _Worker(task)
+                    workers[worker.pipe] = worker
+                pipe = next(pipe for pipe in workers if pipe not in busy)
+                busy[pipe] = position
+                # If the worker has died, reading its answer will show it.
+                with suppress(OSError):
+                    pipe.send(items[position])
+            ready: Any = wait(list(busy))[0]
+            position = busy.pop(ready)
+            try:
+                value, error = ready.recv()
+            except (EOFError, OSError):
+                workers.pop(ready).end()
+                lost.append(position)
+                continue
+            if error is not None:
+                raise error
+            yield position, value
+    finally:
+        for worker in workers.values():
+            worker.end()
+    return lost
 
 
 @dataclass(frozen=True)
@@ -119,15 +114,13 @@ class Processes:
             return
         # Forked workers inherit the imports and the compiled kernel, so start-up is paid once.
         load_kernel()
-        pool = _Pool(function, shared)
-        lost_once: list[int] = []
-        lost_twice: list[int] = []
-        yield from pool.run(items, range(len(items)), jobs, lost_once)
-        if lost_once:
+        task = partial(function, shared)
+        lost = yield from _run(task, items, range(len(items)), jobs)
+        if lost:
             logging.getLogger("subtsbr").info("A worker was killed. Running its work again, alone.")
             # Alone, an item has all the memory that there is.
-            yield from pool.run(items, lost_once, 1, lost_twice)
-        if lost_twice:
+            lost = yield from _run(task, items, lost, 1)
+        if lost:
             raise SubtsbrError(
                 "its worker process was killed twice, the second time with no other running, "
                 "most likely for lack of memory. Use fewer rows (data.where) or a smaller basis, "

@@ -2,8 +2,10 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, overload
+from typing import Any, NamedTuple
 
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import SubtsbrError, blamed_on
@@ -13,7 +15,7 @@ from subtsbr_cli.execution.threads import Threads
 from subtsbr_cli.pipeline.discovery import redraw, run_discovery
 from subtsbr_cli.result.diagnostics import Discovery, Failure
 from subtsbr_cli.table.sources import STANDARD_INPUT, read_contents
-from subtsbr_cli.workers import Serial, Workers
+from subtsbr_cli.workers import Serial, Value, Workers
 
 Outcome = Discovery | Failure
 
@@ -26,95 +28,61 @@ class Finished(NamedTuple):
     """False if a stored result was still current."""
 
 
-class _Job(NamedTuple):
-    config: Config
-    contents: dict[str, bytes] | Failure | None
-    """With None, the worker reads the files itself, and need not hold their bytes to the end."""
+_Job = tuple[Config, dict[str, bytes] | Failure | None]
+"""A config and its data. With None, the worker reads the files, and need not hold their bytes."""
 
 
-class _JobOptions(NamedTuple):
-    workers: Workers
-    threads: int
-    for_report: bool
+def _attempt(config: Config, action: Callable[[], Value]) -> Value | Failure:
+    try:
+        with blamed_on(config.origin):
+            return action()
+    except SubtsbrError as error:
+        return Failure(config.origin, str(error), error.exit_status)
 
 
-def _failure(config: Config, error: SubtsbrError) -> Failure:
-    return Failure(config.origin, str(error), error.exit_status)
-
-
-def _attempt(options: _JobOptions, job: _Job) -> Outcome:
+def _run_job(discover: Callable[..., Discovery], job: _Job) -> Outcome:
     config, contents = job
     if isinstance(contents, Failure):
         return contents
-    try:
-        with blamed_on(config.origin):
-            return run_discovery(
-                config,
-                options.workers,
-                contents=contents,
-                jobs=options.threads,
-                for_report=options.for_report,
-            )
-    except SubtsbrError as error:
-        return _failure(config, error)
+    return _attempt(config, lambda: discover(config, contents=contents))
 
 
-class _Reader:
-    """Reads each config's data when its turn comes. Standard input can be read only once."""
-
-    def __init__(self, piped: bytes | None) -> None:
-        self._piped = piped
-
-    def __call__(self, config: Config) -> dict[str, bytes] | Failure:
-        try:
-            with blamed_on(config.origin):
-                contents = read_contents(config.table, self._piped)
-        except SubtsbrError as error:
-            return _failure(config, error)
-        self._piped = contents.get(STANDARD_INPUT, self._piped)
-        return contents
-
-
+@dataclass
 class _Jobs(Sequence[_Job]):
     """Configs with their data, read on access, so that a batch never holds it all."""
 
-    def __init__(self, configs: Sequence[Config], read: _Reader, remote: bool) -> None:
-        self._configs = configs
-        self._read = read
-        self._remote = remote
+    configs: list[Config]
+    remote: bool
+    piped: bytes | None
+    """Standard input, which can be read only once."""
+
+    def read(self, config: Config) -> dict[str, bytes] | Failure:
+        contents = _attempt(config, lambda: read_contents(config.table, self.piped))
+        if not isinstance(contents, Failure):
+            self.piped = contents.get(STANDARD_INPUT, self.piped)
+        return contents
 
     def __len__(self) -> int:
-        return len(self._configs)
+        return len(self.configs)
 
-    @overload
-    def __getitem__(self, index: int) -> _Job: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[_Job]: ...
-    def __getitem__(self, index: int | slice) -> _Job | Sequence[_Job]:
-        if isinstance(index, slice):
-            return _Jobs(self._configs[index], self._read, self._remote)
-        config = self._configs[index]
-        if self._remote or STANDARD_INPUT in config.data.path:
-            return _Job(config, self._read(config))
-        return _Job(config, None)
+    def __getitem__(self, index: Any) -> Any:
+        config = self.configs[index]
+        send_data = self.remote or STANDARD_INPUT in config.data.path
+        return config, self.read(config) if send_data else None
 
 
-def _resumed(path: Path, config: Config, read: _Reader, for_report: bool) -> Discovery | None:
+def _resumed(path: Path, config: Config, work: _Jobs, for_report: bool) -> Discovery | None:
     """The result stored at `path`, if it is current. It stands even if its figures fail."""
-    if not path.is_file():
-        return None
-    contents = read(config)
-    if isinstance(contents, Failure):
+    if not path.is_file() or isinstance(contents := work.read(config), Failure):
         return None
     result = current_result(path, config, contents)
     if result is None:
         return None
     if for_report:
-        try:
-            with blamed_on(config.origin):
-                return redraw(config, result, contents)
-        except SubtsbrError as error:
-            logging.getLogger("subtsbr").warning("The report has no figures for %s", error)
+        drawn = _attempt(config, lambda: redraw(config, result, contents))
+        if isinstance(drawn, Discovery):
+            return drawn
+        logging.getLogger("subtsbr").warning("The report has no figures for %s", drawn.error)
     return Discovery(result, (), ())
 
 
@@ -133,13 +101,15 @@ def run_batch(
     `stored` gives the path of an earlier result for each position. `watch` wraps the workers to
     show progress. One config spreads its work over the workers; several spread themselves.
     """
-    read = _Reader(piped)
-    pending: dict[int, Config] = {}
+    work = _Jobs([], cluster is not None, piped)
+    # The position in the batch of each unfinished job.
+    pending: dict[int, int] = {}
     for position, config in configs.items():
-        if stored and (resumed := _resumed(stored[position], config, read, for_report)):
+        if stored and (resumed := _resumed(stored[position], config, work, for_report)):
             yield Finished(position, resumed, new=False)
         else:
-            pending[position] = config
+            pending[len(work)] = position
+            work.configs.append(config)
     if not pending:
         return
     threads = 1 if cluster else max(jobs // len(pending), 1)
@@ -149,15 +119,13 @@ def run_batch(
         within_config = watch(cluster or within_config, "chunks or subsamples")
     else:
         across_configs = watch(cluster or Processes(jobs), "configs")
-    positions = list(pending)
-    options = _JobOptions(within_config, threads, for_report)
-    work = _Jobs(list(pending.values()), read, remote=cluster is not None)
+    discover = partial(run_discovery, workers=within_config, jobs=threads, for_report=for_report)
     try:
-        for index, outcome in across_configs.map(_attempt, options, work):
-            del pending[positions[index]]
-            yield Finished(positions[index], outcome, new=True)
+        for index, outcome in across_configs.map(_run_job, discover, work):
+            yield Finished(pending.pop(index), outcome, new=True)
     except SubtsbrError as error:
         # The workers are lost, but what they finished still stands.
-        for position, config in pending.items():
-            failure = Failure(config.origin, f"{config.origin}: {error}", SubtsbrError.exit_status)
+        for position in pending.values():
+            origin = configs[position].origin
+            failure = Failure(origin, f"{origin}: {error}", SubtsbrError.exit_status)
             yield Finished(position, failure, new=True)

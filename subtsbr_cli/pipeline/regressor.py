@@ -11,8 +11,7 @@ from subtsbr_cli.config.schema import Target
 from subtsbr_cli.errors import InputError, missing_extra
 from subtsbr_cli.execution.cores import single_threaded_blas, usable_cores
 from subtsbr_cli.execution.threads import Threads
-from subtsbr_cli.inference.posterior import Posterior
-from subtsbr_cli.inference.subtsbr import subtsbr
+from subtsbr_cli.inference.subtsbr import Sampling, subtsbr
 from subtsbr_cli.robust import robust_scale
 from subtsbr_cli.selection.solve import sampling_for
 from subtsbr_cli.selection.threshold_choice import choose_threshold
@@ -61,45 +60,44 @@ class SubTSBRRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _settings(self) -> Target:
+    def _sampling(self, rows: int) -> Sampling:
         seed = self.random_state
         if not isinstance(seed, int):
             seed = int(check_random_state(seed).randint(np.iinfo(np.int32).max))
         given = {"S": self.subsample_size, "L": self.n_subsamples, "threshold": self.threshold}
         try:
-            return Target.model_validate({"target": "y", "refine": False, "seed": seed, **given})
+            settings = Target.model_validate({"target": "y", "refine": False, "seed": seed} | given)
+            return sampling_for(settings, rows)
         except ValidationError as error:
             first = error.errors()[0]
             names = {"S": "subsample_size", "L": "n_subsamples", "seed": "random_state"}
             key = str(first["loc"][0])
             cause = first["msg"].removeprefix("Value error, ")
             raise ValueError(f"{names.get(key, key)}: {cause}") from None
-
-    def _posterior(self, data: Floats, settings: Target) -> Posterior:
-        try:
-            sampling = sampling_for(settings, len(data))
         except InputError as error:
             raise ValueError(str(error)) from None
-        jobs = self.n_jobs or 1
-        workers = Threads(jobs if jobs > 0 else max(1, usable_cores() + 1 + jobs))
-        terms = data.shape[1] - 1
-        # A term costs as in the extended BIC: for its weight, and for being picked from so many.
-        penalties = np.full(terms, np.log(len(data)) + 2 * np.log(terms))
-        return choose_threshold(data, penalties, subtsbr(data, sampling, workers=workers)).models[0]
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """`X` is the paper's Φ, (rows, features). `y` is η, (rows,) or (rows, targets)."""
         design, measured = validate_data(
             self, X, y, dtype=np.float64, multi_output=True, y_numeric=True, ensure_min_samples=2
         )
-        design, settings = np.asarray(design), self._settings()
-        targets = np.asarray(measured, dtype=float).reshape(len(design), -1).T
-        means = np.zeros((len(targets), design.shape[1]))
-        covariances = np.zeros((*means.shape, design.shape[1]))
+        design = np.asarray(design)
+        rows, terms = design.shape
+        sampling = self._sampling(rows)
+        jobs = self.n_jobs or 1
+        workers = Threads(jobs if jobs > 0 else max(1, usable_cores() + 1 + jobs))
+        # A term costs as in the extended BIC: for its weight, and for being picked from so many.
+        costs = np.full(terms, np.log(rows) + 2 * np.log(terms))
+        targets = np.asarray(measured, dtype=float).reshape(rows, -1).T
+        means = np.zeros((len(targets), terms))
+        covariances = np.zeros((len(targets), terms, terms))
         criteria = np.zeros(len(targets))
         with single_threaded_blas():
             for number, target in enumerate(targets):
-                posterior = self._posterior(np.column_stack([design, target]), settings)
+                data = np.column_stack([design, target])
+                fits = subtsbr(data, sampling, workers=workers)
+                posterior = choose_threshold(data, costs, fits).models[0]
                 support = np.array(posterior.support, dtype=int)
                 means[number, support] = posterior.mean
                 covariances[number][np.ix_(support, support)] = posterior.covariance

@@ -33,6 +33,9 @@ MAX_DEFAULT_SIZE = 2_000
 # Half a decade apart, from no choice at all to where the paper's success levels off.
 DEFAULT_COUNTS = (1, 3, 10, 30, 100)
 
+_Regression = tuple[Floats, Floats]
+"""[Φ η], of shape (rows, terms + 1), and the cost of each term."""
+
 
 @dataclass(frozen=True)
 class Study:
@@ -46,41 +49,30 @@ class Study:
     """The true terms, by target or its name."""
 
 
-class _Regression(NamedTuple):
-    data: Floats
-    """[Φ η], of shape (rows, terms + 1)."""
-    term_costs: Floats
-
-
-class _Cell(NamedTuple):
-    """One goal at one setting of the grid."""
-
-    goal: int
-    sampling: Sampling
-
-
 class _Repeats(NamedTuple):
-    """The winner of each repeat in one cell."""
+    """The winner of each repeat, for one goal at one setting of the grid."""
 
     supports: list[Support]
     criteria: list[float]
+    sampling: Sampling
     seconds: float
     """Of one repeat."""
 
 
 @single_threaded_blas()
-def _repeat(shared: tuple[Sequence[_Regression], int], cell: _Cell) -> _Repeats:
+def _repeat(shared: tuple[list[_Regression], int], cell: tuple[int, Sampling]) -> _Repeats:
     regressions, repeats = shared
-    data, term_costs = regressions[cell.goal]
+    goal, sampling = cell
+    data, term_costs = regressions[goal]
     load_kernel()
     start = time.perf_counter()
     winners = []
-    for seed in range(cell.sampling.seed, cell.sampling.seed + repeats):
-        fits = subtsbr(data, cell.sampling.with_seed(seed))
+    for seed in range(sampling.seed, sampling.seed + repeats):
+        fits = subtsbr(data, sampling.with_seed(seed))
         winners.append(choose_threshold(data, term_costs, fits).models[0])
     seconds = (time.perf_counter() - start) / repeats
     supports = [winner.support for winner in winners]
-    return _Repeats(supports, [winner.criterion for winner in winners], seconds)
+    return _Repeats(supports, [winner.criterion for winner in winners], sampling, seconds)
 
 
 def _true_supports(
@@ -104,13 +96,9 @@ def _true_supports(
     return supports
 
 
-def _row(
-    goals: Sequence[Goal],
-    sampling: Sampling,
-    outcomes: Sequence[_Repeats],
-    truth: Sequence[Support | None],
-) -> SweepRow:
+def _row(goals: list[Goal], outcomes: list[_Repeats], truth: list[Support | None]) -> SweepRow:
     """Several goals agree in a repeat only if each does; their criteria and times add up."""
+    sampling = outcomes[0].sampling
     models = Counter(zip(*(outcome.supports for outcome in outcomes), strict=True))
     commonest, count = models.most_common(1)[0]
     criteria = np.sum([outcome.criteria for outcome in outcomes], axis=0)
@@ -133,7 +121,7 @@ def _row(
     )
 
 
-def _cells(study: Study, goals: Sequence[Goal], row_counts: Sequence[int]) -> list[_Cell]:
+def _cells(study: Study, goals: list[Goal], row_counts: list[int]) -> list[tuple[int, Sampling]]:
     """Every setting of the grid, and within each setting every goal."""
     largest = min(MAX_DEFAULT_SIZE, *row_counts)
     sizes = study.sizes or sorted({max(round(share * largest), 2) for share in DEFAULT_SHARES})
@@ -142,21 +130,17 @@ def _cells(study: Study, goals: Sequence[Goal], row_counts: Sequence[int]) -> li
     for threshold, size, count in product(thresholds, sizes, study.counts or DEFAULT_COUNTS):
         for position, goal in enumerate(goals):
             settings = goal.settings.model_copy(update={"S": size, "L": count, **threshold})
-            cells.append(_Cell(position, sampling_for(settings, row_counts[position])))
+            cells.append((position, sampling_for(settings, row_counts[position])))
     return cells
-
-
-def _unsampled(config: Config) -> Config:
-    """The sweep sets S and L, so the config's own need not suit the data."""
-    free = {"S": "auto", "L": "auto"}
-    targets = tuple(target.model_copy(update=free) for target in config.resolved_targets())
-    return config.model_copy(update={"targets": targets})
 
 
 @single_threaded_blas()
 def run_sweep(config: Config, study: Study, workers: Workers) -> list[SweepRow]:
     """The rows of each target in turn, then those of all the targets together."""
-    prepared = prepare(_unsampled(config))
+    # The sweep sets S and L, so the config's own need not suit the data.
+    free = {"S": "auto", "L": "auto"}
+    targets = tuple(target.model_copy(update=free) for target in config.resolved_targets())
+    prepared = prepare(config.model_copy(update={"targets": targets}))
     if len(prepared.plain) < len(prepared.goals):
         raise InputError(
             "A sweep studies the published algorithm, which has no known terms, parameters, hidden "
@@ -167,7 +151,7 @@ def run_sweep(config: Config, study: Study, workers: Workers) -> list[SweepRow]:
     truth = _true_supports(goals, study.truth, names)
     tasks = [task_for(problem, goal, names) for goal, problem in prepared.plain]
     cells = _cells(study, goals, [len(task.rows.design) for task in tasks])
-    regressions = [_Regression(task.data, penalties(task)) for task in tasks]
+    regressions = [(task.data, penalties(task)) for task in tasks]
     outcomes = dict(workers.map(_repeat, (regressions, study.repeats), cells))
     # A row covers a range of the goals: each alone, and then all.
     ranges = [slice(position, position + 1) for position in range(len(goals))]
@@ -175,7 +159,6 @@ def run_sweep(config: Config, study: Study, workers: Workers) -> list[SweepRow]:
         ranges.append(slice(0, len(goals)))
     rows = []
     for covered, first in product(ranges, range(0, len(cells), len(goals))):
-        indices = range(first, first + len(goals))[covered]
-        repeats = [outcomes[index] for index in indices]
-        rows.append(_row(goals[covered], cells[indices[0]].sampling, repeats, truth[covered]))
+        setting = [outcomes[first + position] for position in range(len(goals))]
+        rows.append(_row(goals[covered], setting[covered], truth[covered]))
     return rows

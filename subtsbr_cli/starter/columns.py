@@ -32,12 +32,9 @@ RUN_WORDS = (
     "run|trial|exp|experiment|traj|trajectory|batch|replicate|rep|repeat|subject|series|case"
     "|group|episode|shot|test|drop|patient|track|versuch|lauf|well"
 )
-_RUN = re.compile(
-    rf"(?:(?:{RUN_WORDS})(?:[ _]?(?:id|no|nr|number|#))?|(?:\w+[ _])?id)\.?", re.IGNORECASE
-)
+_RUN = re.compile(rf"(?i)(({RUN_WORDS})([ _]?(id|no|nr|number|#))?|(\w+[ _])?id)\.?")
 _SPACE = re.compile(
-    r"[xyzr]|lat(?:itude)?|lon(?:gitude)?|pos(?:ition)?(?:[ _][xyz])?|depth|distance|radius",
-    re.IGNORECASE,
+    r"(?i)[xyzr]|lat(itude)?|lon(gitude)?|pos(ition)?([ _][xyz])?|depth|distance|radius"
 )
 
 ColumnKeys = str | int | list[str | int]
@@ -60,6 +57,8 @@ class Column:
     """The labels of a column of text."""
     stamped: bool = False
     """Whether the cells are dates or times of day."""
+    side_by_side: bool = False
+    """Whether it stands for several of the sheet's columns, one for each run or point."""
 
     @property
     def is_text(self) -> bool:
@@ -161,14 +160,14 @@ def read_columns(sheet: Sheet, data: Data) -> list[Column]:
         key = header if 0 < len(header) <= MAX_TEXT_SHOWN and uses[header] == 1 else position + 1
         header = shortened(header, 2 * MAX_TEXT_SHOWN)
         stem, unit = split_header(header)
-        column = Column(position, header, key, stem, None, np.broadcast_to(np.nan, len(cells)))
+        column = Column(position, header, key, stem, unit, np.broadcast_to(np.nan, len(cells)))
         if holds_stamps(cells):
             stamps_used.update(stamp_columns(sheet, position))
             written = known_unit(sheet.units.get(position, "")) if cells.dtype != object else None
             seconds = read_seconds([(sheet, position)], data)[0][0]
             columns.append(_dated(column, seconds, written))
         else:
-            columns.append(_filled(replace(column, unit=unit), sheet, data))
+            columns.append(_filled(column, sheet, data))
     return columns
 
 

@@ -8,36 +8,31 @@ from typing import Any
 import numpy as np
 
 from subtsbr_cli.config.load import load_config
-from subtsbr_cli.errors import InputError
 from subtsbr_cli.starter.columns import Column
 from subtsbr_cli.starter.naming import fresh_name, spelt_derivative
 from subtsbr_cli.starter.placing import Placing, find_placing, run_numbers
-from subtsbr_cli.starter.roles import (
-    MAX_VARIABLES,
-    TOO_MANY,
-    Roles,
-    after_field_trial,
-    after_series_trials,
-    roles_by_sight,
-)
+from subtsbr_cli.starter.roles import MAX_EXAMINED, SECOND_ORDER, roles_by_sight
 from subtsbr_cli.starter.sample import Sample, take_sample
 from subtsbr_cli.starter.starter import DerivativeOf, Guess, Starter, config_of, starter_of
 from subtsbr_cli.starter.timing import Timing, named_time, unnamed_timing
+from subtsbr_cli.starter.trials.field_orders import field_orders
+from subtsbr_cli.starter.trials.series import try_series
 from subtsbr_cli.table.load import reduced_table
 
-# Columns examined. Past these, there are more than enough variables.
-MAX_EXAMINED = 3 * MAX_VARIABLES
+# With more states than this, a field's trial can afford too few terms to tell anything.
+MAX_FIELDS_TRIED = 3
+
+ColumnNames = dict[Column, str]
 
 
 def guess_config(contents: Mapping[str, bytes], options: Mapping[str, Any]) -> Starter:
     """A config for the files in `contents`, by path. `options` are keys under `data`."""
     # Values near the largest float overflow when subtracted, and no guess depends on them.
     with np.errstate(all="ignore"):
-        sample = take_sample(contents, options)
-        guess = _by_sight(sample)
+        guess = _by_sight(take_sample(contents, options))
         # The trials know nothing of derivative columns, which settle the orders anyway.
         if guess.timing.exists and not guess.derivatives:
-            guess = replace(guess, roles=_by_trial(guess))
+            guess = _by_trial(guess)
         return starter_of(guess)
 
 
@@ -56,49 +51,34 @@ def _by_sight(sample: Sample) -> Guess:
     names = _with_variable_names(axis_names, columns)
     # Beside a state called x, v_x is a component and no derivative.
     not_axes = set(names.values()) - {"t", *axis_names.values()}
-    derivatives = {
-        column: derivative
-        for column, derivative in derivatives.items()
-        if not_axes.isdisjoint(derivative.axes)
-    }
+    derivatives = {column: of for column, of in derivatives.items() if not_axes.isdisjoint(of.axes)}
     free = [column for column in columns if column not in axis_names and column not in derivatives]
     differentiated = {derivative.variable for derivative in derivatives.values()}
-    roles = roles_by_sight(free, placing, sample.outer, differentiated, timing.exists)
-    return Guess(sample, timing, placing, names, derivatives, _in_sample(roles, sample))
+    roles = roles_by_sight(free, placing, sample, differentiated, timing.exists)
+    return Guess(sample, timing, placing, names, derivatives, roles)
 
 
-def _in_sample(roles: Roles, sample: Sample) -> Roles:
-    """`roles` with the columns that the sample's shape rules out."""
-    if sample.layout:
-        repeated = {group[0].position for group in sample.layout.groups}
-        lone = [state for state in roles.states if state.position not in repeated]
-        if len(lone) < len(roles.states):
-            roles = roles.assign(lone, "one column beside many runs; it may be an input")
-    if not roles.states:
-        raise InputError(
-            f"{sample.sheets[0].name}: found no column of measurements beside the time and the "
-            "labels. If the file has one, set data.delimiter."
-        )
-    roles = roles.assign(sample.columns[MAX_EXAMINED:], TOO_MANY)
-    return roles.assign(sample.uncommon, "not in every file")
-
-
-def _by_trial(guess: Guess) -> Roles:
-    sample, roles, space = guess.sample, guess.roles, guess.placing.space
-    times = guess.timing.times(len(sample.outer))
+def _by_trial(guess: Guess) -> Guess:
+    """`guess` as the signals correct it. A field is tried only if it has one axis of space."""
+    sample, time, space = guess.sample, guess.timing.column, guess.placing.space
+    step = float(guess.timing.step or 1)
+    times = time.values if time else np.arange(len(sample.outer), dtype=np.float64) * step
     run = run_numbers(guess.placing, times, sample.outer)
     if not space:
-        return after_series_trials(roles, times, run, whole=not sample.cut)
-    if guess.timing.column is None or len(space) > 1:
-        return roles
-    columns = [guess.timing.column, *space, *roles.states]
+        roles, kept_times = try_series(guess.roles, times, run, whole=not sample.cut)
+        return replace(guess, roles=roles, kept_times=kept_times)
+    if time is None or len(space) > 1 or len(guess.states) > MAX_FIELDS_TRIED:
+        return guess
+    columns = [time, *space, *guess.states]
     values = [column.values for column in columns]
     if sample.sheets[0].grid:
         # A thinned sample of a large field shows its columns, but not its derivatives.
         field = reduced_table(sample.sheets[:1], load_config(config_of(guess)).table)
         values, run = [field.columns[guess.names[column]] for column in columns], field.run
-    times, places, *states = values
-    return after_field_trial(roles, times, places, states, run)
+    orders = field_orders(*(column[run == run[0]] for column in values))
+    if orders.time == 2:
+        guess = replace(guess, roles=guess.roles | dict.fromkeys(guess.states, SECOND_ORDER))
+    return replace(guess, max_derivative=orders.space)
 
 
 def _derivatives(columns: Sequence[Column], time: Column | None) -> dict[Column, DerivativeOf]:
@@ -115,9 +95,7 @@ def _derivatives(columns: Sequence[Column], time: Column | None) -> dict[Column,
     }
 
 
-def _axis_names(
-    columns: Sequence[Column], time: Column | None, placing: Placing
-) -> dict[Column, str]:
+def _axis_names(columns: Sequence[Column], time: Column | None, placing: Placing) -> ColumnNames:
     """One letter each, since derivatives are spelt with them."""
     names = {}
     if time:
@@ -134,9 +112,7 @@ def _axis_names(
     return names
 
 
-def _with_variable_names(
-    axis_names: Mapping[Column, str], columns: Sequence[Column]
-) -> dict[Column, str]:
+def _with_variable_names(axis_names: ColumnNames, columns: Sequence[Column]) -> ColumnNames:
     names = dict(axis_names)
     # A header that is a name already keeps it.
     for column in sorted(columns, key=lambda column: not column.header.isidentifier()):

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Collection
 from functools import lru_cache
+from itertools import product
+from textwrap import wrap
 
 from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER
 from subtsbr_cli.terms.condition import LOGIC
@@ -13,14 +15,19 @@ from subtsbr_cli.terms.units import parse_unit
 # Longer names make equations hard to read.
 MAX_NAME_LENGTH = 24
 
-_BRACKETED = re.compile(
-    r"(?P<stem>.*?\S)\s*(?:\((?P<round>[^()]*(?:\([^()]*\))?)\)|\[(?P<square>.*)\])"
-)
-_APPENDED = re.compile(r"(?P<stem>.*?\S)(?: / | in |, |/(?!d))(?P<unit>\S+)")
+# In x(t), t is no tonne, and (hh:mm) is a format.
+_NO_UNIT = r"[txyz](?:, ?[txyz])*|[hms:]*:[hms:]*"
 # After an underscore only these are taken for units: x_a and flow_in name no unit.
-_SUFFIXED = re.compile(
-    r"(?P<stem>.{2,}?|t)[_ ](?P<unit>[mµμun]?s|sec|min|[kcm]m|m|kg|m?V|mA|k?W|[kh]?Pa|k?Hz|K|rad"
-    r"|deg|deg[CF]|°[CF]|rpm|ppm|bar|%)"
+_SUFFIXES = (
+    "[mµμun]?s|sec|min|[kcm]?m|kg|m?V|mA|k?W|[kh]?Pa|k?Hz|K|rad|deg[CF]?|°[CF]|rpm|ppm|bar|%"
+)
+_HEADER_FORMS = (
+    rf"(?P<stem>.*?\S)\s*[(\[](?:{_NO_UNIT})[)\]]",
+    r"(?P<stem>.*?\S)\s*\((?P<unit>[^()]*(?:\([^()]*\))?)\)",
+    r"(?P<stem>.*?\S)\s*\[(?P<unit>.*)\]",
+    r"(?P<stem>(?i:.*temp.*))[_ ](?P<unit>[CF])",
+    r"(?P<stem>.*?\S)(?: / | in |, |/(?!d))(?P<unit>\S+)",
+    rf"(?P<stem>.{{2,}}?|t)[_ ](?P<unit>{_SUFFIXES})",
 )
 # Pint ignores stray punctuation, which would let it read a remark as a unit.
 _UNIT_TEXT = re.compile(r"[\w°%·*/^() ⁻-]+")
@@ -54,26 +61,13 @@ def split_header(header: str) -> tuple[str, str | None]:
     """The quantity and the unit in `Temp (°C)`, `Zeit / s` or `time_ms`."""
     # Loggers append serial numbers and positions: "Temp, °C (S/N 1042)", "Temp (K), point 1".
     shorter = re.match(r"(([^(\[]+)[(\[][^)\]]*[)\]])", header)
-    for text in (header, *(shorter.groups() if shorter else ())):
-        if parts := _split_unit(text.strip()):
-            return parts
+    for text, form in product((header, *(shorter.groups() if shorter else ())), _HEADER_FORMS):
+        if match := re.fullmatch(form, text.strip()):
+            if "unit" not in match.groupdict():
+                return match["stem"], None
+            if unit := known_unit(match["unit"], match["stem"]):
+                return match["stem"], unit
     return header, None
-
-
-def _split_unit(header: str) -> tuple[str, str | None] | None:
-    if match := _BRACKETED.fullmatch(header):
-        stem, inside = match["stem"], match["round"] or match["square"] or ""
-        # In x(t), t is no tonne.
-        if re.fullmatch(r"[txyz](?:, ?[txyz])*|[hms:]*:[hms:]*", inside):
-            return stem, None
-        if unit := known_unit(inside, stem):
-            return stem, unit
-    if match := re.fullmatch(r"(?i:(.*temp.*))[_ ]([CF])", header):
-        return match[1], f"deg{match[2]}"
-    for form in (_APPENDED, _SUFFIXED):
-        if (match := form.fullmatch(header)) and (unit := known_unit(match["unit"], match["stem"])):
-            return match["stem"], unit
-    return None
 
 
 def spelt_derivative(stem: str, variables: Collection[str]) -> tuple[str, str] | None:
@@ -91,11 +85,8 @@ def spelt_derivative(stem: str, variables: Collection[str]) -> tuple[str, str] |
 def fresh_name(stem: str, fallback: str, taken: Collection[str]) -> str:
     """A name like `stem` that a term can hold, and that is not among `taken`."""
     words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", stem))
-    name = words[0][:MAX_NAME_LENGTH] if words else ""
-    for word in words[1:]:
-        if len(name) + len(word) >= MAX_NAME_LENGTH:
-            break
-        name += f"_{word}"
+    lines = wrap(" ".join(words), MAX_NAME_LENGTH, break_long_words=False)
+    name = lines[0][:MAX_NAME_LENGTH].replace(" ", "_") if lines else ""
     if name[:1].isdecimal():
         name = f"x{name}"
     if not name.isidentifier():

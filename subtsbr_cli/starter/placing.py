@@ -1,7 +1,7 @@
 """Guesses which columns, with the time, place a row: its run and its point in space."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -23,8 +23,6 @@ MIN_GRID_FILL = 0.4
 MIN_GAIN = 1.5
 # Or if it tells apart nearly all the rest: this share.
 NEARLY_ALL = 0.9
-# Crossed labels beyond this many are not plausible.
-MAX_KEYS = 6
 # Labels and coordinates are among a file's first columns of few levels.
 MAX_CANDIDATES = 16
 # Fewer scattered points fill no grid of cells.
@@ -81,10 +79,8 @@ def _is_label(column: Column, time: Column) -> bool:
     return bool(turns[np.diff(column.labels) != 0].mean() >= NEARLY_ALL)
 
 
-def _with_next_key(
-    placing: Placing, candidates: Sequence[Column], time: Column, outer: Ints
-) -> Placing:
-    """Adds the coordinate, or else the label, that tells most rows apart, if any is of use."""
+def _with_keys(placing: Placing, candidates: list[Column], time: Column, outer: Ints) -> Placing:
+    """Adds the coordinate, or else the label, that tells most rows apart, while any is of use."""
     keys = [time, *placing.keys]
     before = _count_groups(keys, outer)
     if before == len(outer):
@@ -100,38 +96,32 @@ def _with_next_key(
         return placing
     best = max(merits, key=lambda column: merits[column])
     spatial, *_ = merits[best]
-    if spatial:
-        return replace(placing, space=(*placing.space, best))
-    return replace(placing, run=(*placing.run, best))
+    run, space = placing.run, placing.space
+    larger = Placing(run, (*space, best)) if spatial else Placing((*run, best), space)
+    return _with_keys(larger, candidates, time, outer)
 
 
-def _is_scattered_field(time: Column, places: Sequence[Column], others: Sequence[Column]) -> bool:
-    """Whether any of `others` is smooth in time and `places` together, but not in time alone."""
-    columns = (time, *places, *others)
-    rows = np.column_stack([column.values[:MAX_SCATTERED_ROWS] for column in columns])
+def _scattered_places(columns: Sequence[Column], time: Column) -> tuple[Column, ...]:
+    """Those named as space, if another is smooth in them and time together, but not in time."""
+    numeric = [column for column in columns if not column.is_text]
+    places = tuple(column for column in numeric if column.names_space)[:MAX_SPACE_AXES]
+    others = [column for column in numeric if column not in places and column.distinct > 1]
+    tried = (time, *places, *others[:MAX_CANDIDATES])
+    rows = np.column_stack([column.values[:MAX_SCATTERED_ROWS] for column in tried])
     rows = rows[np.isfinite(rows).all(axis=1)]
-    if len(rows) < MIN_SCATTERED_ROWS or not rows.std(axis=0).all():
-        return False
+    if not places or len(rows) < MIN_SCATTERED_ROWS or not rows.std(axis=0).all():
+        return ()
     rows = rows[np.argsort(rows[:, 0], kind="stable")] / rows.std(axis=0)
     axes = 1 + len(places)
     to_next_in_time = np.abs(np.diff(rows, axis=0)).mean(axis=0)
     # The positions of one moving body would change little from row to row.
     if to_next_in_time[1:axes].min() < NEIGHBOUR_SHARE:
-        return False
+        return ()
     from scipy.spatial import KDTree
 
     nearest = np.ravel(KDTree(rows[:, :axes]).query(rows[:, :axes], [2])[1])
     to_nearest = np.abs(rows - rows[nearest]).mean(axis=0)
-    return bool((to_nearest < NEIGHBOUR_SHARE * to_next_in_time)[axes:].any())
-
-
-def _scattered_places(columns: Sequence[Column], time: Column) -> tuple[Column, ...]:
-    numeric = [column for column in columns if not column.is_text]
-    places = tuple(column for column in numeric if column.names_space)[:MAX_SPACE_AXES]
-    others = [column for column in numeric if column not in places and column.distinct > 1]
-    if places and others and _is_scattered_field(time, places, others[:MAX_CANDIDATES]):
-        return places
-    return ()
+    return places if (to_nearest < NEIGHBOUR_SHARE * to_next_in_time)[axes:].any() else ()
 
 
 def _restart_rows(times: Floats, group: Ints) -> Ints:
@@ -142,65 +132,55 @@ def _restart_rows(times: Floats, group: Ints) -> Ints:
     return np.concatenate([part[restarts(times[part])] for part in parts])
 
 
-def _with_restarts_explained(
-    placing: Placing, candidates: Sequence[Column], time: Column, outer: Ints
+def _with_restarts(
+    run: tuple[Column, ...], candidates: list[Column], time: Column, outer: Ints
 ) -> Placing:
     """If time starts again within a run, adds a label that says so, or else `split_restarts`."""
-
-    def has_restarts(*labels: Column) -> bool:
-        return len(_restart_rows(time.values, group_numbers(labels, outer))) > 0
-
-    if placing.space or not has_restarts(*placing.run):
-        return placing
+    if not len(_restart_rows(time.values, group_numbers(run, outer))):
+        return Placing(run)
     for column in sorted(candidates, key=lambda column: not column.is_text):
-        if _is_label(column, time) and not has_restarts(*placing.run, column):
-            return Placing((*placing.run, column))
-    return replace(placing, split_restarts=True)
+        groups = group_numbers([*run, column], outer)
+        if _is_label(column, time) and not len(_restart_rows(time.values, groups)):
+            return Placing((*run, column))
+    return Placing(run, split_restarts=True)
 
 
-def _named_runs(
-    columns: Sequence[Column], candidates: Sequence[Column], outer: Ints, cut: bool
-) -> tuple[Column, ...]:
+def _named_runs(columns: Sequence[Column], outer: Ints, cut: bool) -> tuple[Column, ...]:
     """If the rows are `cut` short, a run's label may not have changed yet."""
-    labels = [column for column in columns if cut and column.names_runs and column.distinct == 1]
-    for column in candidates:
-        if not column.names_runs:
-            continue
+    named = [column for column in columns if column.names_runs]
+    labels = [column for column in named if cut and column.distinct == 1]
+    for column in filter(_has_few_levels, named):
         if _count_groups(labels, outer) < _count_groups([*labels, column], outer) <= len(outer) / 2:
             labels.append(column)
     return tuple(labels)
 
 
-def _in_file_order(columns: Sequence[Column]) -> tuple[Column, ...]:
-    return tuple(sorted(columns, key=lambda column: column.position))
+def _has_few_levels(column: Column) -> bool:
+    return not column.names_time and 1 < column.distinct <= len(column.labels) / MIN_GROUP_ROWS
 
 
 def find_placing(columns: Sequence[Column], time: Column | None, outer: Ints, cut: bool) -> Placing:
     """The labels and coordinates that, with `time`, tell the rows of each `outer` run apart."""
     columns = [column for column in columns if column is not time]
-    most_levels = len(outer) / MIN_GROUP_ROWS
-    candidates = [
-        column for column in columns if not column.names_time and 1 < column.distinct <= most_levels
-    ]
-    run = _named_runs(columns, candidates, outer, cut)
+    run = _named_runs(columns, outer, cut)
     if time is None:
         return Placing(run)
-    placing = Placing(run, tuple(column for column in columns if column.from_headers))
-    candidates = [column for column in candidates if not column.from_headers][:MAX_CANDIDATES]
-    for _ in range(MAX_KEYS):
-        previous, placing = placing, _with_next_key(placing, candidates, time, outer)
-        if placing == previous:
-            break
+    across = tuple(column for column in columns if column.from_headers)
+    candidates = [column for column in columns if _has_few_levels(column) and column not in across]
+    candidates = candidates[:MAX_CANDIDATES]
+    placing = _with_keys(Placing(run, across), candidates, time, outer)
     if not placing.keys:
         placing = Placing(space=_scattered_places(columns, time))
-    placing = _with_restarts_explained(placing, candidates, time, outer)
-    return replace(placing, run=_in_file_order(placing.run), space=_in_file_order(placing.space))
+    if not placing.space:
+        placing = _with_restarts(placing.run, candidates, time, outer)
+    run = tuple(column for column in columns if column in placing.run)
+    space = tuple(column for column in columns if column in placing.space)
+    return Placing(run, space, placing.split_restarts)
 
 
 def run_numbers(placing: Placing, times: Floats, outer: Ints) -> Ints:
     run = group_numbers(placing.run, outer)
     if not placing.split_restarts:
         return run
-    restarted = np.zeros(len(run), np.int64)
-    restarted[_restart_rows(times, run)] = 1
+    restarted = np.isin(np.arange(len(run)), _restart_rows(times, run))
     return np.asarray(pd.factorize(np.cumsum(restarted) * (run.max() + 1) + run)[0])

@@ -1,71 +1,48 @@
-"""Guesses what each column is: a state, an input, or one to leave out."""
+"""Guesses by sight what each column is: a state, an input, or one to leave out."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from subtsbr_cli.arrays import Floats, Ints
+from subtsbr_cli.arrays import Ints
+from subtsbr_cli.errors import InputError
 from subtsbr_cli.starter.columns import Column
 from subtsbr_cli.starter.placing import MIN_GROUP_ROWS, Placing, group_numbers
-from subtsbr_cli.starter.trials.channels import MAX_ROWS_TRIED, Channels, channels_of, condensed
-from subtsbr_cli.starter.trials.field_orders import FieldOrders, field_orders
-from subtsbr_cli.starter.trials.handling import KeptTimes, times_without_handling
-from subtsbr_cli.starter.trials.orders_and_inputs import orders_and_inputs
-from subtsbr_cli.starter.trials.redundancy import find_redundancy
+from subtsbr_cli.starter.sample import Sample
 
 # With more variables than this even a linear law takes minutes, and the user must choose.
 MAX_VARIABLES = 100
-# With more than this, a trial's polynomial is too short to tell anything.
-MAX_VARIABLES_TRIED = 8
-# Likewise for a field, whose every monomial has several derivatives.
-MAX_FIELDS_TRIED = 3
+# Columns examined. Past these, there are more than enough variables.
+MAX_EXAMINED = 3 * MAX_VARIABLES
 # A column with this few levels is a switch, not a state.
 MAX_SWITCH_LEVELS = 3
 # A column that ends within this share of the rows is a block of settings beside the data.
 SIDE_BLOCK_SHARE = 0.25
 
 STATE = "state"
+SECOND_ORDER = "state of second order"
 INPUT = "input"
+IMPOSED = "input, since no law gives it"
 TOO_MANY = f"beyond the first {MAX_VARIABLES} variables"
 
 _INPUT = re.compile(r"(?:\w+[ _])?(?:input|forc(?:e|ing)|set[ _]?point|control|drive)\d*", re.I)
 
+Roles = dict[Column, str]
+"""`STATE`, `SECOND_ORDER`, `INPUT`, `IMPOSED`, or else why the column is left out."""
 
-@dataclass(frozen=True)
-class Roles:
-    of: Mapping[Column, str]
-    """`STATE`, `INPUT`, or why the column is left out."""
-    second_order: Collection[Column] = ()
-    max_derivative: int = FieldOrders().space
-    kept_times: KeptTimes = KeptTimes()  # noqa: RUF009
-    inputs_by_trial: Collection[Column] = ()
 
-    @property
-    def states(self) -> list[Column]:
-        return [column for column, role in self.of.items() if role == STATE]
-
-    @property
-    def inputs(self) -> list[Column]:
-        return [column for column, role in self.of.items() if role == INPUT]
-
-    def assign(self, columns: Iterable[Column], role: str) -> "Roles":
-        return replace(self, of={**self.of, **dict.fromkeys(columns, role)})
-
-    def with_inputs_by_trial(self, columns: Collection[Column]) -> "Roles":
-        return replace(
-            self.assign(columns, INPUT), inputs_by_trial=[*self.inputs_by_trial, *columns]
-        )
+def having(roles: Roles, *wanted: str) -> list[Column]:
+    return [column for column, role in roles.items() if role in wanted]
 
 
 def _why_left_out(column: Column) -> str | None:
     rows = len(column.labels)
     if column.is_text:
         return "text"
-    if len(column.known) < min(MIN_GROUP_ROWS, rows):
-        return "mostly empty" if len(column.known) else "empty"
-    if np.ptp(np.flatnonzero(column.labels >= 0)) < SIDE_BLOCK_SHARE * (rows - 1):
+    if not len(column.known):
+        return "empty"
+    span = np.ptp(np.flatnonzero(column.labels >= 0))
+    if len(column.known) < min(MIN_GROUP_ROWS, rows) or span < SIDE_BLOCK_SHARE * (rows - 1):
         return "mostly empty"
     if column.names_time:
         return "another time"
@@ -76,103 +53,50 @@ def _why_left_out(column: Column) -> str | None:
     return None
 
 
-def _is_input(column: Column, groups: Ints) -> bool:
-    """By its name, as a switch, or as constant in time. `groups` number each run and position."""
-    if _INPUT.fullmatch(column.stem):
-        return True
-    if column.distinct <= min(MAX_SWITCH_LEVELS, len(column.known) / MIN_GROUP_ROWS):
-        return True
+def _state_or_input(column: Column, groups: Ints, u_drives: bool) -> str:
+    """An input is named so, is a switch, or is constant within each run and position (`groups`)."""
+    named = _INPUT.fullmatch(column.stem) or (u_drives and column.stem == "u")
+    switch = column.distinct <= min(MAX_SWITCH_LEVELS, len(column.known) / MIN_GROUP_ROWS)
     count = groups.max() + 1
-    if column.distinct > count:
-        return False
     pairs = (groups * column.distinct + column.labels)[column.labels >= 0]
-    return bool(len(np.unique(pairs)) <= count)
+    steady = column.distinct <= count and len(np.unique(pairs)) <= count
+    return INPUT if named or switch or steady else STATE
 
 
-def _only_labels_runs(column: Column, placing: Placing) -> bool:
-    """Any other label, such as a mass or a dose, is an input too."""
-    return column in placing.run and (
-        not len(column.known) or column.numbering or column.names_runs
-    )
+def _completed(roles: Roles, sample: Sample) -> Roles:
+    """`roles` with at least one state, and with the columns that the sample's shape rules out."""
+    for likeliest in (STATE, INPUT, "mostly empty", "row numbers", "constant"):
+        if states := having(roles, likeliest):
+            break
+    else:
+        raise InputError(
+            f"{sample.sheets[0].name}: found no column of measurements beside the time and the "
+            "labels. If the file has one, set data.delimiter."
+        )
+    roles = roles | dict.fromkeys(states, STATE)
+    if any(state.side_by_side for state in states):
+        lone = [state for state in states if not state.side_by_side]
+        roles |= dict.fromkeys(lone, "one column beside many runs; it may be an input")
+    roles |= dict.fromkeys(sample.columns[MAX_EXAMINED:], TOO_MANY)
+    return roles | dict.fromkeys(sample.uncommon, "not in every file")
 
 
 def roles_by_sight(
-    columns: Sequence[Column],
-    placing: Placing,
-    outer: Ints,
-    differentiated: Collection[Column],
-    timed: bool,
+    columns: list[Column], placing: Placing, sample: Sample, known: set[Column], timed: bool
 ) -> Roles:
-    """From headers and levels alone. `differentiated` columns have a derivative in the file."""
-    groups = group_numbers(placing.keys, outer)
+    """From headers and levels alone. Those `known` to be states have a derivative in the file."""
+    groups = group_numbers(placing.keys, sample.outer)
     # By convention u drives x or y; beside v, or on a grid, it is a state.
     u_drives = timed and not placing.space and all(column.stem != "v" for column in columns)
-    roles = {}
-    variables = 0
+    roles: Roles = {}
     for column in columns:
-        if _only_labels_runs(column, placing):
+        # Any other label of runs, such as a mass or a dose, is an input too.
+        if column in placing.run and (column.is_text or column.numbering or column.names_runs):
             continue
-        if variables == MAX_VARIABLES:
+        if len(having(roles, STATE, INPUT)) == MAX_VARIABLES:
             roles[column] = TOO_MANY
-        elif column in differentiated:
+        elif column in known:
             roles[column] = STATE
-        elif reason := _why_left_out(column):
-            roles[column] = reason
-        elif _is_input(column, groups) or (u_drives and column.stem == "u"):
-            roles[column] = INPUT
         else:
-            roles[column] = STATE
-        if roles[column] in (STATE, INPUT):
-            variables += 1
-    return _with_some_state(Roles(roles))
-
-
-def _with_some_state(roles: Roles) -> Roles:
-    """If no column is a state, the likeliest of the others are."""
-    for fallback in (INPUT, "mostly empty", "row numbers", "constant"):
-        if not roles.states:
-            roles = roles.assign((key for key, role in roles.of.items() if role == fallback), STATE)
-    return roles
-
-
-def _after_laws_tried(roles: Roles, channels: Channels, one_run: bool, whole: bool) -> Roles:
-    states, inputs = roles.states, roles.inputs
-    verdict = orders_and_inputs(channels, states, inputs)
-    # In a driven experiment, handling cannot be told from the drive.
-    if one_run and not (inputs or verdict.inputs):
-        start, stop = times_without_handling(channels, states)
-        roles = replace(roles, kept_times=KeptTimes(start, stop if whole else None))
-        if start or stop:
-            rows = np.searchsorted(channels.times, [float(start or "-inf"), float(stop or "inf")])
-            verdict = orders_and_inputs(channels.part(slice(*rows)), states, inputs)
-    return replace(roles.with_inputs_by_trial(verdict.inputs), second_order=verdict.second_order)
-
-
-def after_series_trials(roles: Roles, times: Floats, run: Ints, *, whole: bool) -> Roles:
-    """`roles` as the signals correct them. `whole` is False if the end was not read."""
-    channels = channels_of(times, run, [*roles.states, *roles.inputs])
-    if channels is None:
-        return roles
-    # Rows and runs that were not tried may give an input other values.
-    if whole and run.max() < len(channels.runs):
-        constant = [column for column in roles.inputs if not np.ptp(channels.values[column])]
-        roles = roles.assign(constant, "constant")
-    redundancy = find_redundancy(channels.first(MAX_ROWS_TRIED), roles.states, roles.inputs)
-    roles = replace(roles, of={**roles.of, **redundancy.reasons})
-    roles = roles.with_inputs_by_trial(redundancy.inputs)
-    variables = [*roles.states, *roles.inputs]
-    if len(variables) > MAX_VARIABLES_TRIED:
-        return roles
-    return _after_laws_tried(roles, condensed(channels, variables), not run.max(), whole)
-
-
-def after_field_trial(
-    roles: Roles, times: Floats, places: Floats, states: Sequence[Floats], run: Ints
-) -> Roles:
-    """`roles` with the orders of the first run's field."""
-    if len(states) > MAX_FIELDS_TRIED:
-        return roles
-    rows = run == run[0]
-    orders = field_orders(times[rows], places[rows], [values[rows] for values in states])
-    second_order = roles.states if orders.time == 2 else ()
-    return replace(roles, second_order=second_order, max_derivative=orders.space)
+            roles[column] = _why_left_out(column) or _state_or_input(column, groups, u_drives)
+    return _completed(roles, sample)

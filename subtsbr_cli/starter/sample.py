@@ -1,21 +1,19 @@
 """The files given to `init`, or enough of them, as one set of columns."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.config.data import Data
-from subtsbr_cli.errors import InputError, listing, shown
+from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_DATA_BYTES
-from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.starter.columns import Column, read_columns, stacked
 from subtsbr_cli.starter.placing import MIN_NAMED_POINTS
-from subtsbr_cli.starter.wide_tables import MIN_POSITIONS, WELL, WideLayout, find_layout, long_form
+from subtsbr_cli.starter.wide_tables import MIN_POSITIONS, WELL, long_form
 from subtsbr_cli.table.cells import Kind, kind
 from subtsbr_cli.table.digit_stamps import EVEN_WITHIN
 from subtsbr_cli.table.readers.compression import decompress
@@ -45,20 +43,14 @@ class Sample:
     """Those that every sheet has, with the sheets and any entries one below another."""
     outer: Ints
     """For each row, the run that its file, sheet and entry make."""
-    layout: WideLayout | None
     options: Mapping[str, Any]
     """The keys under `data` that it takes to read the files so."""
     cut: bool
     """Whether rows or files were left unread."""
     uncommon: Sequence[Column]
     """The columns that some sheet lacks."""
-    notices: Sequence[Notice]
-
-
-class _Sheets(NamedTuple):
-    sheets: list[Sheet]
-    options: dict[str, Any]
-    notices: list[Notice]
+    other_sheets: Sequence[str]
+    """The names of those left out, since their columns differ."""
 
 
 def _head(path: str, raw: bytes, size: int) -> bytes | None:
@@ -77,14 +69,18 @@ def _head(path: str, raw: bytes, size: int) -> bytes | None:
     return content[:end] if content.count(b"\n", 0, end) >= MIN_HEAD_LINES else None
 
 
-def _largest_family(sheets: Sequence[Sheet]) -> list[Sheet]:
-    """The sheets with the same headers that together hold the most cells."""
-    forms = [tuple(map(folded, filter(None, sheet.headers))) for sheet in sheets]
-    cells: Counter[tuple[str, ...]] = Counter()
-    for form, sheet in zip(forms, sheets, strict=True):
-        cells[form] += len(sheet.line) * len(sheet.cells)
-    best = cells.most_common(1)[0][0]
-    return [sheet for form, sheet in zip(forms, sheets, strict=True) if form == best]
+def _chosen_sheets(sheets: Sequence[Sheet]) -> tuple[str | list[str], list[str]]:
+    """`data.sheet` for the sheets of like headers that hold most cells, and the others' names."""
+    families: dict[tuple[str, ...], list[Sheet]] = {}
+    for sheet in sheets:
+        families.setdefault(tuple(map(folded, filter(None, sheet.headers))), []).append(sheet)
+    if len(families) == 1:
+        return "*", []
+    cells = [sum(sum(map(len, sheet.cells)) for sheet in like) for like in families.values()]
+    family = list(families.values())[np.argmax(cells)]
+    names = list(dict.fromkeys(sheet.part for sheet in family))
+    others = [sheet.part for sheet in sheets if sheet.part not in names]
+    return names if len(names) > 1 else names[0], others
 
 
 def _header_steps(sheet: Sheet, row: int) -> Floats:
@@ -125,71 +121,47 @@ def _numbers_as_header(sheet: Sheet) -> dict[str, Any]:
     return {"header": True, "skip_rows": int(sheet.line[row]) - 1, **_only_wells(header, labels)}
 
 
-def _chosen_sheets(sheets: Sequence[Sheet], options: dict[str, Any]) -> _Sheets:
-    """Of workbooks for which no sheet was asked."""
-    family = _largest_family(sheets)
-    names = list(dict.fromkeys(sheet.part for sheet in family))
-    choice = names if len(names) > 1 else names[0]
-    options = options | {"sheet": "*" if len(family) == len(sheets) else choice}
-    notices = []
-    if others := [shown(sheet.part) for sheet in sheets if sheet.part not in names]:
-        message = f"Left out the sheets {listing(others)}, whose columns differ. To use one, "
-        notices.append(data_notice("sheets_left_out", message + "name it in data.sheet."))
-    return _Sheets([sheet for sheet in sheets if sheet.part in names], options, notices)
-
-
-def _read(contents: Mapping[str, bytes], options: dict[str, Any], cells: int) -> _Sheets:
-    data = Data(**options)
-    files = [read_sheets(path, raw, data, sample=cells) for path, raw in contents.items()]
-    sheets = [sheet for file in files for sheet in file]
-    if data.header is None and (keys := _numbers_as_header(sheets[0])):
-        return _read(contents, options | keys, cells)
-    if data.sheet is None and any(len(file) > 1 for file in files):
-        return _chosen_sheets(sheets, options)
-    return _Sheets(sheets, options, [])
-
-
-def _stacked_tables(
-    tables: Sequence[Sequence[Column]], first_name: str
-) -> tuple[Sequence[Column], list[Column]]:
-    """The columns that all `tables` have, each stacked, and the other columns."""
-    if len(tables) == 1:
-        return tables[0], []
-    by_key = [{repr(column.key): column for column in table} for table in tables]
-    common = [key for key in by_key[0] if all(key in table for table in by_key)]
-    if not common:
+def _stacked_sheets(sheets: Sequence[Sheet], data: Data) -> tuple[list[Column], list[Column], Ints]:
+    """The `columns`, the `uncommon` columns and the `outer` runs of a sample."""
+    tables: list[dict[str, Column]] = []
+    run_lengths = []
+    for sheet in sheets:
+        columns = read_columns(sheet, data)
+        # Later sheets are read as wide tables only if the first is one.
+        if not tables or any(column.side_by_side for column in tables[0].values()):
+            columns = long_form(columns)
+        tables.append({repr(column.key): column for column in columns})
+        rows = len(columns[0].labels)
+        # The entries of a wide table are runs, unless its headers give an axis.
+        runs = 1 if any(column.from_headers for column in columns) else rows // len(sheet.line)
+        run_lengths += [rows // runs] * runs
+    shared = set(tables[0]).intersection(*tables)
+    if not shared:
         raise InputError(
-            f"{first_name} and the other files have no columns in common, so they are not "
+            f"{sheets[0].name} and the other files have no columns in common, so they are not "
             "runs of one experiment. Name one file at a time."
         )
-    uncommon = {key: table[key] for table in by_key for key in table if key not in common}
-    return [stacked([table[key] for table in by_key]) for key in common], list(uncommon.values())
+    common = [stacked([table[key] for table in tables]) for key in tables[0] if key in shared]
+    uncommon = {key: table[key] for table in tables for key in table if key not in shared}
+    return common, list(uncommon.values()), np.repeat(np.arange(len(run_lengths)), run_lengths)
 
 
-def _sample(paths: list[str], read: _Sheets, cut: bool) -> Sample:
-    sheets, options, notices = read
+def _read(contents: Mapping[str, bytes], options: dict[str, Any], cells: int, cut: bool) -> Sample:
+    """Up to so many `cells` of each file. `cut` says that `contents` are not the whole."""
     data = Data(**options)
-    tables, outer = [], []
-    first_layout = None
-    runs = 0
-    for sheet in sheets[:MAX_FILES]:
-        columns = read_columns(sheet, data)
-        if sheet is sheets[0]:
-            layout = first_layout = find_layout(columns)
-        else:
-            layout = find_layout(columns) if first_layout else None
-        run_of_entry = np.zeros(1, np.int64)
-        if layout:
-            columns, count = long_form(columns, layout)
-            run_of_entry = np.zeros(count, np.int64) if layout.across else np.arange(count)
-        tables.append(columns)
-        outer.append(runs + np.repeat(run_of_entry, len(sheet.line)))
-        runs += run_of_entry[-1] + 1
-    common, uncommon = _stacked_tables(tables, sheets[0].name)
-    cut = cut or any(sheet.cut for sheet in sheets)
-    return Sample(
-        paths, sheets, common, np.concatenate(outer), first_layout, options, cut, uncommon, notices
-    )
+    paths = list(contents)
+    files = [read_sheets(path, contents[path], data, sample=cells) for path in paths[:MAX_FILES]]
+    sheets = [sheet for file in files for sheet in file]
+    if data.header is None and (keys := _numbers_as_header(sheets[0])):
+        return _read(contents, options | keys, cells, cut)
+    others: list[str] = []
+    if data.sheet is None and len(sheets) > len(files):
+        choice, others = _chosen_sheets(sheets)
+        sheets = [sheet for sheet in sheets if sheet.part not in others]
+        options = options | {"sheet": choice}
+    columns, uncommon, outer = _stacked_sheets(sheets[:MAX_FILES], data)
+    cut = cut or len(files) < len(paths) or any(sheet.cut for sheet in sheets)
+    return Sample(paths, sheets, columns, outer, options, cut, uncommon, others)
 
 
 def _is_slice_of_field(sample: Sample) -> bool:
@@ -201,13 +173,10 @@ def _is_slice_of_field(sample: Sample) -> bool:
 
 def take_sample(contents: Mapping[str, bytes], options: Mapping[str, Any]) -> Sample:
     """`options` are keys under `data`."""
-    paths = list(contents)
-    files = {path: contents[path] for path in paths[:MAX_FILES]}
-    files_left = len(files) < len(paths)
-    heads = {path: _head(path, raw, HEAD_BYTES // len(files)) for path, raw in files.items()}
-    short = {path: heads[path] or raw for path, raw in files.items()}
-    read = _read(short, dict(options), HEAD_CELLS // len(files))
-    sample = _sample(paths, read, files_left or any(heads.values()))
+    paths = list(contents)[:MAX_FILES]
+    heads = {path: _head(path, contents[path], HEAD_BYTES // len(paths)) for path in paths}
+    short = {path: heads.get(path) or raw for path, raw in contents.items()}
+    sample = _read(short, dict(options), HEAD_CELLS // len(paths), cut=any(heads.values()))
     if sample.cut and not sample.sheets[0].grid and _is_slice_of_field(sample):
-        return _sample(paths, _read(files, dict(options), MAX_DATA_BYTES), files_left)
+        return _read(contents, dict(options), MAX_DATA_BYTES, cut=False)
     return sample

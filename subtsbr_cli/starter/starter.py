@@ -1,5 +1,6 @@
 """The guessed roles of the columns, written out as a config with its comments and warnings."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,11 +15,13 @@ from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.starter.columns import Column
 from subtsbr_cli.starter.naming import fresh_name
 from subtsbr_cli.starter.placing import Placing
-from subtsbr_cli.starter.roles import INPUT, STATE, TOO_MANY, Roles
+from subtsbr_cli.starter.roles import IMPOSED, INPUT, SECOND_ORDER, STATE, TOO_MANY, Roles, having
 from subtsbr_cli.starter.sample import Sample
 from subtsbr_cli.starter.timing import Timing
+from subtsbr_cli.starter.trials.handling import KeptTimes
 from subtsbr_cli.starter.trials.polynomial_laws import highest_degree
 from subtsbr_cli.table.load import table_of
+from subtsbr_cli.table.sheet import counted
 
 # A first run should be quick: the degree is lowered until the basis is this small.
 MAX_STARTER_TERMS = 150
@@ -32,11 +35,8 @@ _NAMES_VARIABLES = re.compile(r"variable|quantity|parameter|channel|signal|speci
 class Starter:
     config: Mapping[str, Any]
     """The keys of the config, as they would be written."""
-    rows: int
-    runs: int
-    extent: str
-    """Words to put before `rows`, if they are not all."""
-    dialect: Mapping[str, str]
+    heading: Sequence[str]
+    """How much was read, and how."""
     left_out: Mapping[str, Sequence[str]]
     """The titles of the unused columns, by the reason."""
     comments: Mapping[str, str]
@@ -60,6 +60,8 @@ class Guess:
     names: Mapping[Column, str]
     derivatives: Mapping[Column, DerivativeOf]
     roles: Roles
+    kept_times: KeptTimes = KeptTimes()  # noqa: RUF009
+    max_derivative: int = Basis().max_derivative
 
     @property
     def time_name(self) -> str:
@@ -73,27 +75,28 @@ class Guess:
     @cached_property
     def orders(self) -> dict[Column, int]:
         """In time, for each state that has one. Without a time, that takes a derivative column."""
-        orders = dict.fromkeys(self.roles.states, 1) if self.timing.exists else {}
-        orders |= dict.fromkeys(self.roles.second_order, 2)
+        states = having(self.roles, STATE, SECOND_ORDER)
+        orders = dict.fromkeys(states, 1) if self.timing.exists else {}
+        orders |= dict.fromkeys(having(self.roles, SECOND_ORDER), 2)
         for variable, axes in self.derivatives.values():
             if set(axes) == {self.time_name}:
                 orders[variable] = max(orders.get(variable, 0), len(axes))
-        return {state: orders[state] for state in self.roles.states if state in orders}
+        return {state: orders[state] for state in states if state in orders}
 
-    @property
+    @cached_property
     def states(self) -> list[Column]:
         """Those with an order. Failing any, the last is the target of an algebraic law."""
-        return list(self.orders) or self.roles.states[-1:]
+        return list(self.orders) or having(self.roles, STATE)[-1:]
 
     @property
     def inputs(self) -> list[Column]:
-        states = self.states
-        return self.roles.inputs + [column for column in self.roles.states if column not in states]
+        orderless = [column for column in having(self.roles, STATE) if column not in self.states]
+        return having(self.roles, INPUT, IMPOSED) + orderless
 
     @property
     def factors(self) -> int:
         """Of the monomials. If any law is of second order, the states' rates are among them."""
-        return len(self.inputs) + len(self.states) * (2 if self.roles.second_order else 1)
+        return len(self.inputs) + len(self.states) * (2 if having(self.roles, SECOND_ORDER) else 1)
 
     @property
     def degree(self) -> int:
@@ -103,58 +106,53 @@ class Guess:
     @property
     def where(self) -> str:
         """The condition that leaves out handling, or nothing."""
-        bounds = zip((">=", "<="), self.roles.kept_times, strict=True)
-        return " and ".join(f"{self.time_name} {sign} {time}" for sign, time in bounds if time)
+        bounds = zip((">=", "<="), self.kept_times, strict=True)
+        tests = (f"{self.time_name} {sign} {time}" for sign, time in bounds if math.isfinite(time))
+        return " and ".join(test.removesuffix(".0") for test in tests)
 
 
-def _without_empty(keys: Mapping[str, Any]) -> dict[str, Any]:
+def _given(**keys: Any) -> dict[str, Any]:
+    """Those that are not empty."""
     return {key: value for key, value in keys.items() if value}
 
 
 def _data_section(guess: Guess) -> dict[str, Any]:
-    paths, timing = guess.sample.paths, guess.timing
-    used = [timing.column, *guess.placing.space, *guess.states, *guess.inputs]
-    across = [guess.names[column] for column in used if column and column.from_headers]
-    guessed = {
-        "path": paths if len(paths) > 1 else paths[0],
-        "run": [column.key for column in guess.placing.run],
-        "split_restarts": guess.placing.split_restarts,
-        "across": across[0] if across else None,
-        "where": guess.where,
-    }
-    return {
-        **_without_empty(guessed),
-        **guess.sample.options,
-        **_without_empty({"step": timing.step}),
-    }
+    paths, placing = guess.sample.paths, guess.placing
+    used = [guess.timing.column, *placing.space, *guess.states, *guess.inputs]
+    guessed = _given(
+        path=paths if len(paths) > 1 else paths[0],
+        run=[column.key for column in placing.run],
+        split_restarts=placing.split_restarts,
+        across=next((guess.names[axis] for axis in used if axis and axis.from_headers), None),
+        where=guess.where,
+    )
+    return {**guessed, **guess.sample.options, **_given(step=guess.timing.step)}
 
 
 def _variables_section(guess: Guess) -> dict[str, Any]:
     time, space, variables = guess.timing.column, guess.placing.space, guess.states + guess.inputs
     names = {column: guess.names[column] for column in (time, *space, *variables) if column}
-    units = {name: column.unit for column, name in names.items()}
+    units = {name: column.unit for column, name in names.items() if column.unit}
     spelt_axes: set[str] = set()
     for column, (variable, axes) in guess.derivatives.items():
         if variable in variables:
             names[column] = f"{names[variable]}_{axes}"
             spelt_axes.update(axes)
+    keys = {name: column.key for column, name in names.items() if column.key not in (name, "")}
     space_names = [names[column] for column in space]
     space_names += sorted(spelt_axes - {"t", guess.time_name, *space_names})
-    section = {
-        "time": guess.time_name if time or guess.time_name != "t" else None,
-        "space": space_names[:MAX_SPACE_AXES],
-        "states": [names[column] for column in guess.states],
-        "inputs": [names[column] for column in guess.inputs],
-        "columns": _without_empty(
-            {name: column.key for column, name in names.items() if column.key != name}
-        ),
-        "units": _without_empty(units),
-    }
-    return _without_empty(section)
+    return _given(
+        time=guess.time_name if time or guess.time_name != "t" else None,
+        space=space_names[:MAX_SPACE_AXES],
+        states=[names[column] for column in guess.states],
+        inputs=[names[column] for column in guess.inputs],
+        columns=keys,
+        units=units,
+    )
 
 
 def _basis(guess: Guess) -> str | dict[str, str | int]:
-    usual, max_derivative = Basis(), guess.roles.max_derivative
+    usual, max_derivative = Basis(), guess.max_derivative
     higher = {"max_derivative": max_derivative} if max_derivative != usual.max_derivative else {}
     if guess.degree < usual.degree:
         return {"degree": guess.degree, **higher}
@@ -181,28 +179,29 @@ def _comments(guess: Guess) -> dict[str, str]:
         comments["where"] = "leaves out the rows that are no wells"
     if guess.degree < Basis().degree:
         comments["basis"] = "products of up to this many factors; auto would try too many"
-    if roles.second_order:
+    if having(roles, SECOND_ORDER):
         comments["targets"] = "no first-order law follows the data as well as a second-order one"
-    if imposed := [
-        guess.names[column] for column in roles.inputs if column in roles.inputs_by_trial
-    ]:
+    if imposed := [guess.names[column] for column in having(roles, IMPOSED)]:
         comments["inputs"] = f"no law gives {listing(imposed)}, so taken as imposed"
-    if sample.layout and not sample.layout.across:
+    wide = any(column.side_by_side for column in sample.columns)
+    if wide and not any(column.from_headers for column in sample.columns):
         comments["columns"] = "each entry of a list or a pattern is a run"
     return comments
 
 
 def _left_out(roles: Roles) -> dict[str, list[str]]:
     titles: dict[str, list[str]] = {}
-    for column, role in roles.of.items():
-        if role not in (STATE, INPUT) and (column.header or column.distinct):
+    for column, role in roles.items():
+        if role not in (STATE, SECOND_ORDER, INPUT, IMPOSED) and (column.header or column.distinct):
             titles.setdefault(role, []).append(column.title)
     return titles
 
 
 def _notices(guess: Guess) -> Iterator[Notice]:
     """Choices that the user must hear of, even without reading the config."""
-    yield from guess.sample.notices
+    if others := listing(map(shown, guess.sample.other_sheets)):
+        message = f"Left out the sheets {others}, whose columns differ. To use one, name it in "
+        yield data_notice("sheets_left_out", message + "data.sheet.")
     if guess.timing.assumed:
         yield data_notice(
             "no_time_column",
@@ -249,14 +248,9 @@ def starter_of(guess: Guess) -> Starter:
     # Reading the file as the config says proves the guess, and finds what the user should hear.
     table = table_of(sample.sheets, load_config(config).table)
     extent = "the first " if sample.cut else ""
-    return Starter(
-        config=config,
-        rows=len(table),
-        runs=len(table.run_labels),
-        extent="a sample of " if sample.sheets[0].grid else extent,
-        dialect=table.sources[0].dialect,
-        left_out=_left_out(guess.roles),
-        comments=_comments(guess),
-        read_notices=table.notices,
-        notices=tuple(_notices(guess)),
-    )
+    rows = ("a sample of " if sample.sheets[0].grid else extent) + counted(len(table), "row")
+    runs = f" in {counted(len(table.run_labels), 'run')}" if len(table.run_labels) > 1 else ""
+    dialect = "; ".join(f"{key}: {value}" for key, value in table.sources[0].dialect.items())
+    heading = [f"Guessed from {rows}{runs}. Review the roles below.", f"Read with {dialect}"]
+    left_out, notices = _left_out(guess.roles), tuple(_notices(guess))
+    return Starter(config, heading, left_out, _comments(guess), table.notices, notices)

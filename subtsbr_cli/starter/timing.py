@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from subtsbr_cli.arrays import Floats
 from subtsbr_cli.limits import MAX_STEP
 from subtsbr_cli.starter.columns import Column
 
@@ -21,9 +20,7 @@ _TIME_UNIT = re.compile(
     r"[mµμun]?s|secs?|(?:milli|micro)?seconds?|millis|micros|min|minutes?|h|hours?|days?|weeks?"
     r"|months?|years?"
 )
-_STEP = re.compile(
-    r"ts|dt|Δt|delta[ _]?t|(?:time|sampl\w+)[ _]?(?:step|period|interval|time)", re.I
-)
+_STEP = re.compile(r"(?i)ts|dt|Δt|delta[ _]?t|(time|sampl\w+)[ _]?(step|period|interval|time)")
 _RATE = re.compile(r"fs|sampl\w+[ _]?(?:rate|freq\w*)", re.I)
 
 
@@ -41,11 +38,6 @@ class Timing:
     @property
     def exists(self) -> bool:
         return bool(self.column or self.step)
-
-    def times(self, rows: int) -> Floats:
-        if self.column:
-            return self.column.values
-        return np.arange(rows, dtype=np.float64) * float(self.step or 1)
 
 
 def _has_time_unit(column: Column) -> bool:
@@ -80,16 +72,6 @@ def unnamed_time(columns: Sequence[Column]) -> Column | None:
     return rising[0] if rising else None
 
 
-def _stated_step(column: Column) -> float | None:
-    """Just one number, under a header such as `Ts`, `dt` or `fs`."""
-    if len(column.known) and column.distinct == 1 and 1 / MAX_STEP < column.known[0] < MAX_STEP:
-        if _STEP.fullmatch(column.stem):
-            return float(column.known[0])
-        if _RATE.fullmatch(column.stem):
-            return 1 / float(column.known[0])
-    return None
-
-
 def _is_serial(columns: Sequence[Column]) -> bool:
     """Whether most columns change little from row to row, as signals do and samples do not."""
     smooth = [
@@ -103,8 +85,12 @@ def _is_serial(columns: Sequence[Column]) -> bool:
 def unnamed_timing(columns: Sequence[Column], candidates: Sequence[Column]) -> Timing:
     """For `columns` of which none is named as time. One of the `candidates` may be it."""
     for column in columns:
-        if step := _stated_step(column):
-            return Timing(step=step, step_column=column)
+        # Just one number, under a header such as Ts, dt or fs.
+        if len(column.known) and column.distinct == 1 and 1 / MAX_STEP < column.known[0] < MAX_STEP:
+            if _STEP.fullmatch(column.stem):
+                return Timing(step=float(column.known[0]), step_column=column)
+            if _RATE.fullmatch(column.stem):
+                return Timing(step=1 / float(column.known[0]), step_column=column)
     # A lone column of numbers is the measurement, even if it rises.
     several = sum(len(column.known) > 1 for column in columns) > 1
     if several and (time := unnamed_time(candidates)):

@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -74,8 +73,8 @@ Groups = Sequence[Sequence[Column]]
 @dataclass(frozen=True)
 class WideLayout:
     groups: Groups
-    across: Literal["time", "space"] | None = None
-    """What the headers give. With None, each entry of a group is a run."""
+    across: Column | None = None
+    """The axis that the headers give, with a value for each entry. With None, each is a run."""
 
 
 def _untagged(header: str, tag: re.Pattern[str]) -> str:
@@ -92,12 +91,10 @@ def _tagged_groups(columns: Sequence[Column], tag: re.Pattern[str]) -> Groups:
     for column in columns:
         by_variable.setdefault(_untagged(column.header, tag), []).append(column)
     size = max(map(len, by_variable.values()), default=0)
-    if size < 2:
-        return []
     groups = [group for group in by_variable.values() if len(group) == size]
-    tags = [tag_of(column) for column in groups[0]]
-    if any(sorted(map(tag_of, group)) != sorted(tags) for group in groups):
+    if size < 2 or len({tuple(sorted(map(tag_of, group))) for group in groups}) > 1:
         return []
+    tags = [tag_of(column) for column in groups[0]]
     if len(set(tags)) < size:
         # Equal headers can be paired only by position.
         return groups
@@ -123,25 +120,25 @@ def _look_alike(group: Sequence[Column]) -> bool:
     return bool(np.median(np.nan_to_num(np.corrcoef(values.T))) > ALIKE_CORRELATION)
 
 
-def _is_smooth_across(group: Sequence[Column]) -> bool:
+def _is_rough(group: Sequence[Column]) -> bool:
+    """From column to column, along the rows."""
     values = _complete_rows(group)
     if not len(values):
-        return False
-    return bool(np.diff(values, 2).std() / 2 < MAX_ROUGHNESS * np.sqrt(values.var(axis=1).mean()))
+        return True
+    return not np.diff(values, 2).std() / 2 < MAX_ROUGHNESS * np.sqrt(values.var(axis=1).mean())
 
 
 def _ranges_overlap(channels: Channels, column: Column) -> bool:
     """If the runs' ranges leave a gap, one polynomial can hold a different law on each side."""
     values = channels.values[column]
-    lows, highs = np.array(
-        sorted((values[run].min(), values[run].max()) for run in channels.runs)
-    ).T
+    ranges = sorted((values[run].min(), values[run].max()) for run in channels.runs)
+    lows, highs = np.transpose(ranges)
     return bool((lows[1:] <= np.maximum.accumulate(highs)[:-1]).all())
 
 
-def _share_a_law(groups: Groups, time: Column, *, may_oscillate: bool = True) -> bool:
+def _share_a_law(groups: Groups, time: Column | None, *, may_oscillate: bool = True) -> bool:
     """Whether one law, with the same weights, follows every entry taken as a run."""
-    if len(groups) > MAX_VARIABLES_BY_TRIAL:
+    if time is None or len(groups) > MAX_VARIABLES_BY_TRIAL:
         return False
     count = min(len(groups[0]), MAX_RUNS_TRIED)
     variables = [stacked(group[:count]) for group in groups]
@@ -171,73 +168,61 @@ class _Amounts:
     numbers: Floats
 
     @property
-    def ordered(self) -> bool:
-        steps = np.diff(self.numbers)
-        return bool((steps > 0).all() or (steps < 0).all())
-
-    @property
     def are_values(self) -> bool:
         """Rather than indices."""
         assigned = "=" in self.columns[0].header
         return not self.name or assigned or bool(self.unit) or bool((self.numbers % 1).any())
 
     @property
-    def name_places(self) -> bool:
-        return self.measured_like("m") or (self.are_values and self.name.lower() in _SPACE_LETTERS)
+    def may_be_doses(self) -> bool:
+        """They have a unit, or are few and unevenly spaced."""
+        steps = np.abs(np.diff(self.numbers))
+        few = len(self.numbers) < MIN_NUMBERED_POSITIONS
+        return bool(self.unit or (few and steps.max() >= 2 * steps.min()))
 
     def measured_like(self, unit: str) -> bool:
-        return bool(
-            self.unit and known_unit(self.unit) and parse_unit(self.unit) == parse_unit(unit)
-        )
+        return bool(known_unit(self.unit)) and parse_unit(self.unit) == parse_unit(unit)
+
+    def along(self, name: str) -> WideLayout:
+        axis = Column(self.columns[0].position, name, "", name, known_unit(self.unit), self.numbers)
+        return WideLayout([self.columns], axis)
 
 
-def _amounts(numeric: Sequence[Column]) -> _Amounts | None:
-    """The largest such family."""
-    families: dict[tuple[str, str], list[Column]] = {}
+def _amounts(numeric: Sequence[Column]) -> _Amounts:
+    """The largest such family, which may be empty."""
+    families: dict[tuple[str, str], list[Column]] = {("", ""): []}
     for column in numeric:
         if match := _AMOUNT.fullmatch(column.header.strip("()[]")):
             families.setdefault((match["name"], match["unit"].strip("()[] ")), []).append(column)
-    if not families:
-        return None
-    name, unit = max(families, key=lambda form: len(families[form]))
-    columns = families[name, unit]
+    (name, unit), columns = max(families.items(), key=lambda family: len(family[1]))
     numbers = np.array([header_number(column.header) for column in columns], dtype=float)
-    if len(columns) < MIN_AMOUNTS or np.isnan(numbers).any():
-        return None
     return _Amounts(columns, name, unit, numbers)
 
 
 def _as_times(amounts: _Amounts, rest: Sequence[Column]) -> WideLayout | None:
     """By their name or unit; or bare numbers, if each row is a run or a position."""
-    if not amounts.ordered or any(column.names_time for column in rest):
-        return None
     if amounts.name or amounts.unit:
         are_times = is_time_header(amounts.name) or amounts.measured_like("s")
     else:
-        are_times = any(
-            column.is_text or column.names_runs or column.names_space for column in rest
-        )
-    return WideLayout([amounts.columns], "time") if are_times else None
+        are_times = any(other.is_text or other.names_runs or other.names_space for other in rest)
+    timed = any(column.names_time for column in rest)
+    return amounts.along("t") if are_times and not timed else None
 
 
 def _as_positions(amounts: _Amounts, rest: Sequence[Column]) -> WideLayout | None:
     """By their name or unit, or because each row is smooth along them."""
-    columns, count = amounts.columns, len(amounts.columns)
-    fewest = MIN_POSITIONS if amounts.are_values else MIN_NUMBERED_POSITIONS
-    if not amounts.ordered or count < fewest:
+    columns, letter = amounts.columns, amounts.name.lower()
+    if len(columns) < (MIN_POSITIONS if amounts.are_values else MIN_NUMBERED_POSITIONS):
         return None
-    if amounts.name_places:
-        return WideLayout([columns], "space")
-    steps = np.abs(np.diff(amounts.numbers))
-    consecutive = (steps == 1).all()
-    if amounts.unit or (amounts.name and not consecutive) or not _is_smooth_across(columns):
-        return None
-    if steps.max() >= 2 * steps.min() and count < MIN_NUMBERED_POSITIONS:
+    field = amounts.along(letter if letter in _SPACE_LETTERS else "x")
+    if amounts.measured_like("m") or (amounts.are_values and letter in _SPACE_LETTERS):
+        return field
+    consecutive = (np.abs(np.diff(amounts.numbers)) == 1).all()
+    if amounts.may_be_doses or (letter and not consecutive) or _is_rough(columns):
         return None
     # Numbered runs are smooth too, if they were started in order.
-    time = named_time(rest) or unnamed_time(rest)
-    are_runs = consecutive and time and _share_a_law([columns], time)
-    return WideLayout([columns], None if are_runs else "space")
+    are_runs = consecutive and _share_a_law([columns], named_time(rest) or unnamed_time(rest))
+    return WideLayout([columns]) if are_runs else field
 
 
 def _as_doses(amounts: _Amounts) -> WideLayout | None:
@@ -256,10 +241,12 @@ def _by_amounts(numeric: Sequence[Column], others: Sequence[Column]) -> WideLayo
     """Columns headed by dates, times, positions or doses."""
     dates = [column for column in numeric if kind(column.header) is Kind.STAMP]
     if len(dates) >= MIN_AMOUNTS and not any(column.names_time for column in others):
-        return WideLayout([dates], "time")
+        return _Amounts(dates, "t", "s", np.arange(len(dates), dtype=float)).along("t")
     amounts = _amounts([column for column in numeric if not _is_under_corner(column)])
-    if amounts is None:
+    if len(amounts.columns) < MIN_AMOUNTS or np.isnan(amounts.numbers).any():
         return None
+    if set(np.sign(np.diff(amounts.numbers))) not in ({1}, {-1}):
+        return _as_doses(amounts)
     family = set(amounts.columns)
     rest = [column for column in (*numeric, *others) if column not in family]
     return _as_times(amounts, rest) or _as_positions(amounts, rest) or _as_doses(amounts)
@@ -310,20 +297,14 @@ def _by_trial(numeric: Sequence[Column], time: Column | None) -> WideLayout | No
     return None
 
 
-def find_layout(columns: Sequence[Column]) -> WideLayout | None:
+def _layout(columns: Sequence[Column]) -> WideLayout | None:
     """By the surest sign that there is."""
     numeric = [column for column in columns if len(column.known) > 1]
     time = named_time(numeric)
     measured = [column for column in numeric if column is not time and not column.names_time]
-    others = [
-        column for column in columns if column is time or (column.is_text and column.distinct)
-    ]
-    return (
-        _by_own_times(numeric)
-        or _by_run_names(measured)
-        or _by_amounts(measured, others)
-        or _by_trial(measured, time)
-    )
+    others = [other for other in columns if other is time or (other.is_text and other.distinct)]
+    by_name = _by_own_times(numeric) or _by_run_names(measured)
+    return by_name or _by_amounts(measured, others) or _by_trial(measured, time)
 
 
 def _key(group: Sequence[Column], rivals: Sequence[Column]) -> ColumnKeys:
@@ -352,34 +333,21 @@ def _stem(group: Sequence[Column], layout: WideLayout) -> tuple[str, str | None]
     return "u" if layout.across else "y", group[0].unit
 
 
-def _header_axis(layout: WideLayout, count: int, rows: int) -> Column:
-    """The column that the first `count` headers stand for."""
-    entries = layout.groups[0][:count]
-    match = _AMOUNT.fullmatch(entries[0].header.strip("()[]"))
-    name, unit = (match["name"].lower(), known_unit(match["unit"])) if match else ("", None)
-    if layout.across == "time":
-        name = "t"
-    elif name not in _SPACE_LETTERS:
-        name = "x"
-    if kind(entries[0].header) is Kind.STAMP:
-        numbers, unit = np.arange(count, dtype=float), "s"
-    else:
-        numbers = np.array([header_number(column.header) for column in entries], dtype=float)
-    return Column(entries[0].position, name, "", name, unit, np.repeat(numbers, rows))
-
-
 def _passed_over(shared: Sequence[Column], layout: WideLayout) -> set[Column | None]:
     """The columns that no pattern takes: text, and the one that the config gives as an axis."""
     texts: set[Column | None] = {column for column in shared if column.is_text}
-    if layout.across != "time":
+    if not (layout.across and layout.across.stem == "t"):
         return texts | {named_time(shared) or unnamed_time(shared)}
     if len(shared) == 1 and shared[0].distinct == len(shared[0].labels):
         return {shared[0]}
     return texts
 
 
-def long_form(columns: Sequence[Column], layout: WideLayout) -> tuple[list[Column], int]:
-    """The columns of the same data with the entries one below another, and how many entries."""
+def long_form(columns: list[Column]) -> list[Column]:
+    """The same data, with any columns that lie side by side put one below another."""
+    layout = _layout(columns)
+    if layout is None:
+        return columns
     rows = len(columns[0].labels)
     affordable = max(MIN_NUMBERED_POSITIONS, MAX_STACKED_CELLS // rows)
     count = min(len(layout.groups[0]), MAX_STACKED, affordable)
@@ -390,10 +358,9 @@ def long_form(columns: Sequence[Column], layout: WideLayout) -> tuple[list[Colum
     for group in layout.groups:
         stem, unit = _stem(group, layout)
         harmless = passed_over.union(group)
-        key = _key(
-            group, [column for column in columns if column not in harmless and column.distinct]
-        )
-        long.append(replace(stacked(group[:count]), header=stem, key=key, stem=stem, unit=unit))
+        key = _key(group, [other for other in columns if other not in harmless and other.distinct])
+        column = stacked(group[:count])
+        long.append(replace(column, header=stem, key=key, stem=stem, unit=unit, side_by_side=True))
     if layout.across:
-        long.append(_header_axis(layout, count, rows))
-    return sorted(long, key=lambda column: column.position), count
+        long.append(replace(layout.across, values=np.repeat(layout.across.values[:count], rows)))
+    return sorted(long, key=lambda column: column.position)

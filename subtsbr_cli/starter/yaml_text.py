@@ -1,5 +1,6 @@
 """A guessed config as commented YAML."""
 
+import json
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +8,6 @@ from typing import Any
 from subtsbr_cli.errors import listing, shown
 from subtsbr_cli.output.escape import printable
 from subtsbr_cli.starter.starter import Starter
-from subtsbr_cli.table.sheet import counted
 
 # Comments line up here, beside all but the longest settings.
 COMMENT_COLUMN = 30
@@ -30,12 +30,6 @@ _COMMENTS = {
 _PLAIN = re.compile(r"(?!(?:null|true|false)$)[a-z_/][\w/.^-]*", re.IGNORECASE | re.ASCII)
 
 
-def _escaped(character: str) -> str:
-    if character in '"\\':
-        return f"\\{character}"
-    return character if character.isprintable() else ascii(character)[1:-1]
-
-
 def _flow(value: Any) -> str:
     """One value on one line. Text is quoted unless YAML can read it only as that text."""
     if isinstance(value, Mapping):
@@ -44,7 +38,7 @@ def _flow(value: Any) -> str:
         return "[" + ", ".join(map(_flow, value)) + "]"
     if not isinstance(value, str):
         return str(value).lower()
-    return value if _PLAIN.fullmatch(value) else '"' + "".join(map(_escaped, value)) + '"'
+    return value if _PLAIN.fullmatch(value) else printable(json.dumps(value, ensure_ascii=False))
 
 
 def _comment(text: str) -> str:
@@ -61,27 +55,17 @@ def starter_text(starter: Starter, path: str | list[str]) -> str:
             return line
         return f"{line:<{COMMENT_COLUMN - 2}}  {_comment(comments[key])}"
 
-    rows = starter.extent + counted(starter.rows, "row")
-    runs = f" in {counted(starter.runs, 'run')}" if starter.runs > 1 else ""
-    dialect = "; ".join(f"{key}: {value}" for key, value in starter.dialect.items())
-    data = {**config["data"], "path": path}
-    lines = [
-        _comment(f"Guessed from {rows}{runs}. Review the roles below."),
-        _comment(f"Read with {dialect}"),
-        "data:",
-        *(setting(key, _flow(value), "  ") for key, value in data.items()),
-        "",
-        "variables:",
-    ]
+    lines = [*map(_comment, starter.heading), "data:"]
+    for key, value in {**config["data"], "path": path}.items():
+        lines.append(setting(key, _flow(value), "  "))
+    lines += ["", "variables:"]
     for key, value in config["variables"].items():
         if key == "columns":
             lines.append(setting(key, "", "  "))
             lines += [f"    {_flow(name)}: {_flow(header)}" for name, header in value.items()]
         else:
             lines.append(setting(key, _flow(value), "  "))
-    lines += [
-        "  " + _comment(f"Left out ({reason}): {listing(map(shown, titles))}")
-        for reason, titles in starter.left_out.items()
-    ]
+    for reason, titles in starter.left_out.items():
+        lines.append("  " + _comment(f"Left out ({reason}): {listing(map(shown, titles))}"))
     lines += ["", *(setting(key, _flow(config[key])) for key in ("targets", "basis"))]
     return "\n".join(lines) + "\n"

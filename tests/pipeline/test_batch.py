@@ -84,7 +84,7 @@ def test_only_a_config_that_kills_its_worker_twice_fails(deaths, monkeypatch):
 def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
     asked = []
     monkeypatch.setattr(processes, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(processes._Pool, "run", lambda *given: asked.append(given[3]) or ())
+    monkeypatch.setattr(processes, "_run", lambda *given: asked.append(given[3]) or ())
     list(processes.Processes(200).map(pow, 2, range(100)))
     assert asked == [61]
 

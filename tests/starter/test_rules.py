@@ -6,6 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
+from subtsbr_cli.errors import InputError
 from subtsbr_cli.starter import sample
 from subtsbr_cli.starter.guess import guess_config
 
@@ -52,6 +53,8 @@ def cases(**named):
         {"k": np.arange(200) // 20, "s": np.arange(200) % 20 / 4, "x": SWING},
         {"time": "s", "run": ["k"]},
     ),
+    newest_first=({"s": T[::-1], "x": SWING}, {"time": "s"}),
+    not_a_label=({"id": np.arange(200), "s": T**2, "x": SWING}, {"time": "s"}),
     sampling_rate=({"x": SWING, "fs": 50}, {"step": 0.02}),
     lone_rising_column=({"x": T**2}, {"step": 1, "states": ["x"]}),
 )
@@ -109,6 +112,14 @@ MANY = {
     named_input=({"t": T[:9], "force": noise(1, 9), "x": noise(2, 9)}, {"inputs": ["force"]}),
     lone_input=({"t": T, "force": SWING}, {"states": ["force"]}),
     component=({"t": T, "x": SWING, "v": DECAY, "v_x": np.sin(T)}, {"space": None}),
+    dots=({"x": SWING, "x_ddot": DECAY}, {"targets": ["x_tt"]}),
+    leibniz=({"x": SWING, "d2x/dt2": DECAY}, {"targets": ["x_tt"]}),
+    derivative_of_nothing=({"t": T, "x": SWING, "y_t": DECAY}, {"states": ["x", "y_t"]}),
+    coulombs=({"t": T, "Q (C)": SWING, "T (C)": DECAY}, {"units": {"Q": "C", "T": "degC"}}),
+    long_name=(
+        {"t": T, "mean depth of the upper lake": DECAY},
+        {"states": ["mean_depth_of_the_upper"]},
+    ),
     beside_runs=(
         {"t": T, "y Rep 1": DECAY, "y Rep 2": 2 * DECAY, "room": SWING},
         {"states": ["y"]},
@@ -194,6 +205,22 @@ def numbered(form, count):
     dates=(wide(numbered("2024-01-1{}", 9), unrelated(9, 3), who=[*"abc"]), {"across": "t"}),
     times_by_unit=(wide(numbered("{} min", 5), unrelated(5, 3), dose=[1, 5, 9]), {"across": "t"}),
     lengths=(wide(numbered("{} mm", 9), unrelated(9)), {"across": "x"}),
+    times_by_name=(wide(numbered("t={}", 5), unrelated(5, 3), dose=[1, 5, 9]), {"across": "t"}),
+    places_by_name=(wide(numbered("z={}", 9), unrelated(9)), {"across": "z"}),
+    lengths_out_of_order=(
+        wide([f"{4 * n % 9} mm" for n in range(9)], unrelated(9)),
+        {"across": None, "states": ["y"]},
+    ),
+    durations_beside_a_time=(wide(numbered("{} min", 5), unrelated(5)), {"across": None}),
+    names_with_gaps=(wide(numbered("s{}0", 16), waves(16)), {"across": None}),
+    row_of_a_large_plate=(
+        wide(numbered("A{}", 16), [SWING + n for n in range(16)]),
+        {"across": None, "states": ["A"]},
+    ),
+    pattern_with_a_rival=(
+        wide([*numbered("y Rep {}", 5), "y Rep mean"], unrelated(6)),
+        {"columns": {"y": numbered("y Rep {}", 5)}},
+    ),
     numbered_points=(wide(numbered("s{}", 16), waves(16)), {"across": "x"}),
     numbered_runs=(
         wide(numbered("s{}", 16), [(n + 8) * DECAY for n in range(16)]),
@@ -234,7 +261,8 @@ def test_wide_tables(columns, expected):
 def test_a_zero_may_fill_the_corner_of_a_matrix(first_place):
     field = pd.DataFrame(np.transpose(waves(12)), T, first_place + np.arange(12) / 5)
     starter = guess_config({"data": field.to_csv(index_label="0").encode()}, {})
-    assert (starter.config["data"]["across"], starter.rows) == ("x", field.size)
+    assert starter.config["data"]["across"] == "x"
+    assert f"from {field.size:,} rows" in starter.heading[0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
@@ -247,3 +275,8 @@ def test_a_head_that_holds_one_instant_of_a_field_is_not_enough(monkeypatch):
     monkeypatch.setattr(sample, "HEAD_BYTES", 2_000)
     t, x = np.repeat(np.arange(6.0), 200), np.tile(T, 6)
     assert guessed({"t": t, "x": x, "h": np.sin(x - t)})["space"] == ["x"]
+
+
+def test_files_must_share_a_column():
+    with pytest.raises(InputError, match="no columns in common"):
+        guess_config({"a": b"t,x\n0,1\n1,3\n", "b": b"s,y\n0,1\n1,3\n"}, {})

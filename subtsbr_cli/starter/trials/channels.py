@@ -1,8 +1,7 @@
 """Columns as series in time with no gaps, for the trials."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -46,6 +45,7 @@ class Channels:
     values: Mapping[Column, Floats]
     whole: bool = True
     """False if rows were left off the end."""
+    _noise: dict[Column, float] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -53,10 +53,6 @@ class Channels:
     @property
     def runs(self) -> list[slice]:
         return [slice(*pair) for pair in pairwise(self.bounds.tolist())]
-
-    @cached_property
-    def _noise(self) -> dict[Column, float]:
-        return {}
 
     def noise(self, column: Column) -> float:
         """Its standard deviation."""

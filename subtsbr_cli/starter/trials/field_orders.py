@@ -5,7 +5,6 @@ fitted in weak form: both sides are averaged under bumps φ(t)ψ(x), which take 
 by integration by parts. `problem/weak/` does so with B-splines, whose kernel is slow to load.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,34 +52,31 @@ def _bumps(axis: Floats) -> list[Floats]:
     return [bump.deriv(order)(s) * weights / (low - high) ** order for order in orders]
 
 
-class _WeakForm:
-    def __init__(self, times: Floats, places: Floats, fields: Floats) -> None:
-        """`fields` has the shape (states, times, places)."""
-        self._fields = fields
-        self._in_time = _bumps(times)
-        self._in_space = _bumps(places)
-        monomials = monomial_matrix([field.ravel() for field in fields], fields[0].size)
-        self._monomials = self._in_time[0] @ monomials.T.reshape(-1, *fields[0].shape)
+def _misfits(times: Floats, places: Floats, fields: Floats) -> dict[FieldOrders, float]:
+    """For each law, that of the state which it follows worst, relative to that state's rate.
 
-    def _rates(self, order: int) -> Floats:
-        """Each state's averaged derivative in time."""
-        return self._in_time[order] @ self._fields @ self._in_space[0].T
-
-    def misfit(self, orders: FieldOrders) -> float:
-        """That of the state which is followed worst, relative to its rate."""
-        terms = [*self._monomials @ self._in_space[0].T]
-        for bumps in self._in_space[1 : orders.space + 1]:
-            terms.extend(self._monomials[1:] @ bumps.T)
+    `fields` has the shape (states, times, places).
+    """
+    in_time, in_space = _bumps(times), _bumps(places)
+    monomials = monomial_matrix([field.ravel() for field in fields], fields[0].size)
+    monomials = in_time[0] @ monomials.T.reshape(-1, *fields[0].shape)
+    rates = {order: in_time[order] @ fields @ in_space[0].T for order in (1, 2)}
+    misfits = {}
+    for orders in _TRIED:
+        terms = [*monomials @ in_space[0].T]
+        for bumps in in_space[1 : orders.space + 1]:
+            terms.extend(monomials[1:] @ bumps.T)
         if orders.time == 2:
-            terms.extend(self._rates(1))
+            terms.extend(rates[1])
         design = np.column_stack([term.ravel() for term in terms])
-        return max(
+        misfits[orders] = max(
             float(np.linalg.norm(residuals_of(design, rate.ravel())) / (np.linalg.norm(rate) or 1))
-            for rate in self._rates(orders.time)
+            for rate in rates[orders.time]
         )
+    return misfits
 
 
-def field_orders(times: Floats, places: Floats, states: Sequence[Floats]) -> FieldOrders:
+def field_orders(times: Floats, places: Floats, *states: Floats) -> FieldOrders:
     """From the rows of one run, which must fill a grid. Each array has the shape (rows,)."""
     time_axis, time_index = np.unique(times, return_inverse=True)
     space_axis, space_index = np.unique(places, return_inverse=True)
@@ -92,7 +88,6 @@ def field_orders(times: Floats, places: Floats, states: Sequence[Floats]) -> Fie
     fields[:, time_index[inside], space_index[inside]] = [state[inside] for state in states]
     if not np.isfinite(np.var(fields)):
         return FieldOrders()
-    form = _WeakForm(time_axis[: shape[0]], space_axis[: shape[1]], fields)
-    misfits = {orders: form.misfit(orders) for orders in _TRIED}
+    misfits = _misfits(time_axis[: shape[0]], space_axis[: shape[1]], fields)
     allowed = max(CLEAR_GAIN * min(misfits.values()), GOOD_MISFIT)
     return next((orders for orders in _TRIED if misfits[orders] <= allowed), FieldOrders())

@@ -39,20 +39,18 @@ MARGIN_SHARE = 0.005
 
 
 class KeptTimes(NamedTuple):
-    """The ends of the part that was not handled, as short numerals. None where nothing is cut."""
+    """The ends of the part that was not handled, as round numbers."""
 
-    start: str | None = None
-    stop: str | None = None
+    start: float = -np.inf
+    stop: float = np.inf
 
 
 def _cut(fit: Callable[[int], Misfit], most: int, middle_misfit: float, signal_std: float) -> int:
     """The rows to cut from one end, up to `most`. `fit` leaves out that many."""
     uncut = fit(0)
     miss = np.sort(np.abs(uncut.residuals))[-MIN_HANDLED_ROWS]
-    if (
-        uncut.residual_std < HANDLED_MISFIT_RATIO * middle_misfit
-        or miss < MIN_MISS_SHARE * signal_std
-    ):
+    spoilt = uncut.residual_std >= HANDLED_MISFIT_RATIO * middle_misfit
+    if not spoilt or miss < MIN_MISS_SHARE * signal_std:
         return 0
     clean = CLEAN_MISFIT_RATIO * middle_misfit
     cut = bisect_left(range(most), True, key=lambda rows: fit(rows).residual_std <= clean)
@@ -82,19 +80,20 @@ def _cuts(channels: Channels, state: Column, states: Sequence[Column]) -> tuple[
     )
 
 
-def _numeral_between(low: float, high: float) -> str:
+def _round_between(low: float, high: float) -> float:
     """The middle of `low` and `high`, to the fewest digits that keep it between them."""
     rounded = (float(f"{(low + high) / 2:.{digits}g}") for digits in range(1, 18))
-    return repr(next(number for number in rounded if low <= number <= high)).removesuffix(".0")
+    return next(number for number in rounded if low <= number <= high)
 
 
 def times_without_handling(channels: Channels, states: Sequence[Column]) -> KeptTimes:
-    if len(channels) < MIN_ROWS or len(channels.runs) > 1:
+    """For one run."""
+    if len(channels) < MIN_ROWS:
         return KeptTimes()
     head, tail = np.max([_cuts(channels, state, states) for state in states], axis=0)
     times, last = channels.times, len(channels) - 1 - tail
     margin = 1 + int(MARGIN_SHARE * len(channels))
     return KeptTimes(
-        _numeral_between(times[head], times[head + margin]) if head else None,
-        _numeral_between(times[last - margin], times[last]) if tail and channels.whole else None,
+        _round_between(times[head], times[head + margin]) if head else -np.inf,
+        _round_between(times[last - margin], times[last]) if tail and channels.whole else np.inf,
     )

@@ -1,8 +1,7 @@
 """Finds the columns that add nothing: copies, quantities worked out from others, clocks, noise."""
 
 from collections.abc import Sequence
-from itertools import compress
-from typing import NamedTuple
+from itertools import compress, product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.errors import listing, shown
 from subtsbr_cli.starter.columns import Column
+from subtsbr_cli.starter.roles import IMPOSED, INPUT, STATE, Roles, having
 from subtsbr_cli.starter.trials.channels import Channels
 from subtsbr_cli.starter.trials.polynomial_laws import monomial_matrix, residuals_of
 
@@ -48,13 +48,6 @@ RATE_REACH = 4
 MAX_COMBINED = 12
 
 
-class Redundancy(NamedTuple):
-    reasons: dict[Column, str]
-    """Why each column is left out."""
-    inputs: list[Column]
-    """Columns that no law could give: steps, and noise that drives another column."""
-
-
 def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
@@ -78,11 +71,8 @@ def _drives(channels: Channels, noise: Column, state: Column) -> bool:
     push = np.diff(channels.values[noise])
     limit = max(DRIVING_CORRELATION, CHANCE / len(channels) ** 0.5)
     changes = (np.diff(channels.values[state], order) for order in (2, 3))
-    return any(
-        _correlation(change, push[lag : lag + len(change)]) > limit
-        for change in changes
-        for lag in (0, 1)
-    )
+    pairs = ((change, push[lag : lag + len(change)]) for change, lag in product(changes, (0, 1)))
+    return any(_correlation(*pair) > limit for pair in pairs)
 
 
 def _is_counter(channels: Channels, column: Column) -> bool:
@@ -145,11 +135,8 @@ def _is_rate(channels: Channels, column: Column, original: Column) -> bool:
         if len(times) > 2 * RATE_REACH:
             one_sided = np.diff(values) / np.diff(times)
             centred = (values[2:] - values[:-2]) / (times[2:] - times[:-2])
-            windows = [
-                sliding_window_view(one_sided, 2 * RATE_REACH),
-                sliding_window_view(centred, 2 * RATE_REACH - 1),
-            ]
-            slopes.append(np.hstack(windows))
+            nearby = sliding_window_view(one_sided, 2 * RATE_REACH)
+            slopes.append(np.hstack([nearby, sliding_window_view(centred, 2 * RATE_REACH - 1)]))
             rates.append(channels.values[column][run][RATE_REACH:-RATE_REACH])
     if sum(map(len, rates)) < MIN_NOISE_ROWS:
         return False
@@ -192,9 +179,7 @@ def _polynomial(channels: Channels, column: Column, others: Sequence[Column]) ->
     return "computed from other columns" if _shares_noise(channels, column, residuals) else None
 
 
-def _derived(
-    channels: Channels, states: Sequence[Column], inputs: Sequence[Column]
-) -> dict[Column, str]:
+def _derived(channels: Channels, states: Sequence[Column], inputs: Sequence[Column]) -> Roles:
     """The states that others give, judged from the last to the first. One always stays."""
     kept = list(states)
     reasons = {}
@@ -205,37 +190,24 @@ def _derived(
             reasons[column] = reason
     if len(kept) > MAX_COMBINED:
         return reasons
-    for formula in (_magnitude, _rate, _polynomial):
-        for column in reversed(kept.copy()):
-            others = [other for other in (*kept, *inputs[:MAX_COMBINED]) if other is not column]
-            if len(kept) > 1 and (reason := formula(channels, column, others)):
-                kept.remove(column)
-                reasons[column] = reason
+    for formula, column in product((_magnitude, _rate, _polynomial), reversed(kept)):
+        others = [other for other in (*kept, *inputs[:MAX_COMBINED]) if other is not column]
+        if column in kept and len(kept) > 1 and (reason := formula(channels, column, others)):
+            kept.remove(column)
+            reasons[column] = reason
     return reasons
 
 
-def find_redundancy(
-    channels: Channels, states: Sequence[Column], inputs: Sequence[Column]
-) -> Redundancy:
-    """Judges the `states`. Of two that say the same, the earlier stays."""
+def without_redundancy(channels: Channels, roles: Roles) -> Roles:
+    """Of two states that say the same, the earlier stays. Steps and driving noise are imposed."""
     if len(channels) < MIN_ROWS:
-        return Redundancy({}, [])
-    reasons = _derived(channels, states, inputs)
-    imposed, noises, smooth = [], [], []
-    for column in states:
-        if column in reasons:
-            continue
-        if _is_stepped(channels, column):
-            imposed.append(column)
-        elif _is_noise(channels, column):
-            noises.append(column)
-        else:
-            smooth.append(column)
-    if not smooth:
-        return Redundancy(reasons, [])
+        return roles
+    roles = roles | _derived(channels, having(roles, STATE), having(roles, INPUT))
+    states = having(roles, STATE)
+    changes = {column: IMPOSED for column in states if _is_stepped(channels, column)}
+    noises = [column for column in states if column not in changes and _is_noise(channels, column)]
+    smooth = [column for column in states if column not in (*changes, *noises)]
     for column in noises:
-        if any(_drives(channels, column, state) for state in smooth):
-            imposed.append(column)
-        else:
-            reasons[column] = "only noise"
-    return Redundancy(reasons, imposed)
+        driving = any(_drives(channels, column, state) for state in smooth)
+        changes[column] = IMPOSED if driving else "only noise"
+    return roles | changes if smooth else roles
