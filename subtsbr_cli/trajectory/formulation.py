@@ -125,7 +125,8 @@ def _with_shortest_lags(system: System, terms: Iterable[Term], record: Record) -
     lags = [lag for term in terms for name, lag in term.delays if name in system.variables]
     parameters = dict(system.parameters)
     for name in _lag_names(lags, parameters):
-        lag, shortest = parameters[name], 2 * time_scale(record, discrete=system.discrete)
+        lag = parameters[name]
+        shortest = record.step if system.discrete else 2 * time_scale(record)
         parameters[name] = replace(lag, low=lag.low or min(shortest, lag.high / 2))
     return replace(system, parameters=parameters)
 
@@ -160,6 +161,18 @@ def _too_few_rows(lead: float) -> InputError:
     )
 
 
+def _with_what_is_read(
+    system: System, expressions: Sequence[Expression], data: Dataset, given: Given
+) -> System:
+    used = {name for expression in expressions for name in ex.symbols(expression)}
+    return replace(
+        system,
+        parameters={name: given.parameters[name] for name in given.parameters if name in used},
+        measured=tuple(name for name in system.names.states if name in system.variables),
+        inputs=_inputs(data, expressions, system),
+    )
+
+
 def formulate(
     data: Dataset, goals: Sequence[Goal], given: Given, *, shared: bool
 ) -> Formulation | None:
@@ -172,13 +185,7 @@ def formulate(
     terms = dict.fromkeys(term for basis in bases for term in basis.complexities)
     expressions = [*given.initial.values(), *(term.expression for term in terms)]
     expressions += [goal.known for goal in goals if goal.known]
-    used = {name for expression in expressions for name in ex.symbols(expression)}
-    system = replace(
-        system,
-        parameters={name: given.parameters[name] for name in given.parameters if name in used},
-        measured=tuple(name for name in names.states if name in system.variables),
-        inputs=_inputs(data, expressions, system),
-    )
+    system = _with_what_is_read(system, expressions, data, given)
     if not system.measured:
         return None
     system, lead = _with_longest_lags(system, _state_lags(goals, system), data)

@@ -4,35 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import least_squares
-from scipy.signal import lfilter
 
 from subtsbr_cli import SubtsbrError, discover
 from tests.planted import XV, assert_finds, codes, oscillator, predation, solved
-
-
-def given(known, parameters, states=("x",), **variables):
-    parameters = parameters if isinstance(parameters, dict) else {name: {} for name in parameters}
-    return {
-        "variables": {"states": list(states), **variables},
-        "known": known,
-        "parameters": parameters,
-        "basis": "none",
-    }
+from tests.trajectory.fitting.given_models import given, noisy
 
 
 def means(result):
-    return [one.mean for one in result.parameters]
-
-
-def noisy(frame, size, seed=0, memory=0.0):
-    columns = [name for name in "xv" if name in frame]
-    noise = lfilter(
-        [np.sqrt(1 - memory**2)],
-        [1, -memory],
-        np.random.default_rng(seed).normal(size=(len(frame), len(columns))),
-        axis=0,
-    )
-    return frame.assign(**frame[columns] + size * noise)
+    return [parameter.mean for parameter in result.parameters]
 
 
 def test_the_estimate_and_its_covariance_are_those_of_least_squares():
@@ -68,7 +47,7 @@ def test_a_stiff_system_on_doubling_times():
 @pytest.mark.parametrize("memory", [0, 0.8])
 def test_intervals_cover_the_truth(memory):
     clean = oscillator(np.linspace(0, 15, 200))[["t", "x"]]
-    config = given({"x_tt": "-k*x - c*x_t"}, {"k": 3, "c": 0.2}) | {"targets": ["x_tt"]}
+    config = given({"x_tt": "-k*x - c*x_t"}, {"k": 3, "c": 0.2})
     scores = [
         (one.mean - truth) / one.std
         for seed in range(14)

@@ -45,10 +45,6 @@ class FinalFit:
 
 def _polished(shooting: Shooting, fit: Fit) -> tuple[Shooting, Fit]:
     precise = replace(shooting, tolerance=FINAL_TOLERANCE)
-    rough = shooting.steps(fit.system, fit.values, fit.path)
-    fine = precise.steps(fit.system, fit.values, fit.path)
-    if fit.converged and (np.abs(rough - fine) < FINAL_TOLERANCE * shooting.sizes).all():
-        return shooting, fit
     polished = fit_system(precise, fit, keep_components=True)
     if polished and (polished.converged or not fit.converged):
         return precise, polished
@@ -63,6 +59,19 @@ def _student_factor(regression: Regression) -> float:
     return 1 + 2 / max(freedom - 2, 1)
 
 
+def _influence(regression: Regression) -> Floats:
+    """How one deviation in each reading moves each value, (readings, keys), under white noise.
+
+    That is  J C,  with C the covariance and J the slopes of the whitened readings once the starts
+    have adjusted. The filter's rows are no substitute, since each mixes all the earlier readings.
+    """
+    shooting = regression.shooting
+    changes = [np.zeros(len(regression.keys)), *regression.covariance]
+    paths = np.array([regression.smoothed(change).states for change in changes])
+    moves = (paths[1:] - paths[0])[:, :, shooting.measured] / np.sqrt(regression.variances.white)
+    return np.asarray(moves[:, shooting.record.observed].T)
+
+
 def _least_squares_covariance(weighted: Regression, plain: Fit) -> Floats:
     """Of the `plain` fit's values, if the errors are as the `weighted` fit found them."""
     shooting = weighted.shooting
@@ -75,7 +84,7 @@ def _least_squares_covariance(weighted: Regression, plain: Fit) -> Floats:
     # The sandwich of White (1980), with each reading's variance in proportion to the fitted one.
     variances = weighted.noise.variances(shooting, plain.path).white
     shares = (variances / variances.mean(axis=0))[shooting.record.observed]
-    influence = regression.rows[:, :-1] @ regression.covariance
+    influence = _influence(regression)
     sandwich = influence.T @ (shares[:, None] * influence)
     # What the data do not determine has no influence, and keeps the prior's variance.
     return np.asarray(sandwich + regression.covariance - influence.T @ influence)

@@ -1,4 +1,4 @@
-"""The first fit, and what it shows of the data: exactness, how inputs were held, and outliers."""
+"""The first fit, and what it shows of the data: how inputs were held, and the outliers."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from subtsbr_cli.model.system import Input, Interpolation, ParameterKey
+from subtsbr_cli.model.system import ParameterKey
 from subtsbr_cli.trajectory.fitting.gauss_newton import (
     Fit,
     Guess,
@@ -24,10 +24,6 @@ ONLY_NOISE = 1.3
 QUICK_STEPS = 6
 # ...and in this many on a short record.
 QUICK_STEPS_IF_SHORT = 18
-# Data with less noise than this share of their size come from a solver...
-NOISELESS = 3 * PRECISION
-# ...whose own errors add up to about this share.
-SOLVER_DRIFT = 20 * PRECISION
 # Another interpolation of the inputs must lower the deviance by this much.
 CLEARLY_BETTER = 10.0
 # Among up to this many parameters, each pair is tried the other way round.
@@ -65,20 +61,16 @@ def _fit(shooting: Shooting, start: Guess) -> Fit | None:
     return next(iter(_best_first([quick, fit_system(shooting, loosened(shooting, start))])), None)
 
 
-def _interpolated(inputs: Sequence[Input], interpolation: Interpolation) -> tuple[Input, ...]:
-    """A delayed input stays as it is, since its lag can make up the difference."""
-    return tuple(
-        entry if entry.delayed else entry._replace(interpolation=interpolation) for entry in inputs
-    )
-
-
 def _with_best_interpolation(shooting: Shooting, fit: Fit) -> tuple[Shooting, Fit]:
     """An input's samples do not always show whether it was held between them. The fit does."""
-    record = shooting.record
-    natural = record.sampled.inputs
-    for inputs in (_interpolated(natural, "hold"), _interpolated(natural, "linear")):
+    natural, variables = shooting.record.sampled.inputs, shooting.system.variables
+    for way in ("hold", "linear"):
+        inputs = tuple(
+            entry if entry.name in variables else entry._replace(interpolation=way)
+            for entry in natural
+        )
         if inputs != natural:
-            trial = replace(shooting, record=record.with_inputs(inputs))
+            trial = shooting.with_inputs(inputs)
             other = fit_system(trial, fit, hopeless=fit.deviance)
             if other and other.deviance < fit.deviance - CLEARLY_BETTER:
                 shooting, fit = trial, other
@@ -113,8 +105,6 @@ def first_fit(shooting: Shooting, starts: Sequence[Guess]) -> FirstFit:
         fits = _best_first([*fits, *_exchanged(shooting, fits[0])])
         shooting = shooting.sized_by(fits[0].path)
     fit = fits[0]
-    if fit.noise.only_white and (fit.noise.white < (NOISELESS * shooting.sizes) ** 2).all():
-        shooting = replace(shooting, slack=SOLVER_DRIFT)
     if not leaves_only_noise(shooting, fit):
         if not shooting.system.discrete:
             shooting, fit = _with_best_interpolation(shooting, fit)

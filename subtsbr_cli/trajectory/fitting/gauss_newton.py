@@ -143,27 +143,15 @@ def _moved(current: Regression, change: Floats, share: float = 1.0) -> tuple[Val
     return values, linearised.path + share * shift
 
 
-def _stepped(current: Regression, change: Floats, share: float) -> Regression | None:
-    shooting = current.shooting
-    linearised = shooting.linearise(current.linearised.system, *_moved(current, change, share))
-    if linearised is None:
-        return None
-    regression = Regression(shooting, linearised, current.noise, current.ridge)
-    return regression if math.isfinite(regression.restricted_deviance) else None
-
-
-def _step(current: Regression, damping: float, *, consistent: bool) -> _Step | None:
-    """None if no step lowers the squares, however it is damped.
-
-    Unless the path is `consistent` with the system, a step that seems to fail may only have shown
-    that the last value was too good. The second try then corrects the path alone.
-    """
+def _step(current: Regression, damping: float) -> _Step | None:
+    """None if no step lowers the squares, however it is damped and shortened."""
+    shooting, system = current.shooting, current.linearised.system
     bar, share = current.squares * (1 + ALLOWED_RISE) + 1, 1.0
     for attempt in range(MAX_TRIES_PER_STEP):
-        path_only = attempt == 1 and not consistent
-        change = np.zeros(len(current.keys)) if path_only else _change(current, damping)
-        following = _stepped(current, change, share)
-        if following and (following.squares < bar or path_only):
+        change = _change(current, damping)
+        linearised = shooting.linearise(system, *_moved(current, change, share))
+        following = linearised and Regression(shooting, linearised, current.noise, current.ridge)
+        if following and math.isfinite(following.restricted_deviance) and following.squares < bar:
             mismatch = abs(following.squares - current.squares_after(change))
             if attempt == 0:
                 eased = damping / DAMPING_FACTOR
@@ -206,20 +194,17 @@ def fit_from(
         change = _change(current, 0.0)
         reachable = current.squares_after(change)
         noise_gain = abs(before.restricted_deviance - current.restricted_deviance)
-        settled = max(current.squares - reachable, noise_gain, mismatch) < tolerance
-        simpler = None
-        if not keep_components and (settled or number == steps // 2):
-            simpler = without_needless_component(current)
-        if simpler:
+        if max(current.squares - reachable, noise_gain, mismatch) < tolerance:
+            simpler = None if keep_components else without_needless_component(current)
+            if simpler is None:
+                return _converged_fit(current, change)
             current, mismatch = simpler, math.inf
-        elif settled:
-            return _converged_fit(current, change)
         deviance = reachable + current.log_determinant
         in_reach = deviance - STEPS_AHEAD * abs(previous - deviance)
         if workspace.work > deadline or (number > 1 and in_reach > hopeless):
             break
         previous = deviance
-        step = _step(current, damping, consistent=mismatch < tolerance)
+        step = _step(current, damping)
         if step is None:
             break
         current, mismatch, damping = step

@@ -74,11 +74,8 @@ def _with_best_white(regression: Regression) -> Regression:
 
 def _step_limits(regression: Regression) -> tuple[Floats, Floats]:
     """On the ratio of each new level to the old, in the shape of `NoiseModel.stacked`."""
-    noise, record, measured = (
-        regression.noise,
-        regression.shooting.record,
-        regression.shooting.measured,
-    )
+    noise, record = regression.noise, regression.shooting.record
+    measured = regression.shooting.measured
     least = np.maximum(
         (PRECISION * record.scales / 10) ** 2, LEAST_WHITE * _usual_variances(regression)[measured]
     )
@@ -210,8 +207,12 @@ def with_component(regression: Regression, component: NoiseComponent) -> Regress
 
 
 def _with_less(regression: Regression) -> Iterator[NoiseModel]:
-    """Noise models in which one variable, or all of them, have lost a component."""
-    noise, usual = regression.noise, _usual_variances(regression)
+    """Noise models in which one variable, or all of them, have lost a component.
+
+    White noise takes its place, at about the size of the innovations.
+    """
+    noise = regression.noise
+    noise = replace(noise, white=np.maximum(noise.white, _usual_variances(regression) / 2))
     for component, levels in noise.levels.items():
         present = np.flatnonzero(levels[0])
         losers = [[variable] for variable in present]
@@ -220,10 +221,7 @@ def _with_less(regression: Regression) -> Iterator[NoiseModel]:
         for variables in losers:
             fewer = levels.copy()
             fewer[:, variables] = 0.0
-            white = component.white_in_its_place(
-                noise.white, levels[0] - fewer[0], regression.linearised.path, usual
-            )
-            yield replace(noise, white=white).with_levels(component, fewer)
+            yield noise.with_levels(component, fewer)
 
 
 def without_needless_component(regression: Regression) -> Regression | None:
@@ -235,9 +233,5 @@ def without_needless_component(regression: Regression) -> Regression | None:
 
     if regression.noise.only_white:
         return None
-    best, least = None, score(regression)
-    for noise in _with_less(regression):
-        trial = regression.under(noise)
-        if score(trial) < least:
-            best, least = trial, score(trial)
-    return _rescaled(best) if best else None
+    best = min([regression, *map(regression.under, _with_less(regression))], key=score)
+    return None if best is regression else _rescaled(best)

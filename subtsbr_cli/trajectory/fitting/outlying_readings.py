@@ -51,10 +51,10 @@ def _left_out_errors(regression: Regression) -> tuple[Floats, Floats]:
     )
 
 
-def _usual_size(deviations: Floats, crowding: float, *, independent: bool) -> float:
+def _usual_size(deviations: Floats, *, independent: bool) -> float:
     if not len(deviations):
         return np.inf
-    size = robust_scale(deviations) * (1 + FEW_RESIDUALS / len(deviations)) * crowding
+    size = robust_scale(deviations) * (1 + FEW_RESIDUALS / len(deviations))
     if not independent:
         # The steps of a coarse readout stand out from the flat stretches, but are common.
         size = max(size, 1.0, float(np.quantile(deviations, COMMON_SHARE)) / COMMON_SIZE)
@@ -69,11 +69,8 @@ def _outlying(shooting: Shooting, fit: Fit) -> Bools:
     deviations, errors = _left_out_errors(improve_noise(regression))
     varies = record.observed & (record.nodes.profile > 0)
     count = int(varies.sum())
-    # What was fitted makes the usual residual look smaller than it is.
-    fitted = len(regression.keys) + len(record.starts) * len(shooting.sizes)
-    crowding = count / max(count - fitted, 1)
     for column, kept in zip(deviations.T, varies.T, strict=True):
-        column /= _usual_size(column[kept], crowding, independent=fit.noise.independent)
+        column /= _usual_size(column[kept], independent=fit.noise.independent)
     deviations[errors <= HARMLESS * record.scales] = 0.0
     bar = np.sqrt(2 * np.log(max(count, LEAST_COUNT))) + MARGIN
     suspects = np.where(varies, deviations, 0.0)

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
-from subtsbr_cli.model.system import System, Values, WeightKey
+from subtsbr_cli.model.system import Input, System, Values, WeightKey
 from subtsbr_cli.terms.term import Term
 from subtsbr_cli.trajectory.fitting.kalman import Process
-from subtsbr_cli.trajectory.fitting.record import PRECISION, Record
+from subtsbr_cli.trajectory.fitting.record import Record
 from subtsbr_cli.trajectory.solving import integrator
 from subtsbr_cli.trajectory.solving.compiler import Compiler, Program
 
@@ -83,8 +83,6 @@ class Shooting:
     sizes: Floats
     """Of each variable."""
     tolerance: float = TOLERANCE
-    slack: float = PRECISION
-    """How far any path may drift from a true solution over a run, as a share of its size."""
     fixed: bool = False
     """Whether weights and parameters stay as they are, so that only paths and noise are fitted."""
 
@@ -101,6 +99,12 @@ class Shooting:
         for place in np.flatnonzero(self.orders):
             sizes[place] = max(sizes[place], sizes[place - 1] / self.record.span)
         return replace(self, sizes=np.where(sizes > 0, sizes, 1.0))
+
+    def with_inputs(self, inputs: Sequence[Input]) -> "Shooting":
+        """The same inputs, interpolated in other ways."""
+        record = self.record.with_inputs(inputs)
+        compiler = Compiler(self.system, record.sampled.curves.shifts, self.compiler.runs)
+        return replace(self, record=record, compiler=compiler)
 
     def _places(self, names: Sequence[str]) -> Ints:
         return np.array([self.system.variables.index(name) for name in names], dtype=np.int64)
@@ -227,24 +231,14 @@ class Shooting:
         )
         return Linearised(system, program, values, path, process, sensitivities)
 
-    def _solved(
-        self, system: System, values: Values, jobs: Ints, path: Floats, out: Floats
-    ) -> None:
-        program = self.compiler.program(system, fixed=True)
-        table = self.compiler.table(program.read, values)
-        self.integrate(program, table, jobs, path[jobs[:, 0]], path, out)
-
-    def steps(self, system: System, values: Values, path: Floats) -> Floats:
-        """Where the system leads by each node, from `path` at the node before."""
-        out = path.copy()
-        self._solved(system, values, self.record.intervals, path, out)
-        return out
-
     def solve(self, system: System, values: Values, path: Floats, restarts: Bools) -> Floats:
         """The solution, which sets out from `path` at each of `restarts`. NaN where it blows up."""
         starts = np.flatnonzero(restarts)
         ends = np.append(starts[1:], len(path)) - 1
         jobs = np.column_stack([starts, ends, self.record.nodes.run[starts], starts + 1])
+        jobs = jobs[ends > starts]
         out = np.where(restarts[:, None], path, np.nan)
-        self._solved(system, values, jobs[ends > starts], path, out)
+        program = self.compiler.program(system, fixed=True)
+        table = self.compiler.table(program.read, values)
+        self.integrate(program, table, jobs, path[jobs[:, 0]], path, out)
         return out

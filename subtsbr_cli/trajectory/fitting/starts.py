@@ -37,10 +37,8 @@ STAND_INS = 8
 BLOWN_UP = 1e3
 
 
-def time_scale(record: Record, *, discrete: bool) -> float:
+def time_scale(record: Record) -> float:
     """Half the time in which the states usually change by their scale."""
-    if discrete:
-        return 1.0
     # Over a few rows at a time, so that noise does not pass for speed.
     lag = max(len(record.nodes) // len(record.starts) // SCANNED_NODES, 1)
     smooth = record.nodes.smooth
@@ -55,7 +53,7 @@ def unknown_sizes(shooting: Shooting, candidates: Sequence[Sequence[Term]]) -> d
     sizes = {**system.constants, **dict(zip(system.variables, magnitudes, strict=True))}
     for (name, _, _), cubics in zip(system.inputs, record.sampled.curves.cubics, strict=True):
         sizes[name] = float(np.sqrt(np.mean(cubics[:, 0] ** 2)))
-    sizes[time] = time_scale(record, discrete=system.discrete)
+    sizes[time] = 1.0 if system.discrete else time_scale(record)
     balances: list[list[Expression]] = [
         [Symbol(name), start] for name, start in system.initial.items() if start != ex.ZERO
     ]

@@ -64,12 +64,6 @@ class NoiseComponent:
         """Pairs of series that it would correlate, from one state's whitened `residuals`."""
         return [(sums[1:], sums[:-1]) for sums in block_sums(residuals)]
 
-    def white_in_its_place(
-        self, white: Floats, removed: Floats, path: Floats, innovation_variances: Floats
-    ) -> Floats:
-        """The level of white noise that would take over if the variances `removed` were to go."""
-        return white + removed
-
     def step_limits(self, levels: Floats, record: Record) -> tuple[Floats, Floats]:
         """The least and the greatest factor by which each level may change in one step."""
         return np.full(levels.shape, 1 / VARIANCE_STEP), np.full(levels.shape, VARIANCE_STEP)

@@ -52,10 +52,5 @@ class Forcing(NoiseComponent):
         for share in START_SHARES:
             yield Trial(share * unit[None])
 
-    def white_in_its_place(
-        self, white: Floats, removed: Floats, path: Floats, innovation_variances: Floats
-    ) -> Floats:
-        return np.maximum(white, innovation_variances / 2)
-
 
 FORCING = Forcing()

@@ -38,10 +38,5 @@ class Proportional(NoiseComponent):
         errors, sizes = np.abs(residuals), np.abs(readings)
         return [(errors - errors.mean(), sizes - sizes.mean())]
 
-    def white_in_its_place(
-        self, white: Floats, removed: Floats, path: Floats, innovation_variances: Floats
-    ) -> Floats:
-        return np.asarray(white + removed * np.mean(path**2, axis=0))
-
 
 PROPORTIONAL = Proportional()
