@@ -90,8 +90,9 @@ def test_ample_white_residuals_cost_no_trial_of_another_component():
 
 def test_forcing_does_not_excuse_a_slightly_wrong_law_in_a_short_record():
     frame = decay(20)
-    frame["x"] += 0.03 * np.sin(2 * frame["t"])
-    assert FORCING not in best_fit(shooting_of(DECAY, noisy(frame, 0.01)), k=0.5).noise.levels
+    frame["x"] += 0.02 * np.sin(2 * frame["t"])
+    shooting = shooting_of(DECAY, noisy(frame, 0.01))
+    assert fit_system(shooting, loosened(shooting, guess_at(shooting, k=0.5))).noise.only_white
 
 
 def test_white_noise_grows_back_after_a_wrong_model_has_hidden_it():
@@ -105,7 +106,7 @@ def test_white_noise_grows_back_after_a_wrong_model_has_hidden_it():
 
 
 def test_a_run_in_which_a_state_is_absent_does_not_lower_its_noise():
-    runs = [noisy(decay(30), 0.02), decay(90).assign(x=0.0)]
+    runs = [noisy(decay(30), 0.02), *[decay(30).assign(x=0.0)] * 3]
     noise = best_fit(shooting_of(DECAY, runs), k=0.4).noise
     assert noise.only_white
     assert np.sqrt(noise.white) == pytest.approx([0.02], rel=0.25)

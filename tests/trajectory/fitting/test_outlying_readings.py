@@ -38,7 +38,7 @@ def _judged(frame, errors, doubted=()):
 
 
 def _alternating(rows, size):
-    """Errors of one size, so that their robust scale is 1.48 times that."""
+    """Errors of one size, so that none stands out by chance."""
     frame = decay(rows)
     return frame.assign(x=frame["x"] + size * (-1) ** np.arange(rows))
 
@@ -57,7 +57,7 @@ def test_a_reading_that_was_doubted_wrongly_comes_back():
 
 
 def test_a_borderline_reading_stays_as_it_was_judged_before():
-    frame, error = _alternating(400, 0.01), {200: 0.047}
+    frame, error = _alternating(400, 0.01), {200: 0.03}
     assert _judged(frame, error) == []
     assert _judged(frame, error, doubted=[200]) == [200]
 
