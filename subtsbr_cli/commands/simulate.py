@@ -3,17 +3,14 @@
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from subtsbr_cli.commands.common import FILE, emit, say
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.output.files import check_output, image_format, write_atomically
-from subtsbr_cli.simulation import BOUNDARIES, INTERPOLATIONS, MAX_DRAWS, MIN_DRAWS, SIDES
-
-if TYPE_CHECKING:
-    from subtsbr_cli.simulation.run import Simulation
+from subtsbr_cli.simulation import BOUNDARIES, INTERPOLATIONS, MAX_DRAWS, MIN_DRAWS
 
 # Thirty runs that blow up need not give thirty lines.
 MAX_WARNINGS = 10
@@ -62,28 +59,6 @@ def _domain(_context: click.Context, _option: click.Parameter, text: str | None)
 def _grid(context: click.Context, option: click.Parameter, text: str | None) -> Any:
     counts: Any = click.IntRange(4, 100_000)
     return text and tuple(counts.convert(count, option, context) for count in text.split(","))
-
-
-def _check_options(options: dict[str, Any]) -> None:
-    if options["step"] and options["points"]:
-        raise InputError("--step and --points both set the reported times. Keep one.")
-    if 0 < (options["draws"] or 0) < MIN_DRAWS:
-        raise InputError(f"A 95% band needs --draws {MIN_DRAWS} or more. For no band, use 0.")
-    if options["plot"]:
-        image_format(options["plot"])
-
-
-def _tell(simulation: "Simulation") -> None:
-    from subtsbr_cli.output.prediction_text import score_text
-
-    for note in simulation.notes:
-        say(note)
-    for warning in simulation.warnings[:MAX_WARNINGS]:
-        say(f"Warning: {warning}")
-    if len(simulation.warnings) > MAX_WARNINGS:
-        say(f"There are {len(simulation.warnings) - MAX_WARNINGS} more warnings.")
-    for score in simulation.scores:
-        say(score_text(score))
 
 
 @click.command()
@@ -173,26 +148,20 @@ def simulate(source: str, **options: Any) -> None:
       subtsbr simulate result.json --against new.csv --plot check.png
       subtsbr simulate plate.json --initial "u=sin(x)*sin(y)" --edges u=0 --until 1
     """
-    from dataclasses import fields
-
     from subtsbr_cli.config.load import parse_overrides
-    from subtsbr_cli.output.prediction_text import prediction_csv
+    from subtsbr_cli.output.prediction_text import prediction_csv, score_text
     from subtsbr_cli.result.model import Findings
     from subtsbr_cli.result.reading import read_findings
-    from subtsbr_cli.simulation.layout import Layout
-    from subtsbr_cli.simulation.request import Request
+    from subtsbr_cli.simulation.request import request_of
     from subtsbr_cli.simulation.run import prepare
 
-    _check_options(options)
-    result = read_findings(Findings, source, options["select"])
-    request = Request(
-        **{key: options[key] for key in ("initial", "inputs", "against", "edges")},
-        **{side: options[side] for pair in SIDES for side in pair},
-        overrides=parse_overrides(options["assignments"]),
-        layout=Layout(**{field.name: options[field.name] for field in fields(Layout)}),
-    )
-    prepared = prepare(result, request, options["equations"])
     output, plot = options["output"], options["plot"]
+    if 0 < (options["draws"] or 0) < MIN_DRAWS:
+        raise InputError(f"A 95% band needs --draws {MIN_DRAWS} or more. For no band, use 0.")
+    plot_format = image_format(plot) if plot else ""
+    result = read_findings(Findings, source, options["select"])
+    request = request_of(options | {"overrides": parse_overrides(options["assignments"])})
+    prepared = prepare(result, request, options["equations"])
     used = [Path(source), Path(result.config), *prepared.paths]
     used += [Path(result.config).parent / file.path for file in result.data.files]
     for option, path in (("--output", output), ("--plot", plot)):
@@ -205,8 +174,11 @@ def simulate(source: str, **options: Any) -> None:
     if plot:
         from subtsbr_cli.output.prediction_plot import prediction_plot
 
-        image = prediction_plot(simulation.compared, result.variables, image_format(plot))
-        write_atomically(plot, image)
-    _tell(simulation)
-    if options["strict"] and simulation.warnings:
+        write_atomically(plot, prediction_plot(simulation.compared, result.variables, plot_format))
+    warnings = [f"Warning: {warning}" for warning in simulation.warnings]
+    if len(warnings) > MAX_WARNINGS:
+        warnings[MAX_WARNINGS:] = [f"There are {len(warnings) - MAX_WARNINGS} more warnings."]
+    for line in (*simulation.notes, *warnings, *map(score_text, simulation.scores)):
+        say(line)
+    if options["strict"] and warnings:
         click.get_current_context().exit(WARNINGS_UNDER_STRICT)

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
@@ -15,12 +15,12 @@ from subtsbr_cli.output.prediction_text import AXIS_DIGITS, prediction_columns, 
 from subtsbr_cli.result.model import Findings
 from subtsbr_cli.simulation import BOUNDARIES, INTERPOLATIONS, MAX_DRAWS, MIN_DRAWS
 from subtsbr_cli.simulation.layout import Layout
-from subtsbr_cli.simulation.request import Argument, InMemory, Request
+from subtsbr_cli.simulation.request import Argument, InMemory, request_of
 from subtsbr_cli.simulation.run import prepare
 from subtsbr_cli.simulation.scenario import Prediction
 from subtsbr_cli.terms.names import Names
 
-_ARGUMENTS = ("inputs", "left", "right", "bottom", "top", "edges")
+_ARGUMENTS = ("initial", "inputs", "left", "right", "bottom", "top", "edges", "periodic")
 _SOLVER = ("draws", "seed", "max_steps")
 _LAYOUT = tuple(field.name for field in fields(Layout))
 _POSITIVE = ("step", "points", "grid", "max_steps")
@@ -43,22 +43,16 @@ def _arguments(value: Any) -> list[Argument]:
 
 
 def _check(options: Mapping[str, Any]) -> None:
-    allowed = [*_ARGUMENTS, *_SOLVER, *_LAYOUT, "against", "equations", "overrides"]
-    choices: dict[str, list[str]] = {
-        "interpolation": list(INTERPOLATIONS),
-        "boundary": list(BOUNDARIES),
-    }
+    allowed = sorted({*_ARGUMENTS, *_SOLVER, *_LAYOUT, "against", "equations", "overrides"})
+    choices = {"interpolation": tuple(INTERPOLATIONS), "boundary": BOUNDARIES}
     for key, value in options.items():
         if key not in allowed:
             raise InputError(f"simulate has no option '{key}'. {suggest(key, allowed)}")
         if key in choices and value not in choices[key]:
-            raise InputError(
-                f"{key}: {value!r} is not a choice. {suggest(str(value), choices[key])}"
-            )
+            fix = suggest(str(value), choices[key])
+            raise InputError(f"{key}: {value!r} is not a choice. {fix}")
         if key in _POSITIVE and not np.all(np.greater(value, 0)):
             raise InputError(f"{key} must be greater than 0, not {value}.")
-    if "step" in options and "points" in options:
-        raise InputError("step and points both set the reported times. Keep one.")
     if options.get("draws") and not MIN_DRAWS <= options["draws"] <= MAX_DRAWS:
         raise InputError(
             f"A 95% band needs from {MIN_DRAWS} to {MAX_DRAWS:,} draws. For no band, use 0."
@@ -74,34 +68,25 @@ def _frame(prediction: Prediction, names: Names) -> pd.DataFrame:
     return pd.DataFrame(dict(prediction_columns(replace(prediction, t=t, x=tuple(x)), names)))
 
 
-def _table(predictions: Sequence[Prediction], names: Names) -> pd.DataFrame:
-    frames = [_frame(prediction, names) for prediction in predictions]
-    table = pd.concat(frames, ignore_index=True)
-    if len(predictions) > 1:
-        labels = pd.Series([prediction.label for prediction in predictions])
-        with suppress(ValueError):
-            labels = pd.to_numeric(labels)
-        table.insert(
-            0, run_header(list(table.columns)), labels.repeat(list(map(len, frames))).tolist()
-        )
-    return table
-
-
 def predict(
     result: Findings, initial: Any, until: float | None, given: Mapping[str, Any]
 ) -> pd.DataFrame:
-    options = {key: value for key, value in {**given, "until": until}.items() if value is not None}
+    given = {**given, "initial": initial, "until": until}
+    options = {key: value for key, value in given.items() if value is not None}
     _check(options)
-    options["periodic"] = _arguments(options.get("periodic"))
-    request = Request(
-        initial=_arguments(initial),
-        **{key: _arguments(options.get(key)) for key in _ARGUMENTS},
-        against=next(iter(_arguments(options.get("against"))), None),
-        overrides=options.get("overrides", {}),
-        layout=Layout(**{key: options[key] for key in _LAYOUT if key in options}),
-    )
-    prepared = prepare(result, request, list(map(str, _arguments(options.get("equations")))))
+    options |= {key: _arguments(options.get(key)) for key in _ARGUMENTS}
+    options["against"] = next(iter(_arguments(options.get("against"))), None)
+    equations = list(map(str, _arguments(options.get("equations"))))
+    prepared = prepare(result, request_of(options), equations)
     simulation = prepared.run(**{key: options[key] for key in _SOLVER if key in options})
     for message in simulation.warnings:
         warnings.warn(message, stacklevel=3)
-    return _table(simulation.predictions, result.variables.names)
+    frames = [_frame(prediction, result.variables.names) for prediction in simulation.predictions]
+    table = pd.concat(frames, ignore_index=True)
+    if len(frames) > 1:
+        labels = pd.Series([prediction.label for prediction in simulation.predictions])
+        with suppress(ValueError):
+            labels = pd.to_numeric(labels)
+        column = labels.repeat(list(map(len, frames))).tolist()
+        table.insert(0, run_header(list(table.columns)), column)
+    return table

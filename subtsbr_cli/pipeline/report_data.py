@@ -1,6 +1,7 @@
 """The data as a report shows it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -22,17 +23,12 @@ def _outlying_rows(data: Dataset, result: Findings) -> dict[str, Bools]:
     table = data.table
     sources = {source.path: at for at, source in enumerate(table.sources)}
     codes = table.line * len(sources) + table.source
-    return {
-        name: np.isin(
-            codes,
-            [
-                outlier.line * len(sources) + sources.get(outlier.file, 0)
-                for outlier in result.outliers
-                if outlier.column in (name, None)
-            ],
-        )
-        for name in data.names.measured
-    }
+    marked = {}
+    for name in data.names.measured:
+        cells = [outlier for outlier in result.outliers if outlier.column in (name, None)]
+        listed = [cell.line * len(sources) + sources.get(cell.file, 0) for cell in cells]
+        marked[name] = np.isin(codes, listed)
+    return marked
 
 
 def _smoothed(data: Dataset, grid: Grid, name: str) -> Floats:
@@ -66,20 +62,15 @@ def runs_for_report(data: Dataset, result: Findings) -> tuple[RunData, ...]:
     table, names = data.table, list(data.names.measured)
     marked, grids = _outlying_rows(data, result), data.grids if data.gridded else []
     if not grids and data.axes:
-        try:
+        # With derivatives given, the rows need form no grid; they then show in file order.
+        with suppress(InputError):
             grids = arrange(table, data.axes, names, 0, Dropped(table))
-        except InputError:
-            # With derivatives given, the rows need form no grid; they then show in file order.
-            grids = []
     pairs = [(grid, run) for grid in grids for run in np.unique(grid.run).tolist()]
     if pairs:
         return tuple(_from_grid(data, grid, run, marked) for grid, run in pairs[:RUNS_SHOWN])
     runs = []
-    for label, rows in zip(
-        table.run_labels[:RUNS_SHOWN], rows_by_run(table, np.arange(len(table))), strict=False
-    ):
+    for run, rows in enumerate(rows_by_run(table, np.arange(len(table)))[:RUNS_SHOWN]):
         measured = {name: table.columns[name][rows] for name in names}
-        runs.append(
-            RunData(label, {}, measured, measured, {name: marked[name][rows] for name in names})
-        )
+        outlying = {name: marked[name][rows] for name in names}
+        runs.append(RunData(table.run_labels[run], {}, measured, measured, outlying))
     return tuple(runs)

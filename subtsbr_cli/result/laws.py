@@ -27,10 +27,8 @@ def known_term(equation: Equation, names: Names) -> Term | None:
 
 def terms_of(equation: Equation, names: Names, *, forms: bool = True) -> list[Term]:
     """A term for each weight. With `forms`, the constants fitted inside it keep their names."""
-    return [
-        Term.parse(weight.form if forms and weight.form else weight.term, names)
-        for weight in equation.terms
-    ]
+    texts = (weight.form if forms and weight.form else weight.term for weight in equation.terms)
+    return [Term.parse(text, names) for text in texts]
 
 
 def law_of(equation: Equation, names: Names, *, forms: bool = True) -> Law:
@@ -39,14 +37,9 @@ def law_of(equation: Equation, names: Names, *, forms: bool = True) -> Law:
     if names.try_split(unknown):
         unknown = names.canonical(unknown)
     left = Term.parse(equation.target, names)
-    return Law(
-        unknown,
-        tuple(dict.fromkeys(terms_of(equation, names, forms=forms))),
-        _known(equation, names),
-        None if left == Term.of(unknown) else left,
-        equation.name,
-        equation.where,
-    )
+    implicit = None if left == Term.of(unknown) else left
+    terms = tuple(dict.fromkeys(terms_of(equation, names, forms=forms)))
+    return Law(unknown, terms, _known(equation, names), implicit, equation.name, equation.where)
 
 
 def solved_form(

@@ -132,16 +132,9 @@ class Declared(Record):
 
     @property
     def names(self) -> Names:
-        groups = (
-            self.space,
-            self.states,
-            self.inputs,
-            self.constants,
-            self.hidden,
-            self.parameters,
-        )
-        space, states, inputs, constants, hidden, parameters = map(tuple, groups)
-        return Names(self.time, space, states, inputs, constants, hidden, parameters, self.discrete)
+        variables = tuple(self.space), tuple(self.states), tuple(self.inputs)
+        others = tuple(self.constants), tuple(self.hidden), tuple(self.parameters)
+        return Names(self.time, *variables, *others, self.discrete)
 
 
 class Agreement(Record):

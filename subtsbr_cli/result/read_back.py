@@ -10,16 +10,23 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.errors import InputError, listing, suggest
 from subtsbr_cli.model.estimate import Estimate
-from subtsbr_cli.model.system import Input, Key, Parameter, ParameterKey, System, WeightKey
+from subtsbr_cli.model.system import (
+    SIGN_WIDTH_SHARE,
+    Input,
+    Key,
+    Parameter,
+    ParameterKey,
+    System,
+    WeightKey,
+)
 from subtsbr_cli.result.laws import chosen_laws, governing_law, terms_of
 from subtsbr_cli.result.model import Findings, Start
 from subtsbr_cli.terms import expression as ex
 from subtsbr_cli.terms.expression import Apply, Expression
 from subtsbr_cli.terms.parser import Parser
 
-# Where a result records no width for sign(a), it is this share of the usual size of a, as in a fit.
-SIGN_WIDTH_SHARE = 0.005
-# That size is a root mean square over this many random points within the ranges of the data.
+# Where a result records no width for sign(a), the usual size of a sets one, as in a fit. That size
+# is a root mean square over this many random points within the ranges of the data.
 SIZE_SAMPLES = 256
 # A joint covariance whose variances are further than this from the stored stds has been edited.
 VARIANCE_TOLERANCE = 0.01
@@ -117,15 +124,10 @@ def _check_solvable(system: System) -> None:
 
 def _inputs(result: Findings, system: System) -> tuple[Input, ...]:
     delayed = [name for law in system.laws for name, _ in law.delays]
-    reads = {
-        (system.names.split(name)[0], is_delayed)
-        for symbols, is_delayed in ((system.symbols, False), (delayed, True))
-        for name in system.drivers(symbols)
-    }
-    return tuple(
-        Input(name, is_delayed, result.interpolation.get(name, "cubic"))
-        for name, is_delayed in sorted(reads)
-    )
+    reads = {(system.names.split(name)[0], False) for name in system.drivers(system.symbols)}
+    reads |= {(system.names.split(name)[0], True) for name in system.drivers(delayed)}
+    read_as = result.interpolation
+    return tuple(Input(name, late, read_as.get(name, "cubic")) for name, late in sorted(reads))
 
 
 def _range_of(name: str, result: Findings) -> tuple[float, float]:
@@ -158,10 +160,8 @@ def _usual_size(argument: Expression, result: Findings) -> float:
 
 
 def _sign_widths(result: Findings, system: System) -> Mapping[Expression, float]:
-    recorded = {
-        Parser(text, system.names.resolve).parse(): width
-        for text, width in result.sign_widths.items()
-    }
+    resolve = system.names.resolve
+    recorded = {Parser(text, resolve).parse(): width for text, width in result.sign_widths.items()}
     widths = {}
     for law in system.laws:
         for node in ex.nodes(law.right_side):

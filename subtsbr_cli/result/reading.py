@@ -1,6 +1,7 @@
 """A result file to validated findings."""
 
 import json
+import re
 import sys
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,6 +19,7 @@ MAX_RESULT_BYTES = 1 << 29
 COVARIANCE_TOLERANCE = 1e-3
 
 _REMEDY = "Write a result with: subtsbr discover CONFIG --format json --output result.json"
+_NOT_SPACE = re.compile(r"\S")
 
 F = TypeVar("F", bound=Findings)
 
@@ -50,14 +52,10 @@ def _text(path: str) -> str:
 
 def _objects(text: str) -> list[dict[str, Any]]:
     """Every JSON value in `text`, whether on one line each or pretty-printed."""
-    decoder, objects, end = json.JSONDecoder(), [], len(text.rstrip())
-    position = 0
-    while position < end:
-        if text[position].isspace():
-            position += 1
-            continue
+    decoder, objects, position = json.JSONDecoder(), [], 0
+    while start := _NOT_SPACE.search(text, position):
         try:
-            value, position = decoder.raw_decode(text, position)
+            value, position = decoder.raw_decode(text, start.start())
         except (ValueError, RecursionError) as error:
             raise InputError(f"this is not JSON ({error}). {_REMEDY}") from None
         objects += value if isinstance(value, list) else [value]

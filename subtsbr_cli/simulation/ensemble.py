@@ -1,12 +1,12 @@
 """Sets of weights that are solved side by side, and the band that their paths give."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from subtsbr_cli.arrays import Bools, Floats, Ints
+from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.model.estimate import Estimate
 from subtsbr_cli.model.system import Key
 from subtsbr_cli.result.evaluation import parameters_by_name, weights_by_law
@@ -29,11 +29,6 @@ class Ensemble:
         return len(self.members)
 
     @cached_property
-    def index(self) -> Ints | slice:
-        """Picks the `members` from an array that has them all, with no copy while none is lost."""
-        return slice(None) if len(self) == self.table.shape[1] else self.members
-
-    @cached_property
     def values(self) -> dict[Key, Floats]:
         """Each has shape (members, 1), which broadcasts over the points of a field."""
         return dict(zip(self.estimate.values, self.table[:, self.members, None], strict=True))
@@ -45,9 +40,6 @@ class Ensemble:
     @cached_property
     def parameters(self) -> dict[str, Floats]:
         return parameters_by_name(self.values)
-
-    def keeping(self, kept: Bools) -> "Ensemble":
-        return self if kept.all() else replace(self, members=self.members[kept])
 
 
 def at_means(estimate: Estimate, count: int = 1) -> Ensemble:

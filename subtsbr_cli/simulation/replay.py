@@ -11,10 +11,9 @@ from subtsbr_cli.result.model import Findings
 from subtsbr_cli.simulation import SIDES
 from subtsbr_cli.simulation.layout import Layout
 from subtsbr_cli.simulation.planning.plan import Given, plan_run
-from subtsbr_cli.simulation.planning.start_fit import with_fitted_start
+from subtsbr_cli.simulation.planning.start import with_fitted_start
 from subtsbr_cli.simulation.scenario import Prediction, Scenario
 from subtsbr_cli.simulation.score import scores
-from subtsbr_cli.simulation.signals import Observed
 from subtsbr_cli.simulation.solve import solve
 from subtsbr_cli.terms.expression import Number
 
@@ -40,19 +39,16 @@ class Replay:
     r2: float = -math.inf
 
 
-def _observed(run: RunData, result: Findings) -> Observed:
+def _as_solved(run: RunData, result: Findings) -> RunData:
     names = result.variables.names
     if len(names.space) > len(SIDES):
         raise InputError("it has more than two space dimensions.")
     if absent := [axis for axis in names.axes if axis not in run.axes]:
         raise InputError(f"the data have no column for {absent[0]}.")
-    t, x = run.axes[names.time], tuple(run.axes[axis] for axis in names.space)
-    values = {}
-    for name, measured in run.measured.items():
-        # An ODE's start is fitted within the noise, which smoothed states would hide.
-        raw = name in names.states and not names.space
-        values[name] = (measured if raw else run.smooth.get(name, measured)).reshape(len(t), -1)
-    return Observed(run.label, t, x, values)
+    # An ODE's start is fitted within the noise, which smoothed states would hide.
+    raw = () if names.space else names.states
+    smooth = {name: values for name, values in run.smooth.items() if name not in raw}
+    return RunData(run.label, run.axes, {**run.measured, **smooth})
 
 
 def _max_steps(scenario: Scenario) -> int:
@@ -63,10 +59,10 @@ def _max_steps(scenario: Scenario) -> int:
     return min(math.ceil(PLANE_WORK / nodes), ODE_STEPS)
 
 
-def _remark(scenario: Scenario, boundary: str | None, prediction: Prediction) -> str:
+def _remark(scenario: Scenario, prediction: Prediction) -> str:
     remark = "The model starts from an estimate of the first state in the data"
-    if boundary:
-        remark += f", with {boundary} boundaries"
+    if any(extent.periodic for extent in scenario.space):
+        remark += ", with periodic boundaries"
     elif scenario.has_measured_edges:
         remark += ", with boundary values from the data"
     elif scenario.edge_sources:
@@ -76,32 +72,30 @@ def _remark(scenario: Scenario, boundary: str | None, prediction: Prediction) ->
     return remark + "."
 
 
-def _attempt(result: Findings, data: Observed, boundary: str | None) -> Replay:
-    layout, given = Layout(boundary=boundary), Given(data.label, {})
+def _attempt(result: Findings, data: RunData, *, periodic: bool) -> Replay:
+    layout, initial = Layout(periodic=result.variables.space if periodic else ()), {}
     for start in result.starts:
         if start.run == data.label:
             layout = replace(layout, start=start.time, run=start.run)
-            given = Given(data.label, {name: Number(value) for name, value in start.state.items()})
-    scenario = with_fitted_start(plan_run(result, (), layout, given, data))
+            initial = {name: Number(value) for name, value in start.state.items()}
+    scenario = with_fitted_start(plan_run(result, (), layout, Given(data.label, initial, (), data)))
     stride = math.ceil(len(scenario.times) / MAX_TIMES[len(scenario.space)])
     scenario = replace(scenario, times=scenario.times[::stride])
     draws = 0 if scenario.space else ODE_DRAWS
     prediction = solve(scenario, draws=draws, max_steps=_max_steps(scenario), spare_work=PLANE_WORK)
-    scored = scores([(prediction, data.at(scenario.times))], {})
+    scored = scores([(prediction, data.at(np.isin(data.times, scenario.times)))], {})
     r2 = min(-math.inf if score.missed or score.r2 is None else score.r2 for score in scored)
-    return Replay(prediction, _remark(scenario, boundary, prediction), r2)
+    return Replay(prediction, _remark(scenario, prediction), r2)
 
 
 def replay(result: Findings, run: RunData) -> Replay:
     """Never raises for a model that will not solve. A PDE gets the boundaries that suit it best."""
-    boundaries: list[str | None] = [None]
-    if result.variables.space and not any(equation.where for equation in result.equations):
-        boundaries.insert(0, "periodic")
+    edgeless = result.variables.space and not any(equation.where for equation in result.equations)
     attempts = []
-    for boundary in boundaries:
+    for periodic in (True, False) if edgeless else (False,):
         try:
             with np.errstate(all="ignore"):
-                attempts.append(_attempt(result, _observed(run, result), boundary))
+                attempts.append(_attempt(result, _as_solved(run, result), periodic=periodic))
         except (InputError, ValueError, ArithmeticError) as error:
             attempts.append(Replay(None, f"The model is not solved here: {error}"))
         if attempts[-1].r2 > GOOD_R2:

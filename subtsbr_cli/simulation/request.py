@@ -1,7 +1,7 @@
 """What the user asked `simulate` for, and the checks that need no file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias
 
 from subtsbr_cli.errors import InputError, listing, suggest
@@ -46,6 +46,13 @@ class Request:
         return [f"--{side}" for side in SIDES[axis] if getattr(self, side)]
 
 
+def request_of(options: Mapping[str, Any]) -> Request:
+    """From options that are named as the fields of a request, or of its layout."""
+    layout = {key.name: options[key.name] for key in fields(Layout) if key.name in options}
+    others = {key.name: options[key.name] for key in fields(Request) if key.name in options}
+    return Request(**others, layout=Layout(**layout))
+
+
 def _check_axes(space: Sequence[str], request: Request) -> None:
     layout = request.layout
     spatial = (request.walls(0), request.walls(1), request.edges, layout.boundary, layout.periodic)
@@ -83,6 +90,8 @@ def check_request(space: Sequence[str], request: Request) -> None:
             f"The model has {len(space)} space dimensions, and simulate solves one or two. "
             "Pass Result.to_sympy() to a solver for your geometry."
         )
+    if request.layout.step and request.layout.points:
+        raise InputError("--step and --points both set the reported times. Keep one.")
     _check_axes(space, request)
     _check_periodic(space, request)
     if request.layout.boundary == "data" and not request.against:

@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from subtsbr_cli.errors import InputError
+from subtsbr_cli.result.diagnostics import RunData
 from subtsbr_cli.result.model import Findings
 from subtsbr_cli.result.read_back import estimate_of
 from subtsbr_cli.simulation.planning.files import Files, stored_section
-from subtsbr_cli.simulation.planning.plan import Plan, plan_run
+from subtsbr_cli.simulation.planning.plan import plan_run
 from subtsbr_cli.simulation.planning.runs import requested_runs
-from subtsbr_cli.simulation.planning.start_fit import with_fitted_start
+from subtsbr_cli.simulation.planning.start import with_fitted_start
 from subtsbr_cli.simulation.request import Request, check_request
 from subtsbr_cli.simulation.scenario import Prediction, Scenario
 from subtsbr_cli.simulation.score import Score, scores
-from subtsbr_cli.simulation.signals import Observed
 from subtsbr_cli.simulation.solve import solve
 
 # A discovery's warnings with these codes bear on its predictions, and are repeated.
@@ -28,7 +28,7 @@ MAX_FITTED_STARTS = 200
 class Simulation:
     predictions: list[Prediction]
     """At the times that were asked for."""
-    compared: list[tuple[Prediction, Observed | None]]
+    compared: list[tuple[Prediction, RunData | None]]
     """At the data's times too, with the data."""
     scores: list[Score]
     notes: list[str]
@@ -47,7 +47,7 @@ def _about_run(label: str, runs: int) -> Iterator[str]:
 
 @dataclass(frozen=True)
 class Prepared:
-    plans: list[Plan]
+    scenarios: list[Scenario]
     paths: list[Path]
     """The files that were read."""
     notes: list[str]
@@ -57,14 +57,13 @@ class Prepared:
         self, *, draws: int | None = None, seed: int = 0, max_steps: int | None = None
     ) -> Simulation:
         reported, compared, notes, warnings = [], [], [*self.notes], [*self.warnings]
-        for plan in self.plans:
-            scenario = plan.scenario
-            with _about_run(scenario.label, len(self.plans)) as prefix:
-                if len(self.plans) <= MAX_FITTED_STARTS:
-                    scenario = with_fitted_start(plan)
+        runs = len(self.scenarios)
+        for planned in self.scenarios:
+            with _about_run(planned.label, runs) as prefix:
+                scenario = with_fitted_start(planned) if runs <= MAX_FITTED_STARTS else planned
                 prediction = solve(scenario, draws=draws, seed=seed, max_steps=max_steps)
-            reported.append(prediction.at(plan.reported))
-            compared.append((prediction, plan.data))
+            reported.append(prediction.at(scenario.reported))
+            compared.append((prediction, scenario.compared))
             notes += prediction.notes
             warnings += [prefix + warning for warning in prediction.warnings]
         pairs = [(prediction, data) for prediction, data in compared if data]
@@ -75,6 +74,8 @@ class Prepared:
 def _notes(result: Findings, request: Request, scenario: Scenario) -> Iterator[str]:
     """Where the model is used beyond what it was fitted to."""
     system, time = scenario.system, result.variables.time
+    if scenario.has_measured_edges:
+        yield "Boundary values come from the data. For none, use --boundary periodic."
     for law in system.laws:
         if law.where:
             yield f"{law.label} was fitted where {law.where}, and is used everywhere."
@@ -96,15 +97,19 @@ def _notes(result: Findings, request: Request, scenario: Scenario) -> Iterator[s
 def prepare(result: Findings, request: Request, equations: Sequence[str] = ()) -> Prepared:
     check_request(result.variables.space, request)
     files = Files(result, request.overrides)
-    runs, plans = requested_runs(estimate_of(result, equations).system, request, files), []
-    for given, data in runs:
+    runs, scenarios = requested_runs(estimate_of(result, equations).system, request, files), []
+    layout, axes = request.layout, result.variables.space
+    if layout.boundary == "periodic":
+        walled = [axis for axis, edges in zip(axes, runs[0].edges, strict=True) if any(edges)]
+        layout = replace(layout, periodic=[axis for axis in axes if axis not in walled])
+    for given in runs:
         with _about_run(given.label, len(runs)):
-            plans.append(plan_run(result, equations, request.layout, given, data))
-    notes = [note for plan in plans for note in plan.notes]
-    notes += _notes(result, request, plans[0].scenario)
+            scenarios.append(plan_run(result, equations, layout, given))
+    notes = [note for scenario in scenarios for note in scenario.notes]
+    notes += _notes(result, request, scenarios[0])
     warnings = [
         f"From the discovery: {warning.message}"
         for warning in result.warnings
         if warning.code in REPEATED_CODES
     ]
-    return Prepared(plans, files.paths, notes, warnings + files.warnings)
+    return Prepared(scenarios, files.paths, notes, warnings + files.warnings)

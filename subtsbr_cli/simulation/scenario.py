@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,12 +11,14 @@ from subtsbr_cli.arrays import Floats
 from subtsbr_cli.errors import InputError, listing
 from subtsbr_cli.model.estimate import Estimate
 from subtsbr_cli.model.law import Law
-from subtsbr_cli.model.system import System
+from subtsbr_cli.model.system import Interpolation, System
+from subtsbr_cli.result.diagnostics import RunData
 from subtsbr_cli.result.evaluation import RULES_WITH_POLES
 from subtsbr_cli.result.model import DataSummary
 from subtsbr_cli.simulation.ensemble import Ensemble
-from subtsbr_cli.simulation.signals import Samples, Signal, check_covered, of_time
+from subtsbr_cli.simulation.signals import OfTime, Signal, check_covered, sampled, samples_of
 from subtsbr_cli.terms import expression as ex
+from subtsbr_cli.terms.names import Orders
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ Reader: TypeAlias = Callable[[Any, Ensemble, Mapping[str, Floats]], Any]
 
 
 def symbols_of(source: Source) -> tuple[str, ...]:
-    if isinstance(source, Samples | AtStart):
+    if isinstance(source, RunData | AtStart):
         return ()
     return source.symbols if isinstance(source, Law) else ex.symbols(source)
 
@@ -48,15 +50,9 @@ class Extent:
     high: float
     x: Floats
     """Where the solution is reported."""
-    edges: tuple[Mapping[str, Source], Mapping[str, Source]] | None
-    """The prescribed values at `low` and at `high`, by name (`u`, `u_x`). None if periodic."""
-
-    @property
-    def periodic(self) -> bool:
-        return self.edges is None
-
-
-Space: TypeAlias = tuple[Extent, ...]
+    periodic: bool
+    edges: Sequence[Mapping[str, Source]] = ()
+    """The prescribed values at `low` and at `high`, by name (`u`, `u_x`), unless it is periodic."""
 
 
 @dataclass(frozen=True)
@@ -66,78 +62,100 @@ class Scenario:
     estimate: Estimate
     fitted_on: DataSummary
     label: str
-    times: Floats
-    """Where the solution is reported. The first is the start."""
+    data: RunData | None
+    """What it is scored on. That also gives the past, for a delay that reaches before the start."""
     initial: Mapping[str, Source]
-    inputs: Mapping[str, Signal]
-    space: Space
-    past: Mapping[str, Samples]
-    """The measured states, for a delay that reaches back before the start."""
+    inputs: Mapping[str, Signal] = field(default_factory=dict)
+    interpolation: Mapping[str, Interpolation] = field(default_factory=dict)
+    """Of each input that is sampled."""
+    times: Floats = field(default_factory=lambda: np.zeros(1))
+    """Where it is solved: at the `reported` times and those of the data. The first is the start."""
+    reported: Floats = field(default_factory=lambda: np.zeros(1))
+    space: tuple[Extent, ...] = ()
+    uncertain: tuple[str, ...] = ()
+    """The variables whose start a fit to the data could improve."""
+    notes: tuple[str, ...] = ()
+    """What was assumed."""
+
+    def noting(self, note: str) -> "Scenario":
+        return replace(self, notes=(*self.notes, note))
 
     @property
     def system(self) -> System:
         return self.estimate.system
 
     @property
-    def edge_sources(self) -> list[Source]:
-        edges = [edge for extent in self.space for edge in extent.edges or ()]
-        return [source for edge in edges for source in edge.values()]
+    def compared(self) -> RunData | None:
+        """The part of the data that the solution spans."""
+        return self.data and self.data.between(self.times[0], self.times[-1])
+
+    @property
+    def edge_sources(self) -> list[tuple[str, Source]]:
+        edges = [edge for extent in self.space for edge in extent.edges]
+        return [condition for edge in edges for condition in edge.items()]
 
     @property
     def has_measured_edges(self) -> bool:
-        return any(isinstance(source, Samples) for source in self.edge_sources)
+        return any(isinstance(source, RunData) for _, source in self.edge_sources)
 
     @property
     def sample_spacing(self) -> float:
         """The time between samples of what drives the system. Infinite if nothing is sampled."""
         spacings = [
-            float(np.median(np.diff(source.t)))
-            for source in (*self.inputs.values(), *self.edge_sources)
-            if isinstance(source, Samples) and source.t is not None and not source.steady
+            float(np.median(np.diff(source.times)))
+            for name, source in (*self.inputs.items(), *self.edge_sources)
+            if isinstance(source, RunData)
+            and len(samples_of(self.system.names.split(name)[0], source)[0]) > 1
         ]
         return min(spacings, default=math.inf)
 
     @property
     def jumps(self) -> list[float]:
         """The times at which a held input changes, in order."""
-        times = set()
-        for signal in self.inputs.values():
-            if (
-                isinstance(signal, Samples)
-                and signal.t is not None
-                and signal.interpolation == "hold"
-            ):
-                known = np.isfinite(signal.values[:, 0])
-                times.update(signal.t[known][1:][np.diff(signal.values[known, 0]) != 0].tolist())
-        return sorted(times)
+        jumps = set()
+        for name, signal in self.inputs.items():
+            if isinstance(signal, RunData) and self.interpolation[name] == "hold":
+                times, values = samples_of(name, signal)
+                jumps.update(times[np.nonzero(np.diff(values, axis=0))[0] + 1].tolist())
+        return sorted(jumps)
 
-    def _check_lasts(self, signal: Signal) -> None:
-        if isinstance(signal, Samples) and signal.t is not None and not signal.steady:
-            known = signal.t[~np.isnan(signal.values).all(axis=1)]
-            if not len(known):
-                raise InputError(f"The data hold no value of {signal.name}. Add some.")
-            check_covered(signal.name, self.system.names.time, known, self.times[0], self.times[-1])
+    def _sampled(
+        self, name: str, run: RunData, orders: Orders, x: tuple[Floats, ...], *, delayed: bool
+    ) -> OfTime:
+        times, _ = samples_of(name, run)
+        if not len(times):
+            raise InputError(f"The data hold no value of {name}. Add some.")
+        if len(times) > 1:
+            check_covered(name, self.system.names.time, times, self.times[0], self.times[-1])
+        return sampled(name, run, orders, x, self.interpolation.get(name, "cubic"), delayed=delayed)
 
     def surroundings(self, symbols: Sequence[str], x: tuple[Floats, ...] = ()) -> Surroundings:
         """The axes, constants and parameters, and the drivers in `symbols`, on the grid `x`."""
         system, names = self.system, self.system.names
         mesh = (coordinates.ravel() for coordinates in np.meshgrid(*x, indexing="ij"))
         fixed = {**system.constants, **dict(zip(names.space, mesh, strict=True))}
-        drivers = {name: names.split(name) for name in system.drivers(symbols)}
-        if missing := sorted({variable for variable, _ in drivers.values()} - set(self.inputs)):
+        drivers = system.drivers(symbols)
+        if missing := sorted({names.split(name)[0] for name in drivers} - set(self.inputs)):
             example = ",".join(f"{name}=1" for name in missing)
             raise InputError(
                 f"The model needs values for {listing(missing)}. Give numbers or formulas, as in "
                 f"--inputs {example}, or a file, as in --inputs inputs.csv."
             )
-        lagging = {read.name for read in system.inputs if read.delayed}
-        present, past = {}, {}
-        for name, (variable, orders) in drivers.items():
+
+        def of_time(name: str, *, delayed: bool) -> OfTime:
+            variable, orders = names.split(name)
             signal = self.inputs[variable]
-            self._check_lasts(signal)
-            present[name] = of_time(signal, orders, names, fixed, x)
-            if variable in lagging:
-                past[name] = of_time(signal, orders, names, fixed, x, delayed=True)
+            if isinstance(signal, RunData):
+                return self._sampled(variable, signal, orders, x, delayed=delayed)
+            for axis, order in zip(names.axes, orders, strict=True):
+                for _ in range(order):
+                    signal = ex.differentiate(signal, axis)
+            # A formula is the user's own, so it follows plain arithmetic and not the model's rules.
+            return lambda t: ex.evaluate(signal, {**fixed, names.time: t})
+
+        lagging = {name for law in system.laws for name, _ in law.delays}
+        present = {name: of_time(name, delayed=False) for name in drivers}
+        past = {name: of_time(name, delayed=True) for name in drivers if name in lagging}
 
         def at(t: Any, ensemble: Ensemble) -> dict[str, Any]:
             return {
@@ -158,9 +176,11 @@ class Scenario:
         if isinstance(source, AtStart):
             first = self.reader(name, source.source, x)
             return lambda _, ensemble, __: first(self.times[0], ensemble, {})
-        if isinstance(source, Samples):
-            self._check_lasts(source)
-            read = of_time(source, (0, *names.split(name)[1][1:]), names, {}, x)
+        if isinstance(source, RunData):
+            # A rate at the start has a column of its own.
+            state, (in_time, *in_space) = names.split(name)
+            column = names.time_derivative(state, in_time)
+            read = self._sampled(column, source, (0, *in_space), x, delayed=False)
             return lambda t, *_: read(t)
         symbols = [symbol for symbol in symbols_of(source) if symbol not in solved]
         if unknown := [symbol for symbol in symbols if names.split(symbol)[0] in system.states]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
+from subtsbr_cli.result.diagnostics import RunData
 from subtsbr_cli.simulation.scenario import Prediction
-from subtsbr_cli.simulation.signals import Observed
 
 # Standard deviations to each end of a 95% interval.
 Z95 = 1.959964
@@ -29,7 +29,7 @@ class Score:
     """The same, once the noise of the data that the model was fitted to widens the band."""
 
 
-def _aligned(state: str, prediction: Prediction, data: Observed) -> Floats:
+def _aligned(state: str, prediction: Prediction, data: RunData) -> Floats:
     """Rows of measurement, path, lower and upper limit. NaN stands for not reached."""
     reached, measured = prediction.at(data.times), data.values[state]
     rows = np.full((4, *measured.shape), np.nan)
@@ -62,10 +62,10 @@ def _score(state: str, rows: Floats, noise: float | None) -> Score:
     )
 
 
-def scores(pairs: Sequence[tuple[Prediction, Observed]], noise: Mapping[str, float]) -> list[Score]:
+def scores(pairs: Sequence[tuple[Prediction, RunData]], noise: Mapping[str, float]) -> list[Score]:
     """One score for each measured state, over all the runs together."""
     return [
         _score(state, np.hstack([_aligned(state, *pair) for pair in pairs]), noise.get(state))
         for state in pairs[0][0].states
-        if state in pairs[0][1].values
+        if state in pairs[0][1].measured
     ]

@@ -1,19 +1,15 @@
 """Runs a simulation from options as the command gives them."""
 
-from dataclasses import fields
-
 import pandas as pd
 
-from subtsbr_cli.simulation.layout import Layout
-from subtsbr_cli.simulation.request import Request
+from subtsbr_cli.simulation.request import request_of
 from subtsbr_cli.simulation.run import prepare
 
 
 def simulated(result, *initial, draws=0, seed=0, max_steps=None, equations=(), **options):
-    layout = Layout(**{f.name: options.pop(f.name) for f in fields(Layout) if f.name in options})
     for key in options.keys() & {"inputs", "left", "right", "bottom", "top", "edges"}:
         options[key] = [options[key]]
-    prepared = prepare(result, Request(initial=initial, layout=layout, **options), equations)
+    prepared = prepare(result, request_of(options | {"initial": initial}), equations)
     return prepared.run(draws=draws, seed=seed, max_steps=max_steps)
 
 

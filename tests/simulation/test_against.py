@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from subtsbr_cli.errors import InputError
+from subtsbr_cli.result.diagnostics import RunData
 from subtsbr_cli.result.model import Start
 from subtsbr_cli.simulation.planning.first_values import first_values
-from subtsbr_cli.simulation.signals import Observed
 from tests.result.planted import equation, planted
 from tests.simulation.running import simulated, written
 
@@ -82,8 +82,8 @@ def test_dates_are_counted_in_the_results_unit_of_time(tmp_path):
 def test_initial_rate_is_steady_over_draws_of_the_noise():
     t, names = np.linspace(0, 6, 600), planted(DECAY).variables.names
     noisy = np.sin(t + 1) + np.random.default_rng(0).normal(0, 0.001, (50, len(t)))
-    runs = [Observed("", t, (), {"x": x[:, None]}) for x in noisy]
-    rates = [first_values(run, ["x_t"], names)["x_t"].values for run in runs]
+    runs = [RunData("", {"t": t}, {"x": x}) for x in noisy]
+    rates = [first_values(run, ["x_t"], names)["x_t"].measured["x_t"] for run in runs]
     assert np.abs(np.array(rates) - np.cos(1)).max() < 0.03
 
 

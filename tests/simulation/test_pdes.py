@@ -1,16 +1,14 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.simulation.ensemble import at_means
-from subtsbr_cli.simulation.fields import refinement
 from subtsbr_cli.simulation.fields.domain_lines import DomainLines
 from subtsbr_cli.simulation.layout import Layout
 from subtsbr_cli.simulation.request import Request
 from subtsbr_cli.simulation.run import prepare
+from subtsbr_cli.simulation.solve import MAX_INTERVALS
 from tests.result.planted import equation, planted
 from tests.simulation.running import predicted, written
 
@@ -169,7 +167,7 @@ def test_jacobian_matches_differences_of_the_rates():
     )
     edges = {"left": ["u=1,v_x=0"], "right": ["u_x=t-u^2*v,v=u_x/9"]}
     request = Request(["u=cos(x),v=x^2"], layout=Layout(until=1, **HALF), **edges)
-    scenario = prepare(result, request).plans[0].scenario
+    scenario = prepare(result, request).scenarios[0]
     lines, weights = DomainLines(scenario, [12]), at_means(scenario.estimate)
     state = scenario.initial_state(weights, lines.nodes)
     nudges = 1e-5 * np.eye(state.size).reshape(-1, *state.shape[1:])
@@ -179,7 +177,7 @@ def test_jacobian_matches_differences_of_the_rates():
 
 
 def test_shock_is_reported(monkeypatch):
-    monkeypatch.setattr(refinement, "INTERVAL", replace(refinement.INTERVAL, max_intervals=200))
+    monkeypatch.setitem(MAX_INTERVALS, 1, 200)
     result = pde(equation("u_t", {"u*u_x": -1.0}))
     prediction = predicted(result, "u=sin(x)", until=1.5, max_steps=300, **CIRCLE)
     assert "depends on the grid" in prediction.warnings[-1]

@@ -1,7 +1,6 @@
 """The method of lines on a scenario's whole domain, which is an interval or a rectangle."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,8 @@ from scipy.interpolate import make_interp_spline
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.simulation.ensemble import Ensemble
-from subtsbr_cli.simulation.fields.edge import PrescribedEdge, derivative_matrix
-from subtsbr_cli.simulation.fields.lines import NUDGE, Lines
+from subtsbr_cli.simulation.fields.edge import NUDGE, PrescribedEdge, derivative_matrix
+from subtsbr_cli.simulation.fields.lines import Lines
 from subtsbr_cli.simulation.odes.dynamics import Problem
 from subtsbr_cli.simulation.scenario import Scenario
 
@@ -22,35 +21,35 @@ class DomainLines(Lines):
 
     def __init__(self, scenario: Scenario, intervals: Sequence[int]) -> None:
         self._space = space = scenario.space
-        self._with_ends = [
-            np.linspace(extent.low, extent.high, count + 1)
-            for extent, count in zip(space, intervals, strict=True)
-        ]
         nodes = tuple(
-            x[:-1] if extent.periodic else x
-            for extent, x in zip(space, self._with_ends, strict=True)
+            np.linspace(extent.low, extent.high, count + 1)[: -1 if extent.periodic else None]
+            for extent, count in zip(space, intervals, strict=True)
         )
         surroundings = scenario.surroundings(scenario.system.symbols, nodes)
-        self._prescribed = [
-            PrescribedEdge(scenario, nodes, axis, side, sources)
+        super().__init__(scenario.system, surroundings, nodes)
+        self._edges = [
+            PrescribedEdge(scenario, nodes, axis, side)
             for axis, extent in enumerate(space)
-            for side, sources in enumerate(extent.edges or ())
+            for side, sources in enumerate(extent.edges)
             if sources
         ]
+        """At a corner, the later has the last word."""
 
-        def stencils(axis: int, order: int) -> sparse.csr_array:
-            return derivative_matrix(nodes[axis], order, periodic=space[axis].periodic)
+    def _matrix(self, axis: int, order: int) -> sparse.csr_array:
+        return derivative_matrix(self.nodes[axis], order, periodic=self._space[axis].periodic)
 
-        super().__init__(scenario.system, surroundings, nodes, stencils, self._prescribed)
+    def _impose(self, t: Any, flat: Floats, ensemble: Ensemble) -> None:
+        for edge in self._edges:
+            edge.impose(t, flat, ensemble)
 
-    @cached_property
-    def _stencils(self) -> dict[str, tuple[int, sparse.coo_array]]:
-        """For each name that the laws can read, its variable and the matrix that gives it."""
-        variables, identity = self.system.variables, sparse.eye_array(len(self.nodes[0])).tocoo()
-        stencils = {name: (position, identity) for position, name in enumerate(variables)}
-        for name, (variable, matrices) in self._derivatives.items():
-            stencils[name] = variables.index(variable), matrices[0].tocoo()
-        return stencils
+    def _cleared(self, rates: Floats) -> Floats:
+        flat = rates.reshape(len(rates), -1)
+        for edge in self._edges:
+            flat[:, edge.fixed] = 0.0
+        return flat.reshape(rates.shape)
+
+    def rates(self, t: float, state: Floats, ensemble: Ensemble) -> Floats:
+        return self._cleared(super().rates(t, state, ensemble))
 
     def jacobian(self, t: float, state: Floats, ensemble: Ensemble) -> sparse.csc_array:
         """Of the rates f by the state u, on an interval:  J = Σ diag(∂f/∂v) D E.
@@ -64,18 +63,20 @@ class DomainLines(Lines):
         base = self._evaluated(system.rates, values, state.shape, ensemble)
         index = np.arange(size).reshape(state.shape)
         entries, rows, columns = [], [], []
-        for name, (position, stencil) in self._stencils.items():
+        reads = {name: (name, {0: sparse.eye_array(self.shape[0])}) for name in system.variables}
+        for name, (variable, matrices) in (reads | self._derivatives).items():
+            position, stencil = system.variables.index(variable), matrices[0].tocoo()
             nudge = NUDGE * (np.abs(values[name]).max() or 1.0)
             nudged = values | {name: values[name] + nudge}
             slopes = (self._evaluated(system.rates, nudged, state.shape, ensemble) - base) / nudge
-            slopes = self._cleared(np.where(np.isfinite(slopes), slopes, 0.0), ensemble)
+            slopes = self._cleared(np.where(np.isfinite(slopes), slopes, 0.0))
             entries.append((slopes[..., stencil.row] * stencil.data).ravel())
             rows.append(index[..., stencil.row].ravel())
             columns.append(index[:, [position] * len(system.variables)][..., stencil.col].ravel())
         places = (np.concatenate(rows), np.concatenate(columns))
         matrix = sparse.csr_array((np.concatenate(entries), places), (size, size))
-        imposed = self._imposed(t, state, ensemble)
-        for edge in reversed(self._prescribed):
+        imposed = np.hstack([values[name] for name in system.variables])
+        for edge in reversed(self._edges):
             matrix = matrix @ edge.response(t, imposed, ensemble)
         matrix.eliminate_zeros()
         return sparse.csc_array(matrix)
@@ -93,12 +94,10 @@ class DomainLines(Lines):
 
     def observe(self, times: Floats, states: Floats, ensemble: Ensemble) -> Floats:
         fields = super().observe(times, states, ensemble)
-        leading = fields.shape[:-1]
-        fields = fields.reshape(*leading, *self.shape)
-        for axis, (extent, x) in enumerate(
-            zip(self._space, self._with_ends, strict=True), len(leading)
-        ):
+        fields = fields.reshape(*fields.shape[:3], *self.shape)
+        for axis, (extent, nodes) in enumerate(zip(self._space, self.nodes, strict=True), 3):
+            x = np.append(nodes, extent.high) if extent.periodic else nodes
             with_ends = fields.take(np.arange(len(x)), axis, mode="wrap")
             spline = make_interp_spline(x, with_ends, axis=axis, check_finite=False)
             fields = np.asarray(spline(extent.x), dtype=float)
-        return fields.reshape(*leading, -1)
+        return fields.reshape(*fields.shape[:3], -1)

@@ -10,10 +10,11 @@ from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.errors import InputError, listing
 from subtsbr_cli.model.system import System
 from subtsbr_cli.simulation.ensemble import Ensemble
-from subtsbr_cli.simulation.fields.lines import NUDGE
-from subtsbr_cli.simulation.scenario import Scenario, Source, symbols_of
+from subtsbr_cli.simulation.scenario import Scenario, symbols_of
 from subtsbr_cli.stencils import even_derivative_matrix
 
+# The square root of the machine precision balances the two errors of a forward difference.
+NUDGE = 1.5e-8
 # Without edges, a wide stencil costs little and resolves solitons on the data's own grid.
 PERIODIC_WIDTH = 9
 # Fourth order for the first two derivatives. Beside an edge, higher orders make waves grow.
@@ -47,17 +48,6 @@ def _edge_stencil(system: System, name: str, axis: int, x: Floats, inward: Ints)
     return stencil.ravel()
 
 
-def _states_read(system: System, sources: Mapping[str, Source]) -> list[str]:
-    """The names in the conditions that stand for the solution or its derivatives."""
-    read = []
-    for name, source in sources.items():
-        symbols = symbols_of(source)
-        if name in symbols:
-            raise InputError(f"The boundary condition for {name} reads {name}. Solve for it.")
-        read += [symbol for symbol in symbols if system.names.split(symbol)[0] in system.states]
-    return read
-
-
 class PrescribedEdge:
     """Each condition is a relation among the states' normal derivatives, and sets one node.
 
@@ -65,27 +55,27 @@ class PrescribedEdge:
     (..., members, lines, variables * DEPTH), and holds the nodes nearest to the edge.
     """
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        nodes: tuple[Floats, ...],
-        axis: int,
-        side: int,
-        sources: Mapping[str, Source],
-    ) -> None:
+    def __init__(self, scenario: Scenario, nodes: tuple[Floats, ...], axis: int, side: int) -> None:
+        sources = scenario.space[axis].edges[side]
         system, x, shape = scenario.system, nodes[axis], list(map(len, nodes))
         inward = (len(x) - 1 - np.arange(DEPTH)) if side else np.arange(DEPTH)
         index = np.arange(len(system.variables) * np.prod(shape)).reshape(-1, *shape)
         near = np.moveaxis(index.take(inward, axis + 1), (0, axis + 1), (-2, -1))
         self._cells: Ints = near.reshape(-1, len(system.variables) * DEPTH)
         """Where a block lies in one member's flattened state."""
-        self._names, read = list(sources), _states_read(system, sources)
+        self._names, read = list(sources), list[str]()
+        for name, source in sources.items():
+            symbols = symbols_of(source)
+            if name in symbols:
+                raise InputError(f"The boundary condition for {name} reads {name}. Solve for it.")
+            read += [symbol for symbol in symbols if system.names.split(symbol)[0] in system.states]
         self._stencils = np.array([_edge_stencil(system, n, axis, x, inward) for n in sources])
         self._read = {name: _edge_stencil(system, name, axis, x, inward) for name in read}
         owners = [system.variables.index(system.names.split(name)[0]) for name in sources]
         self._set = [owner * DEPTH + owners[:at].count(owner) for at, owner in enumerate(owners)]
         """The place in a block of the node that each condition sets."""
-        self._fixed = self._cells[:, self._set]
+        self.fixed = self._cells[:, self._set]
+        """Where those nodes lie in the flattened state. They have no rates of their own."""
         self._nearest = [owner * DEPTH + owners.count(owner) for owner in owners]
         """That of the nearest free node, from which Newton's method starts."""
         self._inverse = None if read else np.linalg.inv(self._stencils[:, self._set]).T
@@ -136,10 +126,7 @@ class PrescribedEdge:
                 break
         else:
             block[moving.any(axis=-1)] = np.nan
-        flat[..., self._fixed] = block[..., self._set]
-
-    def clear(self, flat: Floats, ensemble: Ensemble) -> None:
-        flat[..., self._fixed] = 0.0
+        flat[..., self.fixed] = block[..., self._set]
 
     def response(self, t: float, flat: Floats, ensemble: Ensemble) -> sparse.csr_array:
         """How all the members' nodes, once the conditions are met, follow those before."""

@@ -1,7 +1,8 @@
 """The method of lines: space derivatives by stencils, so that each node has an ODE."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.grids.axis import along
@@ -10,28 +11,6 @@ from subtsbr_cli.simulation.ensemble import Ensemble
 from subtsbr_cli.simulation.odes.dynamics import Ode, Problem
 from subtsbr_cli.simulation.odes.explicit import Explicit
 from subtsbr_cli.simulation.scenario import Surroundings
-
-# The square root of the machine precision balances the two errors of a forward difference.
-NUDGE = 1.5e-8
-
-
-class Edge(Protocol):
-    """Sets some nodes, which then have no rates of their own.
-
-    Both methods change `flat`, of shape (..., members, variables * points), in place.
-    """
-
-    def impose(self, t: Any, flat: Floats, ensemble: Ensemble) -> None:
-        """Give those nodes their values at the time `t`."""
-
-    def clear(self, flat: Floats, ensemble: Ensemble) -> None:
-        """Set them to zero."""
-
-
-class SpaceDerivative(NamedTuple):
-    variable: str
-    matrices: dict[int, Any]
-    """The matrix, sparse or dense, that acts along each space axis that is differenced."""
 
 
 def differenced(field: Floats, shape: tuple[int, ...], matrices: dict[int, Any]) -> Floats:
@@ -45,52 +24,40 @@ def differenced(field: Floats, shape: tuple[int, ...], matrices: dict[int, Any])
     return values.reshape(field.shape)
 
 
-class Lines(Ode):
-    """A PDE on a grid of `nodes`, whose points are flattened. Later `edges` have the last word.
-
-    `stencils` takes a space axis and an order, and gives the matrix of that derivative.
-    """
+class Lines(Ode, ABC):
+    """A PDE on a grid of `nodes`, whose points are flattened. A subclass supplies the edges."""
 
     def __init__(
-        self,
-        system: System,
-        surroundings: Surroundings,
-        nodes: tuple[Floats, ...],
-        stencils: Callable[[int, int], Any],
-        edges: Sequence[Edge],
+        self, system: System, surroundings: Surroundings, nodes: tuple[Floats, ...]
     ) -> None:
         super().__init__(system, surroundings)
-        self.nodes, self.shape, self._edges = nodes, tuple(map(len, nodes)), edges
+        self.nodes, self.shape = nodes, tuple(map(len, nodes))
         self._derivatives = {}
+        """For each that the laws read: its variable, and the matrix to apply along each axis."""
         for name in system.symbols:
             state, (in_time, *in_space) = system.names.split(name)
             if state in system.states and any(in_space):
-                self._derivatives[name] = SpaceDerivative(
-                    system.names.time_derivative(state, in_time),
-                    {axis: stencils(axis, order) for axis, order in enumerate(in_space) if order},
-                )
+                variable = system.names.time_derivative(state, in_time)
+                self._derivatives[name] = variable, self._matrices(in_space)
 
-    def _imposed(self, t: Any, state: Floats, ensemble: Ensemble) -> Floats:
-        flat = state.reshape(*state.shape[:-2], -1).copy()
-        for edge in self._edges:
-            edge.impose(t, flat, ensemble)
-        return flat
+    @abstractmethod
+    def _matrix(self, axis: int, order: int) -> Any:
+        """That of a derivative along a space axis. It may be sparse or dense."""
 
-    def _cleared(self, rates: Floats, ensemble: Ensemble) -> Floats:
-        flat = rates.reshape(len(rates), -1)
-        for edge in self._edges:
-            edge.clear(flat, ensemble)
-        return flat.reshape(rates.shape)
+    @abstractmethod
+    def _impose(self, t: Any, flat: Floats, ensemble: Ensemble) -> None:
+        """Sets the edges of `flat`, which has shape (..., members, variables * points)."""
+
+    def _matrices(self, orders: Sequence[int]) -> dict[int, Any]:
+        return {axis: self._matrix(axis, order) for axis, order in enumerate(orders) if order}
 
     def _values(self, t: Any, state: Floats, ensemble: Ensemble) -> dict[str, Any]:
-        imposed = self._imposed(t, state, ensemble).reshape(state.shape)
-        values = super()._values(t, imposed, ensemble)
+        flat = state.reshape(*state.shape[:-2], -1).copy()
+        self._impose(t, flat, ensemble)
+        values = super()._values(t, flat.reshape(state.shape), ensemble)
         for name, (variable, matrices) in self._derivatives.items():
             values[name] = differenced(values[variable], self.shape, matrices)
         return values
-
-    def rates(self, t: float, state: Floats, ensemble: Ensemble) -> Floats:
-        return self._cleared(super().rates(t, state, ensemble), ensemble)
 
     def solver(self, problem: Problem, ensemble: Ensemble, origin: float, **options: Any) -> Any:
         return Explicit(*problem, **options)

@@ -3,17 +3,17 @@
 A state array has shape (..., members, variables, points). An ODE has one point.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.model.system import System
+from subtsbr_cli.result.diagnostics import RunData
 from subtsbr_cli.result.evaluation import RULES_WITH_POLES
 from subtsbr_cli.simulation.ensemble import Ensemble
 from subtsbr_cli.simulation.scenario import Surroundings
-from subtsbr_cli.simulation.signals import Samples
 from subtsbr_cli.terms.expression import DELAY
 
 # A state past this has blown up. Its cube is still a finite number.
@@ -24,10 +24,10 @@ Problem: TypeAlias = tuple[Callable[[float, Floats], Floats], float, Floats, flo
 
 
 class History:
-    """The past of a solution. Before the start, a state is as `measured`, or else constant."""
+    """The past of a solution. Before the start, a state is as in the `data`, or else constant."""
 
-    def __init__(self, variables: Sequence[str], measured: Mapping[str, Samples]) -> None:
-        self._variables, self._measured = variables, measured
+    def __init__(self, variables: Sequence[str], data: RunData | None) -> None:
+        self._variables, self._data = variables, data
         self._times, self._states, self._count = np.empty(0), np.empty((0, 0, 0)), 0
 
     def begin(self, time: float, state: Floats) -> None:
@@ -43,8 +43,7 @@ class History:
         self._count = end
 
     def keep(self, members: Bools) -> None:
-        if not members.all():
-            self._states = self._states[:, members]
+        self._states = self._states[:, members]
 
     def at(self, name: str, time: Any) -> Floats:
         """By straight lines between what was added. `time` broadcasts to (..., members, 1)."""
@@ -56,9 +55,9 @@ class History:
         step = np.maximum(times[after] - times[before], 1e-300)
         share = np.clip((time - times[before]) / step, 0, 1)
         past = values[before, members] * (1 - share) + values[after, members] * share
-        if (samples := self._measured.get(name)) and samples.t is not None:
-            known = np.isfinite(samples.values[:, 0])
-            measured = np.interp(time, samples.t[known], samples.values[known, 0])
+        if self._data and name in self._data.measured:
+            known = np.isfinite(self._data.measured[name])
+            measured = np.interp(time, self._data.times[known], self._data.measured[name][known])
             past = np.where(time < times[0], measured, past)
         return np.asarray(past)
 

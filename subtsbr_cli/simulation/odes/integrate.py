@@ -4,8 +4,8 @@ import math
 import warnings
 from bisect import bisect
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -35,17 +35,18 @@ EVALUATIONS_PER_STEP = 4
 @dataclass(frozen=True)
 class Accuracy:
     relative: float
-    absolute: Floats
-    """For each variable."""
+    absolute: float
+    """As a share of a variable's size."""
     max_steps: int
+    sizes: Floats | float = 1.0
+    """With shape (variables, 1)."""
     longest_step: float = math.inf
     """For a map, the time that each step takes."""
     jumps: Sequence[float] = ()
     """When held inputs change, in order. Starting afresh there saves most of the steps."""
 
 
-@dataclass(frozen=True)
-class Stop:
+class Stop(NamedTuple):
     cause: Literal["blow_up", "budget"]
     time: float
 
@@ -87,9 +88,11 @@ class Stepper:
         return self._origin + self._elapsed
 
     def _drop(self, members: Bools) -> None:
+        if not members.any():
+            return
         self.lost += [self._now] * int(members.sum())
         self._state, self._undefined = self._state[~members], self._undefined[~members]
-        self.ensemble = self.ensemble.keeping(~members)
+        self.ensemble = replace(self.ensemble, members=self.ensemble.members[~members])
         if self._model.history:
             self._model.history.keep(~members)
         if len(self.lost) > self._most_lost:
@@ -97,9 +100,8 @@ class Stepper:
 
     def _rates(self, elapsed: float, flat: Floats) -> Floats:
         state = flat.reshape(self._state.shape)
-        rates = self._model.rates(
-            min(self._origin + elapsed, self._last_read), state, self.ensemble
-        )
+        time = min(self._origin + elapsed, self._last_read)
+        rates = self._model.rates(time, state, self.ensemble)
         finite = np.isfinite(rates)
         if not finite.all():
             self._undefined |= ~finite.all(axis=(1, 2))
@@ -114,14 +116,10 @@ class Stepper:
         if ahead < len(accuracy.jumps) and accuracy.jumps[ahead] < end - margin:
             end = accuracy.jumps[ahead]
             self._last_read = end - margin
-        return self._model.solver(
-            (self._rates, self._elapsed, self._state.flatten(), end - self._origin),
-            self.ensemble,
-            self._origin,
-            rtol=accuracy.relative,
-            atol=np.broadcast_to(accuracy.absolute[:, None], self._state.shape).ravel(),
-            max_step=accuracy.longest_step,
-        )
+        problem = (self._rates, self._elapsed, self._state.flatten(), end - self._origin)
+        atol = np.broadcast_to(accuracy.absolute * accuracy.sizes, self._state.shape).ravel()
+        options = {"rtol": accuracy.relative, "atol": atol, "max_step": accuracy.longest_step}
+        return self._model.solver(problem, self.ensemble, self._origin, **options)
 
     def _advance(self, solver: Any) -> bool:
         """Take one step, and say whether it ended on a usable state."""
@@ -148,7 +146,7 @@ class Stepper:
         """The members that have no rate, or else the one that changes fastest."""
         rates = self._rates(self._elapsed, self._state.ravel()).reshape(self._state.shape)
         if not self._undefined.any():
-            speed = np.abs(rates) / self._accuracy.absolute[:, None]
+            speed = np.abs(rates) / self._accuracy.sizes
             self._undefined[speed.max(axis=(1, 2)).argmax()] = True
         return self._undefined
 

@@ -12,17 +12,8 @@ from subtsbr_cli.simulation.odes.dynamics import History, Ode
 from subtsbr_cli.simulation.odes.integrate import Accuracy, Stepper, Stop
 from subtsbr_cli.simulation.scenario import Scenario
 
-
-@dataclass(frozen=True)
-class Tolerances:
-    relative: float
-    absolute: float
-    """As a share of a variable's size."""
-    max_steps: int
-
-
 # An ODE is cheap: solve it far past the accuracy of any weight, and allow some ten seconds.
-ODE = Tolerances(relative=1e-9, absolute=1e-12, max_steps=200_000)
+ODE = Accuracy(relative=1e-9, absolute=1e-12, max_steps=200_000)
 # Interpolating an input costs more accuracy than this, and each of its kinks costs steps.
 SAMPLED_ODE = replace(ODE, relative=1e-6, absolute=1e-5)
 # Each sample of an input is a kink, which costs the solver up to this many steps.
@@ -82,7 +73,7 @@ def _sizes(scenario: Scenario, state: Floats) -> Floats:
             sizes.append(min(filter(None, (start, extent)), default=starts.max() or 1.0))
         else:
             sizes.append(max(start, sizes[-1] * CHANGES_PER_SPAN / span))
-    return np.array(sizes)
+    return np.array(sizes)[:, None]
 
 
 def _longest_step(scenario: Scenario) -> float:
@@ -99,18 +90,17 @@ def _longest_step(scenario: Scenario) -> float:
     return longest
 
 
-def mean_path(
-    scenario: Scenario, model: Ode, tolerances: Tolerances, max_steps: int | None
-) -> Path:
+def mean_path(scenario: Scenario, model: Ode, accuracy: Accuracy, max_steps: int | None) -> Path:
+    """`accuracy` gives the tolerances and the usual budget, and the scenario gives the rest."""
     ensemble = at_means(scenario.estimate)
     start = scenario.initial_state(ensemble, model.nodes)
     for_samples = math.ceil(STEPS_PER_SAMPLE * np.ptp(scenario.times) / scenario.sample_spacing)
-    accuracy = Accuracy(
-        tolerances.relative,
-        tolerances.absolute * _sizes(scenario, start[0]),
-        max_steps or max(tolerances.max_steps, for_samples),
-        _longest_step(scenario),
-        scenario.jumps,
+    accuracy = replace(
+        accuracy,
+        max_steps=max_steps or max(accuracy.max_steps, for_samples),
+        sizes=_sizes(scenario, start[0]),
+        longest_step=_longest_step(scenario),
+        jumps=scenario.jumps,
     )
     stepper = Stepper(model, ensemble, start, scenario.times, accuracy, most_lost=0)
     values = np.concatenate(list(stepper.blocks()))[:, 0]
@@ -120,7 +110,7 @@ def mean_path(
 def ode_path(scenario: Scenario, max_steps: int | None) -> Path:
     """The mean path of a scenario that has no space axis."""
     system = scenario.system
-    history = History(system.variables, scenario.past) if system.delayed_states else None
+    history = History(system.variables, scenario.data) if system.delayed_states else None
     model = Ode(system, scenario.surroundings(system.symbols), history)
     interpolates = history or scenario.sample_spacing < math.inf
     return mean_path(scenario, model, SAMPLED_ODE if interpolates else ODE, max_steps)
@@ -157,11 +147,9 @@ def band_around(
     steps = max_steps or min(steps, path.accuracy.max_steps)
     if cause == "budget":
         steps = math.ceil(steps * STALLED_SHARE)
-    relative, absolute = path.accuracy.relative, path.accuracy.absolute
-    looser = max(DRAW_TOLERANCE / relative, 1)
-    accuracy = replace(
-        path.accuracy, relative=looser * relative, absolute=looser * absolute, max_steps=steps
-    )
+    looser = max(DRAW_TOLERANCE / path.accuracy.relative, 1)
+    relative, absolute = looser * path.accuracy.relative, looser * path.accuracy.absolute
+    accuracy = replace(path.accuracy, relative=relative, absolute=absolute, max_steps=steps)
     ensemble = drawn(scenario.estimate, draws, np.random.default_rng(seed))
     start, times = scenario.initial_state(ensemble, path.model.nodes), scenario.times[: len(values)]
     stepper = Stepper(path.model, ensemble, start, times, accuracy, most_lost(draws))

@@ -1,6 +1,7 @@
 """A few small boxes of a measured field, on which a PDE can be solved at a bounded cost."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -50,25 +51,17 @@ def _stride(field: Field, box: Sequence[range], position: int, most: int) -> int
     """The widest step along an axis, up to `most` points, that still resolves every state."""
     cut = [slice(part.start, part.stop, max(len(part) // SAMPLED_LINES, 1)) for part in box]
     cut[position] = slice(box[position].start, box[position].stop)
-    lines = {
-        name: np.moveaxis(field.cleaned[name].smoothed.values[tuple(cut)], position, 0)
-        for name in field.stds
-    }
 
-    def resolves(name: str, stride: int) -> bool:
-        differences = np.diff(lines[name][::stride], INTERPOLATION_POINTS, axis=0)
-        in_noise = THINNING_LOSS_IN_NOISE * field.smoothing_error(name)
-        allowed = max(THINNING_LOSS * field.stds[name], in_noise)
-        return bool(MIDPOINT_ERROR * np.sqrt(np.mean(differences**2)) <= allowed)
+    def too_wide(stride: int) -> bool:
+        for name, std in field.stds.items():
+            values = np.moveaxis(field.cleaned[name].smoothed.values[tuple(cut)], position, 0)
+            differences = np.diff(values[::stride], INTERPOLATION_POINTS, axis=0)
+            allowed = max(THINNING_LOSS * std, THINNING_LOSS_IN_NOISE * field.smoothing_error(name))
+            if not MIDPOINT_ERROR * np.sqrt(np.mean(differences**2)) <= allowed:
+                return True
+        return False
 
-    low, high = 1, most
-    while low < high:
-        middle = (low + high + 1) // 2
-        if all(resolves(name, middle) for name in lines):
-            low = middle
-        else:
-            high = middle - 1
-    return low
+    return 1 + bisect_left(range(2, most + 1), True, key=too_wide)
 
 
 def _frames(field: Field, box: Sequence[range], runs: list[range]) -> list[Ints]:
@@ -84,18 +77,13 @@ def _frames(field: Field, box: Sequence[range], runs: list[range]) -> list[Ints]
     return [start + offsets for start in starts[chosen]]
 
 
-def _busiest(field: Field, frames: Ints, nodes: Sequence[Ints], sizes: Sequence[int]) -> list[Ints]:
+def _busiest(field: Field, frames: Ints, nodes: Sequence[Ints]) -> list[Ints]:
     """The window of `nodes` in which the states change most over `frames`."""
-    if all(len(line) == size for line, size in zip(nodes, sizes, strict=True)):
-        return list(nodes)
+    sizes = [min(len(line), MAX_NODES[len(nodes)]) for line in nodes]
     cells = np.ix_(frames[[0, len(frames) // 2, -1]], *nodes)
-    change = np.sum(
-        [
-            field.cleaned[name].smoothed.values[cells].var(axis=0) / std**2
-            for name, std in field.stds.items()
-        ],
-        axis=0,
-    )
+    change = np.zeros([len(line) for line in nodes])
+    for name, std in field.stds.items():
+        change += field.cleaned[name].smoothed.values[cells].var(axis=0) / std**2
     if field.where is not None:
         change *= field.where[cells].all(axis=0)
     for position, size in enumerate(sizes):
@@ -116,5 +104,4 @@ def choose_patches(field: Field) -> list[Patch]:
     for position, part in enumerate(box[1:], 1):
         stride = _stride(field, box, position, len(part) // MIN_NODES)
         nodes.append(np.arange(part.start + (len(part) - 1) % stride // 2, part.stop, stride))
-    sizes = [min(len(line), MAX_NODES[len(nodes)]) for line in nodes]
-    return [(times, *_busiest(field, times, nodes, sizes)) for times in _frames(field, box, runs)]
+    return [(times, *_busiest(field, times, nodes)) for times in _frames(field, box, runs)]

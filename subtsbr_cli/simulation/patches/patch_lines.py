@@ -12,7 +12,6 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.model.system import System
 from subtsbr_cli.simulation.ensemble import Ensemble
 from subtsbr_cli.simulation.fields.lines import Lines, differenced
 from subtsbr_cli.simulation.odes.integrate import Accuracy, Stepper
@@ -79,29 +78,13 @@ class _Frames:
         return at
 
 
-class MeasuredRim:
-    """The edge that reads the data. `measured` is (patches, frames, variables, points)."""
-
-    def __init__(self, held: Bools, measured: Floats, frames: _Frames) -> None:
-        self._held = np.tile(held.reshape(len(held), -1), measured.shape[2])
-        cells = np.flatnonzero(self._held.any(axis=0))
-        self._curve = frames.curve(measured.reshape(*measured.shape[:2], -1)[..., cells])
-        self._held_on_curve = self._held[:, cells]
-
-    def impose(self, t: Any, flat: Floats, ensemble: Ensemble) -> None:
-        members = ensemble.index
-        flat[self._held[members]] = self._curve(t)[members][self._held_on_curve[members]]
-
-    def clear(self, flat: Floats, ensemble: Ensemble) -> None:
-        flat[self._held[ensemble.index]] = 0.0
-
-
 class PatchLines(Lines):
     # A pole may lie on a node, as that of a radial Laplacian does, without the law being wrong.
     rules = MODEL_RULES
 
-    def __init__(self, system: System, data: PatchData, scheme: Scheme, ensemble: Ensemble) -> None:
-        self.system, self._data, self._scheme = system, data, scheme
+    def __init__(self, data: PatchData, scheme: Scheme, ensemble: Ensemble) -> None:
+        self._data, self._scheme, system = data, scheme, ensemble.estimate.system
+        super().__init__(system, self._given, tuple(x[0] for x in data.nodes))
         self._frames = frames = _Frames(data.times, scheme.degree)
         self.measured = np.stack([self._measured(name) for name in system.variables], axis=2)
         """(patches, frames, variables, points)"""
@@ -113,8 +96,10 @@ class PatchLines(Lines):
             name: np.array([mesh[axis].ravel() for mesh in meshes])
             for axis, name in enumerate(system.names.space)
         }
-        rim = MeasuredRim(data.held, self.measured, frames)
-        super().__init__(system, self._given, tuple(x[0] for x in data.nodes), self._stencil, [rim])
+        self._held = np.tile(data.held.reshape(len(data.held), -1), len(system.variables))
+        """(patches, variables * points)"""
+        self._rim_cells = np.flatnonzero(self._held.any(axis=0))
+        self._rim = frames.curve(self.measured.reshape(*data.times.shape, -1)[..., self._rim_cells])
         low, high = self.measured.min(axis=(0, 1, 3)), self.measured.max(axis=(0, 1, 3))
         self._middle = (low + high)[:, None] / 2
         # A rate may well leave its range: that of a slow state is mostly noise.
@@ -122,19 +107,21 @@ class PatchLines(Lines):
         self._allowed = np.where(is_state, (RUNAWAY + 0.5) * (high - low), np.inf)[:, None]
         self._damping = self._upwinding(ensemble) if scheme.damping else []
 
-    def _stencil(self, axis: int, order: int) -> Floats:
-        x, width = self._data.nodes[axis][0], 2 * self._scheme.reach[axis] + 1
+    def _matrix(self, axis: int, order: int) -> Floats:
+        x, width = self.nodes[axis], 2 * self._scheme.reach[axis] + 1
         return even_derivative_matrix(len(x), x[1] - x[0], order, width, periodic=False).toarray()
+
+    def _impose(self, t: Any, flat: Floats, ensemble: Ensemble) -> None:
+        held = self._held[ensemble.members]
+        flat[held] = self._rim(t)[ensemble.members][held[:, self._rim_cells]]
 
     def _measured(self, name: str) -> Floats:
         """A variable or input, or a derivative of one, (patches, frames, points)."""
         variable, (in_time, *in_space) = self.system.names.split(name)
-        on_grid = self._data.values[variable]
-        values = on_grid.reshape(*on_grid.shape[:2], -1)
+        values = self._data.values[variable].reshape(*self._data.times.shape, -1)
         for _ in range(in_time):
             values = self._frames.derivative @ values
-        matrices = {axis: self._stencil(axis, n) for axis, n in enumerate(in_space) if n}
-        return differenced(values, on_grid.shape[2:], matrices)
+        return differenced(values, self.shape, self._matrices(in_space))
 
     def _given(self, clock: float, ensemble: Ensemble) -> dict[str, Any]:
         time, given = self.system.names.time, dict(self._positions)
@@ -144,7 +131,7 @@ class PatchLines(Lines):
             given[time] = self._data.times[:, step, None] + elapsed
         for name, curve in self._drivers.items():
             given[name] = curve(clock)
-        return {name: given[name][ensemble.index] for name in given} | ensemble.parameters
+        return {name: given[name][ensemble.members] for name in given} | ensemble.parameters
 
     def _upwinding(self, ensemble: Ensemble) -> list[tuple[int, dict[int, Floats]]]:
         """The term  -damping |c| h³ u_xxxx / 12  for each state u that is carried at a speed c.
@@ -164,7 +151,7 @@ class PatchLines(Lines):
             change = self._evaluated(system.rates, nudged, state.shape, ensemble) - rates
             speed, spacing = np.abs(change[:, position]).max() / nudge, np.diff(self.nodes[axis])[0]
             size = -self._scheme.damping * speed * spacing**3 / 12
-            terms.append((position, {axis: size * self._stencil(axis, 4)}))
+            terms.append((position, {axis: size * self._matrix(axis, 4)}))
         return terms
 
     def _values(self, t: Any, state: Floats, ensemble: Ensemble) -> dict[str, Any]:
@@ -177,11 +164,11 @@ class PatchLines(Lines):
         system, values = self.system, self._values(t, state, ensemble)
         rates = self._evaluated(system.rates, values, state.shape, ensemble)
         for position, matrices in self._damping:
-            rates[:, position] += differenced(
-                values[system.variables[position]], self.shape, matrices
-            )
-        rates *= self._frames.lengths[self._frames.step_at(t), ensemble.index, None]
-        return self._cleared(rates, ensemble)
+            field = values[system.variables[position]]
+            rates[:, position] += differenced(field, self.shape, matrices)
+        rates *= self._frames.lengths[self._frames.step_at(t), ensemble.members, None]
+        rates[self._held[ensemble.members].reshape(rates.shape)] = 0.0
+        return rates
 
     def observe(self, times: Floats, states: Floats, ensemble: Ensemble) -> Floats:
         return states
@@ -196,12 +183,12 @@ def solve_patches(ensemble: Ensemble, data: PatchData, scheme: Scheme, frames: i
 
     There are fewer `frames` if the steps run out.
     """
-    model = PatchLines(ensemble.estimate.system, data, scheme, ensemble)
+    model = PatchLines(data, scheme, ensemble)
     measured = model.measured
     # A variable that is level on every patch still needs a scale.
     level = TOLERANCE**2 * np.abs(measured.max(axis=(0, 1, 3)))
     scales = np.maximum(measured.std(axis=(0, 1, 3)), level)
-    accuracy = Accuracy(0.0, TOLERANCE * np.where(scales, scales, 1.0), scheme.max_steps)
+    accuracy = Accuracy(0.0, TOLERANCE, scheme.max_steps, np.where(scales, scales, 1.0)[:, None])
     clock = np.arange(float(frames))
     stepper = Stepper(model, ensemble, measured[:, 0], clock, accuracy, len(ensemble) - 1)
     solved, done = np.full_like(measured[:, :frames], np.nan), 0

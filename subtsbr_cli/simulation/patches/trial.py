@@ -54,8 +54,7 @@ class Trial:
     def __init__(
         self, estimate: Estimate, field: Field, patches: Sequence[Patch], reach: Sequence[int]
     ) -> None:
-        self._estimate, self._field, self._patches, self._reach = estimate, field, patches, reach
-        self._cells = [np.ix_(*patch) for patch in patches]
+        self._estimate, self.field, self._patches, self._reach = estimate, field, patches, reach
         self.times, *self._positions = (
             np.array([axis.coordinates[patch[at]] for patch in patches])
             for at, axis in enumerate(field.grid.axes)
@@ -64,41 +63,34 @@ class Trial:
         self._nodes = [
             x[:, :1] + np.linspace(0, np.ptp(x, axis=1).min(), x.shape[1]) for x in self._positions
         ]
-        self._smooth, self._guessed, values = {}, {}, {}
-        for name, cleaned in field.cleaned.items():
-            self._smooth[name] = self._cut(cleaned.smoothed.values)
-            self._guessed[name] = self._cut(cleaned.guessed)
-            values[name] = self._resampled(self._smooth[name])
+        cleaned, states = field.cleaned, field.stds
+        self._smooth = {name: self._cut(cleaned[name].smoothed.values) for name in cleaned}
+        values = {name: self._resampled(smooth) for name, smooth in self._smooth.items()}
         held = np.ones((len(patches), *map(len, patches[0][1:])), dtype=np.bool_)
         held[:, *(slice(depth, -depth or None) for depth in reach)] = False
         if field.where is not None:
             held |= ~self._cut(field.where).all(axis=1)
         self._data = PatchData(self.times, self._nodes, values, held)
 
-        states = field.stds
         self.smooth = np.array([self._smooth[name] for name in states])
-        self.variance = np.array(
-            [self._cut(field.cleaned[name].measured_variance) for name in states]
-        )
+        self.variance = np.array([self._cut(cleaned[name].measured_variance) for name in states])
         """Of each measurement's noise."""
         self.measured = np.array([self._cut(field.grid.values[name]) for name in states])
         """NaN where it is missing, outlying or given to the solver."""
         for name, measured in zip(states, self.measured, strict=True):
-            unreliable = self._cut(field.cleaned[name].outlying) | self._guessed[name]
+            unreliable = self._cut(cleaned[name].outlying) | self._cut(cleaned[name].guessed)
             measured[unreliable | held[:, None]] = np.nan
         self.measured[:, :, 0] = np.nan
 
     def _cut(self, values: Any) -> Any:
-        whole = np.broadcast_to(values, self._field.grid.shape)
-        return np.array([whole[cells] for cells in self._cells])
+        whole = np.broadcast_to(values, self.field.grid.shape)
+        return np.array([whole[np.ix_(*patch)] for patch in self._patches])
 
     def _resampled(self, values: Floats, *, back: bool = False) -> Floats:
         """From the data's positions to the nodes, or back. Past the last node, NaN."""
-        sources, targets = (
-            (self._nodes, self._positions) if back else (self._positions, self._nodes)
-        )
-        for axis, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
-            if not self._field.grid.axes[axis].even:
+        for axis, (given, even) in enumerate(zip(self._positions, self._nodes, strict=True), 1):
+            source, target = (even, given) if back else (given, even)
+            if not self.field.grid.axes[axis].even:
                 resampled = []
                 for old, new, patch in zip(source, target, values, strict=True):
                     spline = make_interp_spline(old, patch, axis=axis, check_finite=False)
@@ -107,7 +99,7 @@ class Trial:
         return values
 
     def _states(self, solved: Floats) -> Floats:
-        positions = map(self._estimate.system.variables.index, self._field.stds)
+        positions = map(self._estimate.system.variables.index, self.field.stds)
         return np.array([self._resampled(solved[position], back=True) for position in positions])
 
     def scheme(self, max_steps: int, *, guarded: bool) -> Scheme:
@@ -117,7 +109,7 @@ class Trial:
         """
         if not guarded:
             return Scheme(self._reach, SPLINE_DEGREE, max_steps)
-        states = zip(self._field.stds, self.smooth, strict=True)
+        states = zip(self.field.stds, self.smooth, strict=True)
         positive = [name for name, state in states if -state.min() < BELOW_ZERO * state.max()]
         return Scheme(self._reach, SPLINE_DEGREE, max_steps, positive, DAMPING)
 
@@ -129,23 +121,21 @@ class Trial:
 
     def _errors(self, name: str, rng: np.random.Generator) -> Floats:
         """A draw of what smoothing leaves of the noise, and an error for the guesses in holes."""
-        cleaned, draws = self._field.cleaned[name], []
+        cleaned, draws = self.field.cleaned[name], []
         smoothers = {
-            at: Projection.on(self._field.grid.axes[at], spacing)
+            at: Projection.on(self.field.grid.axes[at], spacing)
             for at, spacing in enumerate(cleaned.smoothed.spacing)
             if spacing > 1
         }
         for patch in self._patches:
-            noise = rng.standard_normal(
-                [
-                    smoothers[at].size if at in smoothers else len(line)
-                    for at, line in enumerate(patch)
-                ]
-            )
+            shape = [len(line) for line in patch]
+            for at, smoother in smoothers.items():
+                shape[at] = smoother.size
+            noise = rng.standard_normal(shape)
             for at, smoother in smoothers.items():
                 noise = smoother.expand(noise, at, patch[at])
             draws.append(noise)
-        holes = self._guessed[name] * self._smooth[name].std()
+        holes = self._cut(cleaned.guessed) * self._smooth[name].std()
         # This variance also holds the detail that the grid does not resolve, as at a shock.
         return self._resampled(np.array(draws) * np.sqrt(self._cut(cleaned.variance)) + holes)
 
@@ -154,15 +144,14 @@ class Trial:
         rng, data, values = np.random.default_rng(0), self._data, {}
         for name, field in data.values.items():
             # Reading negative noise as zero leaves the positive, which copies take away or add to.
-            limit = NEAR_ZERO * self._field.smoothing_error(name) if name in scheme.positive else 0
+            limit = NEAR_ZERO * self.field.smoothing_error(name) if name in scheme.positive else 0
             shifts = np.linspace(-limit, limit, PERTURBED_COPIES)
             values[name] = np.concatenate(
                 [field + self._errors(name, rng) + shift * (field < limit) for shift in shifts]
             )
         copies = np.tile(np.arange(len(data.times)), PERTURBED_COPIES)
-        data = PatchData(
-            data.times[copies], [x[copies] for x in data.nodes], values, data.held[copies]
-        )
+        nodes = [x[copies] for x in data.nodes]
+        data = PatchData(data.times[copies], nodes, values, data.held[copies])
         scheme = replace(
             scheme,
             reach=[max(reach - 1, 0) for reach in scheme.reach],

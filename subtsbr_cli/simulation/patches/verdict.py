@@ -22,8 +22,6 @@ GUARDED_STEPS = 248
 MATERIAL_MISFIT = 0.03
 # It is the law's fault from this many times the drift of perturbed solutions. Right laws give 1.
 MAX_DRIFT_RATIO = 2.0
-# Past this drift, as a share of the std, perturbed solutions saturate and no longer measure it.
-MAX_MEASURABLE_DRIFT = 0.25
 # One patch may run away on a local accident of the noise, but not this share of them.
 RUNAWAY_SHARE = 0.5
 # A gap is noise if it varies over distances in which the field changes by this share of its std.
@@ -45,53 +43,39 @@ class FieldFit:
         return self.runs_away or bool(self.misfits)
 
 
-class _Horizons:
-    """Averages over the cells that are `compared`, from the first frame to each later one."""
-
-    def __init__(self, compared: Bools, field: Field) -> None:
-        self._compared, self._cells = compared, (1, *range(3, compared.ndim))
-        self.counts = compared.sum(axis=self._cells).cumsum(axis=1)[:, 1:]
-        self.stds = np.array(list(field.stds.values()))[:, None]
-
-    def mean(self, squares: Floats) -> Floats:
-        """As a share of each state's variance, with shape (states, horizons)."""
-        compared = self._compared[:, :, : squares.shape[2]]
-        sums = squares.sum(axis=self._cells, where=compared).cumsum(axis=1)[:, 1:]
-        means: Floats = sums / self.counts[:, : sums.shape[1]] / self.stds**2
-        return means
-
-
-@dataclass(frozen=True)
 class _MeanSquares:
-    """Shares of each state's variance, with shape (states, horizons)."""
+    """Over the measurements that a solution reaches, from the first frame to each later one.
 
-    error: Floats
-    """Of the solution, from the measurements."""
-    noise: Floats
-    smoothing_noise: Floats
-    """What smoothing leaves of the noise."""
-    misfit: Floats
-    """The part of the error that noise does not explain."""
-
-
-def _mean_squares(trial: Trial, field: Field, horizons: _Horizons, solved: Floats) -> _MeanSquares:
-    """For measurements y, their smoothed values s, and the solution u, the misfit is
+    Each is a share of a state's variance, with shape (states, horizons). For measurements y, their
+    smoothed values s, and the solution u, the misfit is
 
         min( <(y - u)²> - <(y - s)²> - smoothing noise,  <(s - u)²> ).
 
     The second is the more exact, but would count the bias of the smoothing as misfit.
     """
-    frames = solved.shape[2]
-    measured, smooth = trial.measured[:, :, :frames], trial.smooth[:, :, :frames]
-    cleaned = [field.cleaned[name] for name in field.stds]
-    variance = horizons.mean(trial.variance[:, :, :frames])
-    left = variance * [[math.prod(state.smoothed.passed)] for state in cleaned]
-    noise = variance * [[state.noise**2 / np.mean(state.measured_variance)] for state in cleaned]
-    error = horizons.mean((measured - solved) ** 2)
-    excess = error - horizons.mean((measured - smooth) ** 2) - left
-    return _MeanSquares(
-        error, noise, left, np.minimum(excess, horizons.mean((smooth - solved) ** 2))
-    )
+
+    def __init__(self, trial: Trial, solved: Floats) -> None:
+        frames, field = solved.shape[2], trial.field
+        measured, smooth = trial.measured[:, :, :frames], trial.smooth[:, :, :frames]
+        self._compared, self._cells = np.isfinite(measured - solved), (1, *range(3, solved.ndim))
+        self.counts = self._compared.sum(axis=self._cells).cumsum(axis=1)[:, 1:]
+        self.stds = np.array(list(field.stds.values()))[:, None]
+        cleaned = [field.cleaned[name] for name in field.stds]
+        variance = self.mean(trial.variance[:, :, :frames])
+        shares = [[state.noise**2 / np.mean(state.measured_variance)] for state in cleaned]
+        self.noise = variance * shares
+        self.smoothing_noise = variance * [[math.prod(state.smoothed.passed)] for state in cleaned]
+        """What smoothing leaves of the noise."""
+        self.error = self.mean((measured - solved) ** 2)
+        excess = self.error - self.mean((measured - smooth) ** 2) - self.smoothing_noise
+        self.misfit = np.minimum(excess, self.mean((smooth - solved) ** 2))
+        """The part of the error that noise does not explain."""
+
+    def mean(self, squares: Floats) -> Floats:
+        compared = self._compared[:, :, : squares.shape[2]]
+        sums = squares.sum(axis=self._cells, where=compared).cumsum(axis=1)[:, 1:]
+        means: Floats = sums / self.counts[:, : sums.shape[1]] / self.stds**2
+        return means
 
 
 def _lost(solved: Floats) -> Bools:
@@ -109,9 +93,7 @@ def _short_range_part(gaps: Floats, smooth: Floats) -> Floats:
     squares = np.zeros_like(gaps)
     for state_squares, gap, field in zip(squares, gaps, smooth, strict=True):
         for axis in range(2, gap.ndim):
-            lines, missed, into = (
-                np.moveaxis(array, axis, 0) for array in (field, gap, state_squares)
-            )
+            lines, missed, into = (array.swapaxes(0, axis) for array in (field, gap, state_squares))
             lag, limit = 1, SHORT_RANGE_CHANGE**2 * field.var()
             while 8 * lag < len(lines):
                 if np.mean((lines[2 * lag :] - lines[: -2 * lag]) ** 2) > limit:
@@ -121,50 +103,47 @@ def _short_range_part(gaps: Floats, smooth: Floats) -> Floats:
     return squares
 
 
-def _drift(trial: Trial, scheme: Scheme, horizons: _Horizons, solved: Floats) -> Floats:
+def _drift(trial: Trial, scheme: Scheme, squares: _MeanSquares, solved: Floats) -> Floats:
     """The mean square distance of perturbed solutions. Infinite where they did not reach."""
     copies = trial.perturbed_solutions(scheme, solved.shape[2])
     reached = copies[0].shape[2]
     # One that ran away has drifted by a whole standard deviation.
-    stds = horizons.stds.reshape(-1, *[1] * (solved.ndim - 1))
+    stds = squares.stds.reshape(-1, *[1] * (solved.ndim - 1))
     gaps = (np.where(np.isnan(copy), stds, copy - solved[:, :, :reached]) for copy in copies)
-    drift = np.full(horizons.counts.shape, np.inf)
-    drift[:, : reached - 1] = np.mean([horizons.mean(gap**2) for gap in gaps], axis=0)
+    drift = np.full(squares.counts.shape, np.inf)
+    drift[:, : reached - 1] = np.mean([squares.mean(gap**2) for gap in gaps], axis=0)
     return drift
 
 
-def _judged(trial: Trial, field: Field, scheme: Scheme, solved: Floats) -> FieldFit | None:
+def _judged(trial: Trial, scheme: Scheme, solved: Floats) -> FieldFit | None:
     """None if the solution reaches no measurement of some state."""
     frames, lost = solved.shape[2], _lost(solved)
     if lost[:, -1].mean() >= RUNAWAY_SHARE:
         return FieldFit({}, {}, runs_away=True)
-    horizons = _Horizons(np.isfinite(trial.measured[:, :, :frames] - solved), field)
-    if frames < 2 or not horizons.counts[:, -1].all():
+    squares, smooth = _MeanSquares(trial, solved), trial.smooth[:, :, :frames]
+    if frames < 2 or not squares.counts[:, -1].all():
         return None
-    squares, smooth = _mean_squares(trial, field, horizons, solved), trial.smooth[:, :, :frames]
     misfit = squares.misfit
     # Patches lie where a field is busiest, which may be far above its variance as a whole.
-    size = np.maximum(
-        trial.smooth.reshape(len(misfit), -1).var(axis=1)[:, None] / horizons.stds**2, 1
-    )
+    busiest = trial.smooth.reshape(len(misfit), -1).var(axis=1)[:, None]
+    size = np.maximum(busiest / squares.stds**2, 1)
     material = misfit > MATERIAL_MISFIT**2 * size
     at_fault = material & (misfit > MAX_DRIFT_RATIO**2 * squares.smoothing_noise)
     if at_fault.any():
         # Such noise has a slower part too, taken to be as large again.
-        at_fault &= misfit > 2 * horizons.mean(_short_range_part(smooth - solved, smooth))
+        at_fault &= misfit > 2 * squares.mean(_short_range_part(smooth - solved, smooth))
     if at_fault.any():
-        drift = _drift(trial, scheme, horizons, solved)
+        drift = _drift(trial, scheme, squares, solved)
         at_fault &= misfit > MAX_DRIFT_RATIO**2 * (drift + squares.smoothing_noise)
-        at_fault &= drift < MAX_MEASURABLE_DRIFT**2 * size
     # The horizon is the longest that shows a fault, or else the longest that the law follows.
     follows = ~material | (misfit < (MAX_ERROR_OVER_NOISE**2 - 1) * squares.noise)
     follows &= ~lost[:, 1:].any(axis=0)
-    usable = horizons.counts.all(axis=0)
+    usable = squares.counts.all(axis=0)
     shown = at_fault.any(axis=0) if at_fault.any() else follows.all(axis=0)
     last = int(np.flatnonzero(shown & usable).max(initial=usable.argmax()))
     horizon = float(np.mean(trial.times[:, last + 1] - trial.times[:, 0]))
     agreements, misfits = {}, {}
-    for state, name in enumerate(field.stds):
+    for state, name in enumerate(trial.field.stds):
         error = math.sqrt(squares.error[state, last])
         noise = min(math.sqrt(squares.noise[state, last]), error)
         agreements[name] = Agreement(error=error, noise=noise, horizon=horizon)
@@ -186,7 +165,7 @@ def field_fit(estimate: Estimate, field: Field) -> FieldFit | None:
     for max_steps, guarded in ((FIRST_STEPS, False), (GUARDED_STEPS, True)):
         scheme = trial.scheme(max_steps, guarded=guarded)
         solved = trial.solution(scheme)
-        fit = _judged(trial, field, scheme, solved)
+        fit = _judged(trial, scheme, solved)
         if not (fit and fit.poor) and not _lost(solved).any():
             break
     return fit

@@ -10,10 +10,10 @@ from subtsbr_cli.errors import InputError
 from subtsbr_cli.model.estimate import Estimate
 from subtsbr_cli.model.law import Law
 from subtsbr_cli.model.system import System
+from subtsbr_cli.result.diagnostics import RunData
 from subtsbr_cli.result.evaluation import parameters_by_name, weights_by_law
 from subtsbr_cli.simulation import SIDES
-from subtsbr_cli.simulation.scenario import AtStart, Scenario, Source, Space
-from subtsbr_cli.simulation.signals import Observed
+from subtsbr_cli.simulation.scenario import AtStart, Scenario, Source
 from subtsbr_cli.terms.condition import Condition
 from subtsbr_cli.terms.expression import ZERO
 from subtsbr_cli.terms.names import Names
@@ -24,8 +24,8 @@ Place: TypeAlias = Sequence[float]
 """A time, and a position along each space axis."""
 
 
-def centre_of(space: Space) -> list[float]:
-    return [(extent.low + extent.high) / 2 for extent in space]
+def centre_of(scenario: Scenario) -> list[float]:
+    return [(extent.low + extent.high) / 2 for extent in scenario.space]
 
 
 def _holds(law: Law, system: System, place: Place) -> bool:
@@ -69,11 +69,11 @@ def settable(system: System, axis: int) -> dict[str, list[str]]:
     }
 
 
-def _inflow_side(estimate: Estimate, highest: str, order: int, data: Observed) -> int:
+def _inflow_side(estimate: Estimate, highest: str, order: int, data: RunData) -> int:
     """The edge that takes an odd order's extra condition: where that derivative carries in."""
     system = estimate.system
     values = dict.fromkeys(system.symbols, 1.0) | parameters_by_name(estimate.values)
-    values |= {name: float(np.nanmean(field)) for name, field in data.values.items()}
+    values |= {name: float(np.nanmean(field)) for name, field in data.measured.items()}
     values |= system.constants
     law = next((law for law in system.laws if highest in law.symbols), None)
     if law is None:
@@ -84,11 +84,11 @@ def _inflow_side(estimate: Estimate, highest: str, order: int, data: Observed) -
     return int((up[law.unknown] > down[law.unknown]) == (order == 1))
 
 
-def _measured_edges(estimate: Estimate, axis: int, data: Observed) -> Edges:
+def _measured_edges(estimate: Estimate, axis: int, data: RunData) -> Edges:
     """Each state's value, and its slope where the order needs that too, from the data."""
     edges: Edges = ({}, {})
     for state, allowed in settable(estimate.system, axis).items():
-        if state not in data.values:
+        if state not in data.measured:
             continue
         order = len(allowed)
         counts = [order // 2] * 2
@@ -96,13 +96,11 @@ def _measured_edges(estimate: Estimate, axis: int, data: Observed) -> Edges:
             highest = _normal_derivative(estimate.system.names, state, axis, order)
             counts[_inflow_side(estimate, highest, order, data)] += 1
         for edge, count in zip(edges, counts, strict=True):
-            edge |= dict.fromkeys(allowed[:count], data.samples(state))
+            edge |= dict.fromkeys(allowed[:count], data)
     return edges
 
 
-def _default_edges(
-    scenario: Scenario, axis: int, boundary: str | None, given: Edges, data: Observed | None
-) -> Edges:
+def _default_edges(scenario: Scenario, axis: int, boundary: str | None, given: Edges) -> Edges:
     edge: dict[str, Source] = {}
     if boundary == "zero-flux":
         # The odd derivatives vanish, as at a mirror.
@@ -110,8 +108,8 @@ def _default_edges(
             edge |= dict.fromkeys(allowed[1::2], ZERO)
     elif boundary == "fixed":
         edge = {name: AtStart(source) for name, source in scenario.initial.items()}
-    elif data and (boundary == "data" or not any(given)):
-        return _measured_edges(scenario.estimate, axis, data)
+    elif scenario.data and (boundary == "data" or not any(given)):
+        return _measured_edges(scenario.estimate, axis, scenario.data)
     return edge, edge
 
 
@@ -173,17 +171,15 @@ def _check_edges(system: System, axis: int, edges: Edges) -> None:
     )
 
 
-def with_edges(
-    scenario: Scenario, boundary: str | None, given: Sequence[Edges], data: Observed | None
-) -> Scenario:
+def with_edges(scenario: Scenario, boundary: str | None, given: Sequence[Edges]) -> Scenario:
     """`given` has the user's conditions for each space axis, or is empty."""
     system, space = scenario.system, list(scenario.space)
-    centre = [scenario.times[-1], *centre_of(scenario.space)]
+    centre = [scenario.times[-1], *centre_of(scenario)]
     for axis, extent in enumerate(scenario.space):
         if extent.periodic:
             continue
         asked = given[axis] if given else ({}, {})
-        defaults, edges = _default_edges(scenario, axis, boundary, asked, data), []
+        defaults, edges = _default_edges(scenario, axis, boundary, asked), []
         for side, end in enumerate((extent.low, extent.high)):
             on_edge = [*centre[: axis + 1], end, *centre[axis + 2 :]]
             discovered = {} if boundary else conditions_at(system, on_edge, centre)

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from subtsbr_cli.arrays import Floats
-from subtsbr_cli.errors import InputError
 from subtsbr_cli.grids.axis import Axis
-from subtsbr_cli.simulation.signals import Observed, Samples
+from subtsbr_cli.result.diagnostics import RunData
 from subtsbr_cli.terms.names import Names
 
 # Noise can be told from signal in this many points along each axis.
@@ -27,38 +26,24 @@ SLOPE_WINDOWS = (7, 10, 15, 22, 33, 50, 75, 110, 170, 250)
 MAX_DISAGREEMENT = 4.0
 
 
-def first_complete_time(data: Observed, wanted: Sequence[str]) -> float:
-    """The first time at which each of `wanted` that was measured has a value."""
-    present = np.ones(len(data.times), dtype=bool)
-    for name in data.values.keys() & wanted:
-        present &= np.isfinite(data.values[name]).any(axis=1)
-    if not present.any():
-        raise InputError(
-            "No row of the data holds every state, so there is no initial state. "
-            "Give it with --initial."
-        )
-    return float(data.times[present.argmax()])
-
-
-def denoised(data: Observed, states: Sequence[str]) -> tuple[Observed, set[str]]:
+def denoised(data: RunData, states: Sequence[str]) -> tuple[RunData, set[str]]:
     """The opening of `data` with its noisy `states` repaired, and the names of those."""
-    opening = data.at(data.times[:OPENING_TIMES])
-    lines = [line for line in (opening.t, *opening.x) if line is not None]
-    if not states or min(map(len, lines)) < MIN_POINTS:
+    opening = data.at(slice(OPENING_TIMES))
+    if not states or min(map(len, opening.axes.values())) < MIN_POINTS:
         return opening, set()
     # Cleaning needs SciPy's filters and a compiled kernel, which other simulations do without.
     from subtsbr_cli.cleaning.clean import clean
 
-    axes, repaired = [Axis.whole("", line) for line in lines], {}
+    axes, repaired = [Axis.whole(name, line) for name, line in opening.axes.items()], {}
     for name in states:
-        field = opening.values.get(name)
+        field = opening.measured.get(name)
         if field is None or np.isfinite(field).sum(axis=0).max() < MIN_POINTS:
             continue
-        cleaned = clean(axes, field.reshape([len(line) for line in lines]), repair=True)
+        cleaned = clean(axes, field, repair=True)
         if cleaned.noise > NEGLIGIBLE_NOISE * cleaned.values.std() > 0:
-            repaired[name] = cleaned.values.reshape(field.shape).copy()
-            repaired[name][0] = cleaned.smoothed.values[0].ravel()
-    return replace(opening, values={**opening.values, **repaired}), set(repaired)
+            repaired[name] = cleaned.values.copy()
+            repaired[name][0] = cleaned.smoothed.values[0]
+    return replace(opening, measured={**opening.measured, **repaired}), set(repaired)
 
 
 class _LocalFit(NamedTuple):
@@ -108,13 +93,13 @@ def _initial_derivative(t: Floats, values: Floats, order: int) -> Floats:
     return derivatives
 
 
-def first_values(data: Observed, wanted: Sequence[str], names: Names) -> dict[str, Samples]:
+def first_values(data: RunData, wanted: Sequence[str], names: Names) -> dict[str, RunData]:
     """Of each `wanted` name that the data give, in a column or as a state's time derivative."""
-    values = {}
+    first = data.at(slice(1))
+    values = {name: first.measured[name] for name in wanted if name in first.measured}
     for name in wanted:
         state, orders = names.split(name)
-        if name in data.values:
-            values[name] = data.values[name][0]
-        elif state in data.values and data.t is not None and len(data.t) > orders[0]:
-            values[name] = _initial_derivative(data.t, data.values[state], orders[0])
-    return {name: Samples(name, None, data.x, first[None]) for name, first in values.items()}
+        if name not in values and state in data.measured and len(data.times) > orders[0]:
+            rate = _initial_derivative(data.times, data.values[state], orders[0])
+            values[name] = rate.reshape(first.measured[state].shape)
+    return dict.fromkeys(values, replace(first, measured=values))

@@ -1,17 +1,18 @@
 """The domain of a PDE, and the positions at which it is reported."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.errors import InputError, listing
-from subtsbr_cli.result.model import Findings
+from subtsbr_cli.result.diagnostics import RunData
 from subtsbr_cli.simulation.layout import Layout
-from subtsbr_cli.simulation.scenario import Extent, Space
-from subtsbr_cli.simulation.signals import RANGE_TOLERANCE, Samples, check_covered
+from subtsbr_cli.simulation.scenario import Extent, Scenario
+from subtsbr_cli.simulation.signals import RANGE_TOLERANCE, check_covered
 
 # Reported positions along each axis, by the number of axes: enough to plot, on round coordinates.
 DEFAULT_POSITIONS = {1: 101, 2: 51}
@@ -36,45 +37,30 @@ def _each_axis(option: str, given: object, size: int, axes: Sequence[str]) -> li
     return [numbers[at : at + size] for at in range(0, len(numbers), size)]
 
 
-def _period(x: Floats, profiles: Sequence[Samples], axis: int) -> float:
-    """The period of samples whose last point either repeats the first or stops a step short."""
-    fields = [profile.on_grid for profile in profiles if profile.x[axis] is x]
-    first, second, penultimate, last = (
-        np.concatenate([field.take(place, axis + 1).ravel() for field in fields])
-        for place in (0, 1, -2, -1)
-    )
+def _one_period(profile: RunData, axis: int, inputs: Collection[str]) -> tuple[float, float]:
+    """The domain of states whose last point either repeats the first or stops a step short."""
+    x = profile.positions[axis]
+    fields = np.array([field for name, field in profile.measured.items() if name not in inputs])
+    first, second, penultimate, last = (fields.take(place, axis + 2) for place in (0, 1, -2, -1))
     step = min(np.nansum(np.abs(second - first)), np.nansum(np.abs(last - penultimate)))
     repeats = np.nansum(np.abs(last - first)) < REPEAT_SHARE * step
-    return float(np.ptp(x) * (1 if repeats else len(x) / (len(x) - 1)))
-
-
-def _sampled_positions(profiles: Sequence[Samples], axis: int, name: str) -> Floats | None:
-    x = next((profile.x[axis] for profile in profiles if profile.x[axis] is not None), None)
-    if x is not None and len(x) < MIN_POSITIONS:
-        raise InputError(f"The data need at least {MIN_POSITIONS} values of {name}. Add some.")
-    return x
+    return x[0], x[0] + np.ptp(x) * (1 if repeats else len(x) / (len(x) - 1))
 
 
 def _extent(
-    name: str,
-    domain: Sequence[float],
-    x: Floats | None,
-    grid: Sequence[float],
-    dimensions: int,
-    *,
-    periodic: bool,
+    axes: Sequence[str], axis: int, layout: Layout, domain: Sequence[float], x: Floats | None
 ) -> Extent:
-    """`x` has the positions of a file, and `grid` the number of them that was asked for, if any."""
+    """`x` has the positions of a file, if there is one."""
+    name, periodic = axes[axis], axes[axis] in layout.periodic
     if not domain or not 0 < domain[1] - domain[0] < math.inf:
         wanted = "one whole period" if periodic else f"the least and greatest {name}"
-        example = ",".join(["0,2*pi"] * dimensions)
+        example = ",".join(["0,2*pi"] * len(axes))
         raise InputError(f"Give the domain, {wanted}, as in --domain {example}.")
-    low, high = domain
+    (low, high), grid = domain, _each_axis("--grid", layout.grid, 1, axes)[axis]
     if x is None:
-        count = int(grid[0]) if grid else DEFAULT_POSITIONS[dimensions]
-        if count < MIN_POSITIONS:
+        x = np.linspace(low, high, int(grid[0]) if grid else DEFAULT_POSITIONS[len(axes)])
+        if len(x) < MIN_POSITIONS:
             raise InputError(f"--grid needs at least {MIN_POSITIONS} positions along {name}.")
-        x = np.linspace(low, high, count)
     elif grid:
         raise InputError("The file's own positions are the grid. Leave out --grid.")
     slack = RANGE_TOLERANCE * (high - low)
@@ -83,39 +69,49 @@ def _extent(
             f"The data run from {name} = {x[0]:.8g} to {x[-1]:.8g}, past the domain. Widen "
             "--domain, or keep fewer rows with --set data.where=CONDITION."
         )
-    return Extent(low, high, x, None if periodic else ({}, {}))
+    return Extent(low, high, x, periodic)
 
 
-def open_space(
-    result: Findings, layout: Layout, profiles: Sequence[Samples]
-) -> tuple[Space, list[str]]:
-    """The domain and the reported points, with the edges still open, and what was assumed."""
-    axes, extents, notes = result.variables.space, [], []
-    for axis, name in enumerate(axes):
-        domain: Sequence[float] = _each_axis("--domain", layout.domain, 2, axes)[axis]
-        grid = _each_axis("--grid", layout.grid, 1, axes)[axis]
-        x, periodic = _sampled_positions(profiles, axis, name), name in layout.periodic
-        if not domain and not periodic:
-            domain = result.data.ranges.get(name, ()) if x is None else (x[0], x[-1])
-        elif not domain and x is not None:
-            domain = (x[0], x[0] + _period(x, profiles, axis))
-            along = f" along {name}" if len(axes) > 1 else ""
-            notes.append(f"The period{along} is taken as {np.ptp(domain):.8g}; --domain sets it.")
-        extents.append(_extent(name, domain, x, grid, len(axes), periodic=periodic))
-    return tuple(extents), notes
-
-
-def covering(samples: Samples, space: Space, axes: Sequence[str]) -> Samples:
-    """`samples`, checked to cover the domain and continued around it where it is periodic."""
-    positions, values = list(samples.x), samples.on_grid
-    for axis, (x, extent) in enumerate(zip(samples.x, space, strict=True)):
-        if x is None:
+def _covering(name: str, run: RunData, space: Sequence[Extent]) -> RunData:
+    """The samples of `name`, checked to cover the domain, and continued around a periodic one."""
+    axes, values = dict(run.axes), run.measured[name]
+    for position, (axis, extent) in enumerate(zip(list(axes)[1:], space, strict=True), 1):
+        x, period = axes[axis], extent.high - extent.low
+        if len(x) == 1:
             continue
-        period = extent.high - extent.low
-        if not extent.periodic or period - np.ptp(x) > MAX_WRAP_GAP * np.diff(x).max(initial=0):
-            check_covered(samples.name, axes[axis], x, extent.low, extent.high)
+        if not extent.periodic or period - np.ptp(x) > MAX_WRAP_GAP * np.diff(x).max():
+            check_covered(name, axis, x, extent.low, extent.high)
             continue
         distinct = np.count_nonzero(x < x[0] + period * (1 - RANGE_TOLERANCE))
         turns, places = np.divmod(np.arange(-WRAP_POINTS, distinct + WRAP_POINTS), distinct)
-        positions[axis], values = x[places] + turns * period, values.take(places, axis + 1)
-    return replace(samples, x=tuple(positions), values=values.reshape(len(values), -1))
+        axes[axis], values = x[places] + turns * period, values.take(places, position)
+    return RunData(run.label, axes, {name: values})
+
+
+def with_space(scenario: Scenario, layout: Layout) -> Scenario:
+    """Adds the domain, with its edges still open. The data, or a sampled start, give its grid."""
+    axes, space = scenario.system.names.space, []
+    runs = (run for run in (scenario.data, *scenario.initial.values()) if isinstance(run, RunData))
+    profile = next(runs, None)
+    for axis, name in enumerate(axes):
+        domain: Sequence[float] = _each_axis("--domain", layout.domain, 2, axes)[axis]
+        x = profile.axes[name] if profile else None
+        if x is not None and len(x) < MIN_POSITIONS:
+            raise InputError(f"The data need at least {MIN_POSITIONS} values of {name}. Add some.")
+        if not domain and name not in layout.periodic:
+            domain = scenario.fitted_on.ranges.get(name, ()) if x is None else (x[0], x[-1])
+        elif not domain and profile:
+            domain = _one_period(profile, axis, scenario.inputs)
+            along = f" along {name}" if len(axes) > 1 else ""
+            note = f"The period{along} is taken as {np.ptp(domain):.8g}; --domain sets it."
+            scenario = scenario.noting(note)
+        space.append(_extent(axes, axis, layout, domain, x))
+
+    def covering(sources: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            name: _covering(name, source, space) if isinstance(source, RunData) else source
+            for name, source in sources.items()
+        }
+
+    initial, inputs = covering(scenario.initial), covering(scenario.inputs)
+    return replace(scenario, space=tuple(space), initial=initial, inputs=inputs)
