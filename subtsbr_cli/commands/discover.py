@@ -59,6 +59,17 @@ def _show_guesses(plan: "Plan") -> None:
         say(indent(starter_text(starter, origin), "  "))
 
 
+def _with_doubts_of_guess(outcome: "Outcome", plan: "Plan", origin: str) -> "Outcome":
+    """What was in doubt when a config was guessed becomes a warning of its result."""
+    from subtsbr_cli.result.diagnostics import Discovery
+
+    if not (isinstance(outcome, Discovery) and origin in plan.guesses):
+        return outcome
+    from subtsbr_cli.pipeline.writing.result import with_warnings
+
+    return replace(outcome, result=with_warnings(outcome.result, plan.guesses[origin].notices))
+
+
 def _write_report(path: Path, outcomes: Sequence["Outcome"]) -> None:
     """A report of nothing but failures does not replace an earlier one."""
     from subtsbr_cli.output.files import write_atomically
@@ -141,7 +152,6 @@ def discover(
     from subtsbr_cli.execution.cores import usable_cores
     from subtsbr_cli.output.files import check_output
     from subtsbr_cli.pipeline.plan import plan_batch
-    from subtsbr_cli.pipeline.writing.result import with_warnings
     from subtsbr_cli.result.diagnostics import Discovery
 
     plan = plan_batch(configs, overrides)
@@ -177,13 +187,11 @@ def discover(
     # Closing stops the workers at once if a result cannot be written.
     with closing(as_they_finish()) as stream:
         for position, outcome, new in stream:
-            if new and isinstance(outcome, Discovery) and configs[position] in plan.guesses:
-                notices = plan.guesses[configs[position]].notices
-                outcome = replace(outcome, result=with_warnings(outcome.result, notices))
-            finished[position] = outcome
             if new:
+                outcome = _with_doubts_of_guess(outcome, plan, configs[position])
                 entry = outcome.result if isinstance(outcome, Discovery) else outcome
                 destination.finished(position, [entry])
+            finished[position] = outcome
             _tell(outcome, new=new, several=len(configs) > 1, quiet=quiet)
     outcomes = [finished[position] for position in sorted(finished)]
     destination.close([each.result if isinstance(each, Discovery) else each for each in outcomes])
