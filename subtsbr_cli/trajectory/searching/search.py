@@ -7,7 +7,7 @@ The search chooses only which systems are fitted.
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -187,32 +187,38 @@ class Search:
             self.foreseen[laws] = Scored(score, view.guess(laws).values)
         return True
 
-    def _step(self, fit: Fit) -> Fit | None:
-        """A better system near `fit`, if there is one."""
-        view = LinearView.of(self.shooting, fit, self.candidates)
-        if view is None:
-            return None
-        own_score = least = self.score(fit)
+    def _promising(self, view: LinearView, fit: Fit) -> Iterator[Proposal]:
+        """The proposals that only a full fit can judge."""
         exact = fit.noise.independent and fit.converged
         reach = MARGIN if exact else VIEW_DOUBT * MARGIN
         foreseeable = fit.converged and self.needs_no_simplifying(fit)
         slight = math.inf
         if self.follows_closely(fit):
             slight = -WORTH_FITTING * len(self.shooting.record.reading_states)
-        better, fitted = None, 0
         for proposal in self._proposals(view, fit.system.laws):
-            if proposal.gap > reach or fitted == FITS_PER_ROUND or least < own_score - MARGIN:
-                break
+            if proposal.gap > reach:
+                return
             longer = set(fit.system.weights) < set(weights_of(proposal.laws))
             if longer and proposal.gap > slight:
                 continue
-            if longer and foreseeable and self._foresee(view, fit, proposal.laws):
-                continue
+            if not (longer and foreseeable and self._foresee(view, fit, proposal.laws)):
+                yield proposal
+
+    def _step(self, fit: Fit) -> Fit | None:
+        """A better system near `fit`, if there is one."""
+        view = LinearView.of(self.shooting, fit, self.candidates)
+        if view is None:
+            return None
+        own_score = least = self.score(fit)
+        better, fitted = None, 0
+        for proposal in self._promising(view, fit):
             if self._worth_an_attempt(proposal, own_score):
                 self.enter(replace(view.guess(proposal.laws), noise=fit.noise), least)
                 fitted += 1
             if self.scores.get(proposal.laws, math.inf) < least:
                 better, least = self.fits[proposal.laws], self.scores[proposal.laws]
+            if fitted == FITS_PER_ROUND or least < own_score - MARGIN:
+                break
         return better
 
     def _with_best_noise(self, fit: Fit) -> Fit:
