@@ -133,9 +133,8 @@ def even_derivative_matrix(
     first = rows - width // 2
     if not periodic:
         first = first.clip(0, points - width)
-    matrix = stencil_matrix(
-        first, even_weights(width, order)[rows - first] / spacing**order, points
-    )
+    weights = even_weights(width, order)[rows - first] / spacing**order
+    matrix = stencil_matrix(first, weights, points)
     # On a ring shorter than the stencil, several weights fall on one point.
     matrix.sum_duplicates()
     return matrix

@@ -180,21 +180,6 @@ def _stuck(values: Floats, variance: Floats) -> Bools:
     return stuck
 
 
-def _skipped(
-    times: Floats, values: Floats, variance: Floats, usual_range: float
-) -> tuple[Bools, Bools]:
-    skipped, in_burst = np.zeros((2, len(values)), dtype=np.bool_)
-    _beam_search(times, values, variance, usual_range, skipped)
-    # A series that is too coarse to extrapolate is cheap to skip anywhere, so a burst needs jumps.
-    steps = np.abs(np.diff(values))
-    for start, stop in _long_stretches(skipped):
-        if _is_slope(values, start, stop):
-            skipped[start:stop] = False
-        elif skipped[start]:
-            in_burst[start:stop] = _set_apart(steps, start, stop, 0.0, BURST_CONTRAST)
-    return skipped, in_burst
-
-
 def find_bursts(
     axis: Axis, values: Floats, variance: Floats, usual_range: float
 ) -> tuple[Bools, Bools]:
@@ -205,8 +190,16 @@ def find_bursts(
         if len(cells) > MAX_BURST:
             suspect[cells] = in_burst[cells] = _stuck(values[cells], variance[cells])
             cells = cells[~suspect[cells]]
-        if len(cells) > MEMORY + 1:
-            suspect[cells], in_burst[cells] = _skipped(
-                axis.coordinates[cells], values[cells], variance[cells], usual_range
-            )
+        if len(cells) <= MEMORY + 1:
+            continue
+        readings, skipped = values[cells], np.zeros(len(cells), dtype=np.bool_)
+        _beam_search(axis.coordinates[cells], readings, variance[cells], usual_range, skipped)
+        # A series too coarse to extrapolate is cheap to skip anywhere, so a burst needs jumps.
+        steps = np.abs(np.diff(readings))
+        for first, end in _long_stretches(skipped):
+            if _is_slope(readings, first, end):
+                skipped[first:end] = False
+            elif skipped[first]:
+                in_burst[cells[first:end]] = _set_apart(steps, first, end, 0.0, BURST_CONTRAST)
+        suspect[cells] = skipped
     return suspect, in_burst

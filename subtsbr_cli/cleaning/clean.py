@@ -7,16 +7,15 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.cleaning.censoring import uncensored
-from subtsbr_cli.cleaning.correlated_noise import NoiseCorrelation, noise_correlation
+from subtsbr_cli.cleaning.correlated_noise import noise_correlation
 from subtsbr_cli.cleaning.imputation import fill
 from subtsbr_cli.cleaning.local_outliers import find_outliers
 from subtsbr_cli.cleaning.noise import estimate_noise
-from subtsbr_cli.cleaning.sensor_faults import non_readings
+from subtsbr_cli.cleaning.sensor_faults import non_readings, uncensored
 from subtsbr_cli.cleaning.smoothing import Smoothed, smooth
 from subtsbr_cli.cleaning.switched_inputs import split_input
-from subtsbr_cli.grids.axis import Axis, along
-from subtsbr_cli.grids.stencils import misfit_stencil
+from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.stencils import local_residuals
 
 # No measurement is more exact than this share of its size; it keeps variances above zero.
 PRECISION = 1e-12
@@ -74,7 +73,7 @@ def _unresolved_variance(
     """
     worst: Floats | float = 0.0
     for position, axis in enumerate(axes):
-        squares = along(misfit_stencil(axis, DETAIL_POINTS, DETAIL_DEGREE), values, position) ** 2
+        squares = local_residuals(axis, values, position, DETAIL_POINTS, DETAIL_DEGREE) ** 2
         excess = squares - CHANCE_DETAIL * noise_variance
         if excess.max() > 0:
             worst = np.maximum(worst, maximum_filter1d(excess, DETAIL_POINTS // 2 + 1, position))
@@ -118,21 +117,21 @@ def clean(
         censored = good & (expected != within)
         if censored.any():
             noise = estimate_noise(axes, expected, good, floor)
-            filled = replace(filled, values=expected)
+            filled = filled._replace(values=expected)
 
     # Over long stretches, noise is that of a full series with this many times the variance.
     cells_per_reading = 1 / float(good.mean())
     rms_noise = float(np.sqrt(np.mean(noise.variance(filled.values))))
     if cells_per_reading > SPARSE:
-        correlation = NoiseCorrelation(cells_per_reading)
+        correlation_length, excess = cells_per_reading, 1.0
     elif clocked:
-        correlation = NoiseCorrelation(CLOCKED_CORRELATION_LENGTH)
+        correlation_length, excess = CLOCKED_CORRELATION_LENGTH, 1.0
     else:
-        correlation = noise_correlation(axes, filled.values, noise)
-    long_run_noise = rms_noise * (cells_per_reading * correlation.excess) ** 0.5
+        correlation_length, excess = noise_correlation(axes, filled.values, noise)
+    long_run_noise = rms_noise * (cells_per_reading * excess) ** 0.5
     smoothed = smooth(axes, filled.values, long_run_noise)
 
-    noise_variance = noise.variance(smoothed.values) * correlation.excess
+    noise_variance = noise.variance(smoothed.values) * excess
     measured_variance = noise_variance * cells_per_reading
     repaired = filled.values + jumps
     unresolved = _unresolved_variance(axes, repaired, measured_variance)
@@ -146,7 +145,7 @@ def clean(
         variance=noise_variance * filled.inflation + filled.squared_bias + unresolved,
         outlying=faulty | outlying | censored,
         guessed=filled.guessed,
-        correlation_length=correlation.length,
+        correlation_length=correlation_length,
         faulty=faulty,
         censored=censored,
         held=held,

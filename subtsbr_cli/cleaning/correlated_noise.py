@@ -5,7 +5,6 @@ the limit of m Var(mean of m points), which is found by doubling m: the method o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,14 +27,6 @@ READOUT_NOISE = 0.25
 MAX_NOISE_SHARE = 0.3
 
 
-@dataclass(frozen=True)
-class NoiseCorrelation:
-    length: float = 1.0
-    """Points that amount to one independent measurement."""
-    excess: float = 1.0
-    """The variance of a long average, over what independent noise would give."""
-
-
 def _block_variance(axis: Axis, values: Floats, size: int) -> float:
     """The variance of the noise in means of `size` points; infinite if they are too few."""
     counts = axis.lengths // size
@@ -48,17 +39,22 @@ def _block_variance(axis: Axis, values: Floats, size: int) -> float:
     return noise_along(blocks, Lines(blocks, 0, means, np.isfinite(means))).scale ** 2
 
 
-def noise_correlation(axes: Sequence[Axis], values: Floats, noise: Noise) -> NoiseCorrelation:
-    """Of `values` without gaps or outliers. It is sought only in a series with even noise."""
+def noise_correlation(axes: Sequence[Axis], values: Floats, noise: Noise) -> tuple[float, float]:
+    """The correlation length and the excess variance of `values`, which has no gaps or outliers.
+
+    The length is the points that amount to one independent measurement. The excess is the variance
+    of a long average, over what independent noise would give. Both are sought only in a series with
+    even noise, and are otherwise 1.
+    """
     if len(axes) > 1 or noise.profile or noise.negligible:
-        return NoiseCorrelation()
+        return 1.0, 1.0
     steps = np.abs(np.diff(values))
     changes = steps[steps > 0]
     mostly_repeats = 0 < MIN_EXCESS * len(changes) < len(values)
     if mostly_repeats and noise.scale > READOUT_NOISE * np.median(changes):
         # Readings repeat because the readout is coarse, and so does their error.
         repeats = len(values) / len(changes)
-        return NoiseCorrelation(repeats, repeats)
+        return repeats, repeats
     long_run, size = noise.scale**2, 2
     largest = (MAX_NOISE_SHARE * values.std()) ** 2
     while (variance := _block_variance(axes[0], values, size)) <= largest:
@@ -68,6 +64,6 @@ def noise_correlation(axes: Sequence[Axis], values: Floats, noise: Noise) -> Noi
         long_run = size * variance
         if growth < LEVELLED_GROWTH:
             excess = long_run / noise.scale**2
-            return NoiseCorrelation(size / 2, excess) if excess > MIN_EXCESS else NoiseCorrelation()
+            return (size / 2, excess) if excess > MIN_EXCESS else (1.0, 1.0)
         size *= 2
-    return NoiseCorrelation()
+    return 1.0, 1.0

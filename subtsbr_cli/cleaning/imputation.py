@@ -1,10 +1,10 @@
 """What a cell should hold, going by its good neighbours along every axis."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_opening, uniform_filter
+from scipy.ndimage import binary_dilation, binary_erosion, uniform_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.cleaning.noise import Noise
@@ -27,8 +27,7 @@ HOLE_WIDTH = 4
 LONG_GAP = 12
 
 
-@dataclass(frozen=True)
-class Imputation:
+class Imputation(NamedTuple):
     """Each array has an entry for each cell that is not good, in the order of `np.nonzero`."""
 
     value: Floats
@@ -40,8 +39,7 @@ class Imputation:
     """How far the measured value lies from it, in standard deviations."""
 
 
-@dataclass(frozen=True)
-class Filled:
+class Filled(NamedTuple):
     """A variable with a value in every cell."""
 
     values: Floats
@@ -88,16 +86,10 @@ def impute(axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats) 
 
 def _holes(missing: Bools, width: int) -> Bools:
     """The cells in blocks that are `missing` for that `width` along every axis."""
-    # Most grids have not even the smallest block, which is far quicker to see.
-    block_starts = missing
-    for position in range(missing.ndim):
-        lines = np.moveaxis(block_starts, position, 0)
-        for _ in range(HOLE_WIDTH - 1):
-            lines = lines[1:] & lines[:-1]
-        block_starts = np.moveaxis(lines, 0, position)
-    if not block_starts.any():
-        return np.zeros_like(missing)
-    return np.asarray(binary_opening(missing, np.ones([width] * missing.ndim, dtype=np.bool_)))
+    block = np.ones([width] * missing.ndim, dtype=np.bool_)
+    centres = binary_erosion(missing, block)
+    # Most grids have no hole, and dilating nothing is slow.
+    return np.asarray(binary_dilation(centres, block) if centres.any() else centres)
 
 
 def fill(axes: Sequence[Axis], values: Floats, good: Bools, noise: Noise) -> Filled:

@@ -7,27 +7,28 @@ polynomial fits its flanks either.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation, median_filter
+from scipy.ndimage import binary_dilation, laplace, maximum_filter, median_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.cleaning.bursts import find_bursts
 from subtsbr_cli.cleaning.imputation import DECISIVE_LEVERAGE, Filled, fill, impute
 from subtsbr_cli.cleaning.noise import Noise, estimate_noise
-from subtsbr_cli.cleaning.outlier_screening import (
-    SUSPECT_Z,
-    roughness_of,
-    screen_field,
-    screen_series,
-)
 from subtsbr_cli.cleaning.recurring_peaks import recurring_peaks
 from subtsbr_cli.cleaning.sensor_faults import faulty_slices
 from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.local_polynomials import DEGREE, NEIGHBOURS
+from subtsbr_cli.grids.stencils import local_residuals
 from subtsbr_cli.robust import MEDIAN_TO_STD, robust_scale
 
+# Standard deviations at which a cell becomes a suspect.
+SUSPECT_Z = 3.5
+# One outlier hides its neighbours, so screening repeats on the repaired values.
+SERIES_ROUNDS = 2
+# A field needs more rounds, since no search for bursts comes first.
+FIELD_ROUNDS = 8
 # Gaussian noise peaks near sqrt(2 log n) standard deviations; an outlier passes that by this much.
 Z_MARGIN = 0.9
 # However common outliers are, fewer than one good cell in 50,000 is taken for one.
@@ -56,15 +57,7 @@ NOISE_FALL = 0.7
 RANGE_FALL = 0.3
 
 
-class Repair(NamedTuple):
-    outlying: Bools
-    noise: Noise
-    """Without the outliers."""
-    filled: Filled
-
-
-@dataclass(frozen=True)
-class _Screened:
+class _Screened(NamedTuple):
     good: Bools
     """The measured cells that are not suspect."""
     in_burst: Bools
@@ -114,53 +107,110 @@ def _confirmed(axes: Sequence[Axis], values: Floats, screened: _Screened, noise:
         if not cleared.any():
             break
         good[~good] = cleared
-    outlying: Bools = measured & ~good
-    return outlying
+    return np.asarray(measured & ~good)
 
 
-def _noise_variance(noise: Noise, filled: Floats) -> Floats:
-    """At each cell. Where noise grows with the reading, a spike must not excuse itself."""
-    if noise.profile:
-        filled = median_filter(filled, size=5 if filled.ndim == 1 else 3)
-    return np.broadcast_to(noise.variance(filled), filled.shape)
+def _roughness(axis: Axis, values: Floats) -> Floats:
+    """Each cell's distance from a polynomial through its neighbourhood."""
+    return np.abs(local_residuals(axis, values, 0, NEIGHBOURS + 1, DEGREE))
 
 
-def _search_series(
-    axis: Axis, values: Floats, filled: Floats, noise: Noise, usual: float, corners: Bools | None
+def _screen_series(
+    axis: Axis, values: Floats, good: Bools, variance: Floats, harmless: float
+) -> tuple[Bools, Floats]:
+    """`good` without the peaks of roughness, and each cell's roughness."""
+    threshold = np.maximum(SUSPECT_Z * np.sqrt(variance), harmless)
+    filled, good = values.copy(), good.copy()
+    for _ in range(SERIES_ROUNDS):
+        if not good.all():
+            filled[~good] = impute([axis], values, good, variance).value
+        roughness = _roughness(axis, filled)
+        roughest = roughness == maximum_filter(roughness, NEIGHBOURS + 1)
+        peaks = good & roughest & (roughness > threshold)
+        if not peaks.any():
+            break
+        good &= ~peaks
+    # Screening is weakest at the ends of a run, so they are always examined.
+    good[axis.bounds[:-1]] = good[axis.bounds[1:] - 1] = False
+    return good, roughness
+
+
+def _screen_field(filled: Floats, good: Bools, variance: Floats, harmless: float) -> Bools:
+    """`good` without the cells that stand out most from the mean of their nearest neighbours.
+
+    The field is padded by one cell and flattened, so that each neighbour is at a fixed offset.
+    """
+    # Odd reflection keeps a slope at the edge from looking like a spike.
+    padded = np.pad(filled, 1, mode="reflect", reflect_type="odd")
+    flat, kept = padded.ravel(), np.pad(good, 1).ravel()
+    thresholds = np.pad(np.maximum(SUSPECT_Z * np.sqrt(variance), harmless), 1).ravel()
+    for position in range(filled.ndim):
+        np.moveaxis(thresholds.reshape(padded.shape), position, 0)[[1, -2]] *= 1 - 1 / filled.ndim
+    strides = np.array(padded.strides) // padded.itemsize
+    offsets = np.concatenate([strides, -strides])
+    distance = np.abs(laplace(padded)).ravel() / len(offsets)
+    # Replacing a cell changes only its neighbours, so later rounds look no further.
+    watched = np.flatnonzero(kept & (distance > thresholds))
+    replaced = watched[:0]
+    for _ in range(FIELD_ROUNDS):
+        around = watched[:, None] + offsets
+        distance[watched] = np.abs(flat[watched] - flat[around].mean(axis=1))
+        furthest = distance[watched] >= (distance[around] * kept[around]).max(axis=1)
+        peaks = watched[furthest & (distance[watched] > thresholds[watched])]
+        if not len(peaks):
+            break
+        kept[peaks] = False
+        replaced = np.concatenate([replaced, peaks])
+        flat[replaced] = np.median(flat[replaced[:, None] + offsets], axis=1)
+        watched = np.sort(np.append(watched, peaks[:, None] + offsets))
+        watched = watched[kept[watched] & (np.diff(watched, prepend=-1) > 0)]
+    good = kept.reshape(padded.shape)[(slice(1, -1),) * filled.ndim]
+    # The reflection hides the corners, so they are always examined.
+    good[np.ix_(*[[0, -1]] * good.ndim)] = False
+    return good
+
+
+def _search(
+    axes: Sequence[Axis],
+    values: Floats,
+    filled: Floats,
+    noise: Noise,
+    usual_range: float,
+    corners: Bools | None,
 ) -> Bools:
-    """`filled` is `values` with its missing cells interpolated, and `usual` is its usual range."""
-    variance, harmless = _noise_variance(noise, filled), HARMLESS_SHARE * usual
-    skipped = in_burst = np.zeros(len(values), np.bool_)
+    """The outliers. `filled` is `values` with its missing cells interpolated."""
+    measured, harmless = np.isfinite(values), HARMLESS_SHARE * usual_range
+    skipped = in_burst = np.zeros_like(measured)
+    # Where noise grows with the reading, a spike must not excuse itself.
+    levels = median_filter(filled, size=5 if len(axes) == 1 else 3) if noise.profile else filled
+    variance = np.broadcast_to(noise.variance(levels), filled.shape)
+    if len(axes) > 1:
+        good = _screen_field(filled, measured, variance, harmless)
+        return _confirmed(axes, values, _Screened(good, in_burst, variance, harmless), noise)
+
+    roughness = _roughness(axes[0], filled)
     tolerated = np.maximum(variance, (harmless / SUSPECT_Z) ** 2)
     # A burst shows at its edges, so a series with no rough cell is spared the search.
-    if (roughness_of(axis, filled) ** 2 > _z_threshold(len(values)) ** 2 * tolerated).any():
-        skipped, in_burst = find_bursts(axis, values, tolerated, usual)
-    good = np.isfinite(values) & ~skipped
-    good, roughness = screen_series(axis, values, good, variance, harmless)
+    if (roughness**2 > _z_threshold(len(values)) ** 2 * tolerated).any():
+        skipped, in_burst = find_bursts(axes[0], values, tolerated, usual_range)
+    good, remaining = _screen_series(axes[0], values, measured & ~skipped, variance, harmless)
     if not noise.converged:
         harmless = max(harmless, COARSE_STEPS * robust_scale(np.diff(filled)))
     # In a stretch that is rough throughout, no one cell is to blame.
-    local_std = MEDIAN_TO_STD * median_filter(roughness, size=LOCAL_WINDOW, mode="mirror")
-    allowance = 0.0 if corners is None else np.where(corners, CORNER_RANGES * usual, 0.0)
+    local_std = MEDIAN_TO_STD * median_filter(remaining, size=LOCAL_WINDOW, mode="mirror")
+    allowance = 0.0 if corners is None else np.where(corners, CORNER_RANGES * usual_range, 0.0)
     allowance = np.maximum(allowance, harmless)
     screened = _Screened(good, in_burst, np.maximum(variance, local_std**2), allowance)
-    outlying = _confirmed([axis], values, screened, noise)
-    return outlying & ~recurring_peaks(axis, filled, outlying, variance)
-
-
-def _search_field(
-    axes: Sequence[Axis], values: Floats, filled: Floats, noise: Noise, usual: float
-) -> Bools:
-    variance, harmless = _noise_variance(noise, filled), HARMLESS_SHARE * usual
-    good = screen_field(filled, np.isfinite(values), variance, harmless)
-    return _confirmed(axes, values, _Screened(good, np.zeros_like(good), variance, harmless), noise)
+    outlying = _confirmed(axes, values, screened, noise)
+    return outlying & ~recurring_peaks(filled, outlying, roughness, variance)
 
 
 def find_outliers(
-    axes: Sequence[Axis], values: Floats, noise: Noise, corners: Bools | None = None
-) -> Repair:
-    """Find the outliers of `values`, given a first estimate of its `noise`, and fill them in.
+    axes: Sequence[Axis], values: Floats, noise: Noise, corners: Bools | None
+) -> tuple[Bools, Noise, Filled]:
+    """The outliers of `values`, its noise without them, and `values` with them interpolated.
 
+    `noise` is a first estimate.
     `corners` marks the points of a series where an input explains a sharp bend.
     """
     measured = np.isfinite(values)
@@ -168,10 +218,7 @@ def find_outliers(
     with_outliers = filled.values
     outlying, usual = np.zeros_like(measured), _usual_range(with_outliers)
     for _ in range(MAX_SEARCHES):
-        if len(axes) == 1:
-            found = _search_series(axes[0], values, with_outliers, noise, usual, corners)
-        else:
-            found = _search_field(axes, values, with_outliers, noise, usual)
+        found = _search(axes, values, with_outliers, noise, usual, corners)
         if np.array_equal(found, outlying):
             break
         outlying, last_scale, last_range = found, noise.scale, usual
@@ -185,4 +232,4 @@ def find_outliers(
         if slices.any():
             outlying = outlying | (slices & measured)
             filled = fill(axes, values, measured & ~outlying, noise)
-    return Repair(outlying, noise, filled)
+    return outlying, noise, filled

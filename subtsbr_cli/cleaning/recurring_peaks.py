@@ -10,8 +10,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import binary_closing
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
-from subtsbr_cli.cleaning.outlier_screening import roughness_of
-from subtsbr_cli.grids.axis import Axis
 
 # The cells on each side by which a passage is known.
 FLANK = 2
@@ -50,7 +48,7 @@ def _analogues(flanks: Floats, starts: Ints, width: int) -> tuple[Ints, Bools]:
     return np.take_along_axis(nearest, order, 1), ~np.take_along_axis(repeated, order, 1)
 
 
-def recurring_peaks(axis: Axis, values: Floats, outlying: Bools, variance: Floats) -> Bools:
+def recurring_peaks(values: Floats, outlying: Bools, roughness: Floats, variance: Floats) -> Bools:
     """Those of the `outlying` cells that belong to the signal. `values` has no missing cells."""
     peaks = np.zeros_like(outlying)
     joined = outlying | binary_closing(outlying, np.ones(FLANK, dtype=np.bool_))
@@ -58,14 +56,12 @@ def recurring_peaks(axis: Axis, values: Floats, outlying: Bools, variance: Float
     eligible = (first >= FLANK) & (stop + FLANK <= len(values)) & (stop - first <= MAX_LENGTH)
     if not eligible.any():
         return peaks
-    roughness = roughness_of(axis, values)
     sizes = np.maximum.reduceat(roughness * joined, first)[eligible]
     first, stop, offsets = first[eligible], stop[eligible], np.arange(FLANK)
     flanks = np.hstack([first[:, None] - 1 - offsets, stop[:, None] + offsets])
     noise = np.sqrt(variance[flanks].min(axis=1))
-    led_up_to = np.ptp(values[flanks], axis=1) > np.maximum(
-        MIN_FLANK_Z * noise, MIN_FLANK_SHARE * sizes
-    )
+    least_rise = np.maximum(MIN_FLANK_Z * noise, MIN_FLANK_SHARE * sizes)
+    led_up_to = np.ptp(values[flanks], axis=1) > least_rise
     for length in np.unique((stop - first)[led_up_to]).tolist():
         chosen = led_up_to & (stop - first == length)
         starts, size = first[chosen] - FLANK, sizes[chosen, None]

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import binary_dilation
+from scipy.special import erfcx
 
 from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.cleaning.smoothing import smooth_along
 from subtsbr_cli.grids.axis import Axis, constant_stretches
 from subtsbr_cli.grids.local_polynomials import Lines
-from subtsbr_cli.robust import isolated_extremes
+from subtsbr_cli.robust import MEDIAN_TO_STD, isolated_extremes
 
 # A code occurs at least this often. A rarer extreme is left to its neighbours to judge.
 MIN_CODE_COUNT = 3
@@ -23,6 +26,18 @@ MIN_HELD_LEVELS = 1.5
 MIN_FROZEN = 12
 # If more than this share of the other readings repeat at all, the readout is merely coarse.
 CHANCE_REPEATS = 0.1
+# Noise crosses a limit again and again; a signal that rests there does not.
+MIN_CROSSINGS = 6
+# Readings beside the limit lie within this many standard deviations of it.
+MAX_HEIGHT = 3.0
+# They lie more than this many of their finest steps from it. Counts lie one away, and are unbiased.
+MIN_HEIGHT_STEPS = 2.5
+# Noise is measured within this many points of a censored reading.
+NOISE_REACH = 3
+# Rounds that estimate the censored readings.
+EM_ROUNDS = 8
+# A curve that follows the noise would hide it, so smoothing assumes this many times as much.
+STIFFNESS = 1.5
 # A slice of a field is suspect if its squared bend is this many times that of slices nearby.
 SLICE_CONTRAST = 10.0
 # Those are this far away, on both sides, to be clear of a fault's own bend.
@@ -53,9 +68,8 @@ def _fault_codes(values: Floats, *, is_state: bool) -> Bools:
     for code in isolated_extremes(readings):
         cells = values == code
         largest = np.abs(readings[readings != code]).max()
-        if cells.sum() >= MIN_CODE_COUNT and (
-            is_state or abs(code) > INPUT_CODE_CONTRAST * largest
-        ):
+        implausible = is_state or abs(code) > INPUT_CODE_CONTRAST * largest
+        if implausible and cells.sum() >= MIN_CODE_COUNT:
             coded |= cells
     return coded
 
@@ -82,15 +96,37 @@ def non_readings(values: Floats, *, is_state: bool) -> tuple[Bools, Bools]:
     return held, _fault_codes(values, is_state=True) | _frozen_readings(values)
 
 
-def _mispredicted(
-    axis: Axis, position: int, values: Floats, suspect: Bools, variance: float
-) -> Bools:
-    """Whether each `suspect` cell misses what the others along one axis predict."""
-    cells = np.nonzero(suspect)
-    lines = Lines(axis, position, values, ~suspect)
-    predicted = lines.predict(cells, np.full(len(cells[0]), variance))
-    std = np.sqrt(np.maximum(predicted.misfit, variance) * (1 + predicted.leverage))
-    return np.asarray(np.abs(values[cells] - predicted.value) > SLICE_Z * std)
+def _without_floor(axis: Axis, values: Floats, noise: float) -> Floats:
+    """Noisy readings cut off at a limit, as concentrations are at zero, have a biased mean.
+
+    The cure is EM for a censored Gaussian about a smooth curve μ. Under a floor c, with
+    a = (c - μ) / s and λ = φ(a) / Φ(a), a reading has mean μ - sλ and variance s²(1 - aλ - λ²).
+    Each round puts that mean in place of the censored readings, and fits μ and s again.
+    """
+    floor = values.min()
+    censored = values == floor
+    if np.count_nonzero(censored[1:] & ~censored[:-1]) < MIN_CROSSINGS:
+        return values
+    height = float(np.median(values[binary_dilation(censored) & ~censored]) - floor)
+    if not MIN_HEIGHT_STEPS * np.diff(np.unique(values)).min() < height < MAX_HEIGHT * noise:
+        return values
+    near = binary_dilation(censored, iterations=NOISE_REACH)
+    values, hidden_squares = values.copy(), 0.0
+    assumed_noise = STIFFNESS * max(noise, MEDIAN_TO_STD * height)
+    for _ in range(EM_ROUNDS):
+        curve = smooth_along(axis, values, 0, assumed_noise)
+        squares = np.sum((values - curve)[near] ** 2) + hidden_squares
+        std = float(squares / near.sum()) ** 0.5 or noise
+        depth = (floor - curve[censored]) / std
+        inverse_mills = (2 / np.pi) ** 0.5 / erfcx(-depth / 2**0.5)
+        values[censored] = curve[censored] - std * inverse_mills
+        hidden_squares = std**2 * float(np.sum(1 - depth * inverse_mills - inverse_mills**2))
+    return values
+
+
+def uncensored(axis: Axis, values: Floats, noise: float) -> Floats:
+    """A complete series, with each reading at a floor or a ceiling set to its expected value."""
+    return -_without_floor(axis, -_without_floor(axis, values, noise), noise)
 
 
 def faulty_slices(axes: Sequence[Axis], values: Floats, variance: float) -> Bools:
@@ -109,7 +145,10 @@ def faulty_slices(axes: Sequence[Axis], values: Floats, variance: float) -> Bool
             # A fast transient bends as sharply, but passes from one neighbour to the other.
             before, middle, after = slices[index - 1 : index + 2].reshape(3, -1)
             turns_back = (middle - before) * (after - middle) <= 0
-            bad = _mispredicted(axis, position, values, suspect, variance) & turns_back
+            lines = Lines(axis, position, values, ~suspect)
+            predicted = lines.predict(np.nonzero(suspect), np.full(len(middle), variance))
+            std = np.sqrt(np.maximum(predicted.misfit, variance) * (1 + predicted.leverage))
+            bad = turns_back & (np.abs(middle - predicted.value) > SLICE_Z * std)
             if bad.mean() > MIN_BAD_SHARE:
                 faulty |= suspect
     return faulty

@@ -1,7 +1,5 @@
 """Inputs that are switched or set, so that their jumps are real and not noise."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.ndimage import binary_dilation, median_filter
 
@@ -29,17 +27,6 @@ NEARBY_STEPS = 25
 MIN_HOLD = 3
 # They do if they leave under this share of its variance.
 UNSWITCHED_SHARE = 0.25
-
-
-class SplitInput(NamedTuple):
-    """An input as the sum of a part that may be repaired and smoothed, and one that may not."""
-
-    rest: Floats
-    jumps: Floats | float
-    noise: Noise
-    """Of the rest."""
-    clocked: bool = False
-    """Whether it changes only at the samples. The time of any other jump is in doubt."""
 
 
 def is_held(values: Floats) -> bool:
@@ -80,20 +67,23 @@ def staircase(values: Floats) -> Floats:
     return np.asarray(np.interp(np.arange(len(values)), known, stairs))
 
 
-def split_input(axis: Axis, values: Floats, noise: Noise) -> SplitInput:
-    """Repairing or smoothing across a jump would invent levels that the input never had.
+def split_input(
+    axis: Axis, values: Floats, noise: Noise
+) -> tuple[Floats, Floats | float, Noise, bool]:
+    """An input as a part to repair and smooth, its jumps, that part's noise, and if it is clocked.
 
-    `noise` is that of `values` as they stand.
+    Repairing or smoothing across a jump would invent levels that the input never had. A clocked
+    input changes only at the samples; the time of any other jump is in doubt. `noise` is that of
+    `values` as they stand.
     """
     if is_set(values, noise.scale):
+        clocked = is_held(values) and bool(np.mean(np.diff(values) != 0) >= CLOCKED_SHARE)
         exact = Noise(noise.floor, noise.floor)
-        if is_held(values) and np.mean(np.diff(values) != 0) >= CLOCKED_SHARE:
-            return SplitInput(_halfway(axis, values), 0.0, exact, clocked=True)
-        return SplitInput(values, 0.0, exact)
+        return _halfway(axis, values) if clocked else values, 0.0, exact, clocked
     jumps = staircase(values)
     if jumps.any():
         noise = estimate_noise([axis], values - jumps, floor=noise.floor)
-    return SplitInput(values - jumps, jumps, noise)
+    return values - jumps, jumps, noise, False
 
 
 def near_switches(inputs: list[Floats], size: int) -> Bools:

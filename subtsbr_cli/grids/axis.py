@@ -58,8 +58,7 @@ class Axis:
 
     def changes(self, values: Floats) -> Floats:
         """From each point of a series to the next, within segments."""
-        changes: Floats = np.diff(values)[np.diff(self.segment) == 0]
-        return changes
+        return np.asarray(np.diff(values)[np.diff(self.segment) == 0])
 
     @cached_property
     def even(self) -> bool:
@@ -75,18 +74,15 @@ class Axis:
         bounds = np.unique(np.clip(self.bounds, points.start, points.stop)) - points.start
         return Axis(self.name, self.coordinates[points], bounds)
 
-    @property
-    def remembered_points(self) -> int:
-        """A measure of the memory that its operators take."""
-        return len(self._memo) * len(self)
+    def remembered(self, key: Hashable, build: Callable[[], T], most_points: float = np.inf) -> T:
+        """An operator on this axis, built once for all the variables that need it.
 
-    def remembered(self, key: Hashable, build: Callable[[], T], *, keep: bool = True) -> T:
-        """An operator on this axis, built once for all the variables that need it."""
-        if key not in self._memo:
-            if not keep:
-                return build()
-            self._memo[key] = build()
-        return cast(T, self._memo[key])
+        It is not kept if the axis's operators would then have over `most_points` points in all.
+        """
+        operator = self._memo[key] if key in self._memo else build()
+        if (len(self._memo) + 1) * len(self) <= most_points:
+            self._memo[key] = operator
+        return cast(T, operator)
 
 
 def along(operator: Any, values: Floats, axis: int) -> Floats:

@@ -30,26 +30,21 @@ class Dropped:
     def __init__(self, table: Table) -> None:
         self._table = table
         self._rows: dict[str, list[Ints]] = {}
-        self._absent = 0
+        self.absent = 0
+        """Grid points that no row gives."""
 
     def add(self, rows: Ints, reason: str) -> None:
         """`reason` completes 'N rows ...'."""
         if len(rows):
             self._rows.setdefault(reason, []).append(rows)
 
-    def add_absent(self, count: int) -> None:
-        """Grid points that no row gives."""
-        self._absent += count
-
     def notices(self) -> list[Notice]:
         notices = []
         for reason, parts in self._rows.items():
             rows = np.unique(np.concatenate(parts))
-            count = f"{len(rows)} of {len(self._table)} rows"
-            notices.append(
-                data_notice("unusable_rows", f"{count} {reason} ({locate(self._table, rows)}).")
-            )
-        if self._absent:
-            message = f"{self._absent} grid points have no row; they were interpolated or left out."
+            count, lines = f"{len(rows)} of {len(self._table)} rows", locate(self._table, rows)
+            notices.append(data_notice("unusable_rows", f"{count} {reason} ({lines})."))
+        if self.absent:
+            message = f"{self.absent} grid points have no row; they were interpolated or left out."
             notices.append(data_notice("missing_grid_points", message))
         return notices

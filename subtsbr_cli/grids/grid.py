@@ -33,8 +33,7 @@ class Grid:
 
     def cells_of(self, rows: Bools) -> Bools:
         """The cells of the table rows marked in `rows`, and the cells that have no row."""
-        cells: Bools = rows[self.row] | (self.row < 0)
-        return cells
+        return np.asarray(rows[self.row] | (self.row < 0))
 
 
 def end_to_end(grids: Sequence[Grid]) -> Grid:

@@ -9,11 +9,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
-from scipy.interpolate import BSpline
+from scipy.interpolate import NdBSpline
 from scipy.sparse.linalg import lsqr
 
 from subtsbr_cli.arrays import Floats, Ints
+from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.grid import Grid
+from subtsbr_cli.table.table import Table
 
 # Cells hold at least this many points on average.
 POINTS_PER_CELL = 3.0
@@ -31,60 +33,51 @@ DAMPING = 1e-3
 MAX_ITERATIONS = 300
 
 
-def _cubic_splines(positions: Floats, counts: Sequence[int]) -> sparse.csr_array:
-    """Tensor products of cubic B-splines, with a row for each of `positions` (axes, points)."""
-    points = positions.shape[1]
-    columns, values, width = np.zeros((points, 1, 1), np.int64), np.ones((points, 1, 1)), 1
-    for position, count in zip(positions, counts, strict=True):
-        knots = np.pad(np.linspace(0, 1, math.ceil(count / CELLS_PER_KNOT) + 1), 3, "edge")
-        # Four splines are not zero at each point.
-        splines = BSpline.design_matrix(position, knots, 3)
-        columns = columns.reshape(points, -1, 1) * splines.shape[1]
-        columns = columns + splines.indices.reshape(points, 1, 4)
-        values = values.reshape(points, -1, 1) * splines.data.reshape(points, 1, 4)
-        width *= splines.shape[1]
-    starts = np.arange(points + 1) * values[0].size
-    return sparse.csr_array((values.ravel(), columns.ravel(), starts), (points, width))
+def _cell_means(positions: Floats, index: Ints, shape: Ints, readings: Floats) -> Floats:
+    """NaN in a cell with no reading. Each is at a row of `positions`, in that cell of `index`."""
+    intervals = [math.ceil(count / CELLS_PER_KNOT) for count in shape]
+    knots = tuple(np.pad(np.linspace(0, 1, count + 1), 3, "edge") for count in intervals)
+    cubics = NdBSpline.design_matrix(np.vstack([positions, (index + 0.5) / shape]), knots, 3)
+    at_points, at_centres = cubics[: len(readings)], cubics[len(readings) :]
+    weights = lsqr(at_points, readings - readings.mean(), DAMPING, iter_lim=MAX_ITERATIONS)[0]
+    moved = readings + at_centres @ weights - at_points @ weights
+    cell = np.ravel_multi_index(tuple(index.T), shape)
+    counts = np.bincount(cell, minlength=shape.prod())
+    means = np.bincount(cell, moved, shape.prod()) / np.where(counts, counts, np.nan)
+    return np.asarray(means.reshape(shape))
 
 
-class Binning:
-    """Points, with shape (axes, points), sorted into an even grid over their bounding box."""
+def scattered_grid(table: Table, rows: Ints, axes: Sequence[str], needed: list[str]) -> Grid | None:
+    """The finest grid that the `rows` of one run fill, over their bounding box.
 
-    def __init__(self, points: Floats, shape: Sequence[int]) -> None:
-        self.shape = tuple(shape)
-        lows, spans = points.min(axis=1), np.ptp(points, axis=1)
-        spans[spans == 0] = 1.0
-        self.centres = [
-            low + span * ((np.arange(count) + 0.5) / count)
-            for low, span, count in zip(lows, spans, shape, strict=True)
-        ]
-        # Within the unit box: each point, and the centre of its cell.
-        counts = np.array(shape)[:, None]
-        self._positions = (points - lows[:, None]) / spans[:, None]
-        index = np.minimum(self._positions * counts, counts - 1).astype(np.int64)
-        self._centred = (index + 0.5) / counts
-        self.cell: Ints = np.ravel_multi_index(list(index), self.shape)
-
-    @classmethod
-    def finest(cls, points: Floats) -> "Binning | None":
-        """None if the points are too few, or leave much of their bounding box empty."""
-        count = (points.shape[1] / POINTS_PER_CELL) ** (1 / len(points))
-        distinct = [len(np.unique(coordinate)) for coordinate in points]
-        while count >= MIN_CELLS:
-            binning = cls(points, [min(round(count), most) for most in distinct])
-            if len(np.unique(binning.cell)) >= MIN_FILLED * math.prod(binning.shape):
-                return binning
-            count /= WIDENING
+    None if they are too few, leave much of that box empty, or lack one of the `needed` columns.
+    """
+    points = np.column_stack([table.columns[name][rows] for name in axes])
+    lows, spans = points.min(axis=0), np.ptp(points, axis=0)
+    spans[spans == 0] = 1.0
+    positions = (points - lows) / spans
+    distinct = [len(np.unique(coordinate)) for coordinate in points.T]
+    per_axis = (len(rows) / POINTS_PER_CELL) ** (1 / len(axes))
+    while per_axis >= MIN_CELLS:
+        shape = np.minimum(round(per_axis), distinct)
+        index = np.minimum(positions * shape, shape - 1).astype(np.int64)
+        row = np.full(shape, -1)
+        row[tuple(index.T)] = rows
+        if np.count_nonzero(row >= 0) >= MIN_FILLED * row.size:
+            break
+        per_axis /= WIDENING
+    else:
         return None
-
-    def means(self, values: Floats) -> Floats:
-        """In the shape of the grid; NaN in a cell with no reading."""
-        known = np.isfinite(values)
-        readings, cell, size = values[known], self.cell[known], math.prod(self.shape)
-        at_points = _cubic_splines(self._positions[:, known], self.shape)
-        at_centres = _cubic_splines(self._centred[:, known], self.shape)
-        weights = lsqr(at_points, readings - readings.mean(), DAMPING, iter_lim=MAX_ITERATIONS)[0]
-        moved = readings + at_centres @ weights - at_points @ weights
-        counts = np.bincount(cell, minlength=size)
-        means = np.bincount(cell, moved, size) / np.where(counts, counts, np.nan)
-        return np.asarray(means.reshape(self.shape))
+    values = {}
+    for name in needed:
+        readings = table.columns[name][rows]
+        known = np.isfinite(readings)
+        if not known.any():
+            return None
+        values[name] = _cell_means(positions[known], index[known], shape, readings[known])
+    centres = [
+        low + span * ((np.arange(count) + 0.5) / count)
+        for low, span, count in zip(lows, spans, shape, strict=True)
+    ]
+    run = np.full(len(row), table.run[rows[0]])
+    return Grid(tuple(map(Axis.whole, axes, centres)), values, row, run)

@@ -1,7 +1,5 @@
 """B-spline bases over an axis's segments, and least-squares projection onto them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -59,9 +57,6 @@ def _basis_pieces(axis: Axis, spacing: float, degree: int, trim: int) -> list[sp
     min_intervals = max(1, 2 * trim + 1 - degree)
     intervals = np.maximum(np.rint(lengths / spacing).astype(np.int64), min_intervals)
     has_splines = intervals + degree <= MAX_SPLINES_PER_POINT * lengths
-    if not has_splines.any():
-        sizes = [(points.stop - points.start, points.start) for points in axis.pieces()]
-        return [sparse.eye_array(size, len(axis), k=start, format="csr") for size, start in sizes]
     # Knots lie at equal counts of points, and those at a segment's ends are repeated.
     positions, knot_counts = _laid_out(axis), intervals + 2 * degree + 1
     owner = np.repeat(np.arange(len(lengths)), knot_counts)
@@ -102,7 +97,6 @@ def spline_basis(axis: Axis, spacing: float, degree: int, trim: int = 0) -> spar
     return sparse.csr_array(sparse.vstack(_basis_pieces(axis, spacing, degree, trim)))
 
 
-@dataclass(frozen=True)
 class Projection:
     """Least-squares spline fitting, through an orthonormal basis: white noise stays white.
 
@@ -110,44 +104,36 @@ class Projection:
     `compress` applies Qᵀ along an axis of an array, and `expand` applies Q.
     """
 
-    basis: Sequence[tuple[slice, sparse.csr_array]]
-    """Each piece of the axis, with its rows."""
-    factor: Floats
-    """L, in lower band storage."""
+    def __init__(self, axis: Axis, spacing: float) -> None:
+        basis = _basis_pieces(axis, spacing, SMOOTHING_DEGREE, 0)
+        self._pieces = list(zip(axis.pieces(), basis, strict=True))
+        # BᵀB, and then L, in lower band storage.
+        band = np.zeros((SMOOTHING_DEGREE + 1, basis[0].shape[1]))
+        for rows in basis:
+            gram = rows.T @ rows
+            for offset in range(min(band.shape)):
+                band[offset, : band.shape[1] - offset] += gram.diagonal(offset)
+        band[0] += RIDGE * band[0].max()
+        self.size: int = band.shape[1]
+        self._factor = cholesky_banded(band, lower=True, check_finite=False)
 
     @classmethod
     def on(cls, axis: Axis, spacing: float) -> "Projection":
-        def build() -> Projection:
-            basis = _basis_pieces(axis, spacing, SMOOTHING_DEGREE, 0)
-            band = np.zeros((SMOOTHING_DEGREE + 1, basis[0].shape[1]))
-            for rows in basis:
-                gram = rows.T @ rows
-                for offset in range(min(band.shape)):
-                    band[offset, : band.shape[1] - offset] += gram.diagonal(offset)
-            band[0] += RIDGE * band[0].max()
-            factor = cholesky_banded(band, lower=True, check_finite=False)
-            return cls(list(zip(axis.pieces(), basis, strict=True)), factor)
-
-        room = axis.remembered_points + len(axis) <= KEPT_POINTS
-        return axis.remembered(("projection", spacing), build, keep=room)
-
-    @property
-    def size(self) -> int:
-        return int(self.factor.shape[1])
+        return axis.remembered(("projection", spacing), lambda: cls(axis, spacing), KEPT_POINTS)
 
     def _solve(self, values: Floats, axis: int, transpose: bool) -> Floats:
-        solved = solve_lower(self.factor, np.moveaxis(values, axis, 0), transposed=transpose)
+        solved = solve_lower(self._factor, np.moveaxis(values, axis, 0), transposed=transpose)
         return np.moveaxis(solved, 0, axis)
 
     def compress(self, values: Floats, axis: int) -> Floats:
         before = (slice(None),) * axis
-        sums = (along(rows.T, values[(*before, piece)], axis) for piece, rows in self.basis)
+        sums = (along(rows.T, values[(*before, piece)], axis) for piece, rows in self._pieces)
         return self._solve(reduce(np.add, sums), axis, transpose=False)
 
     def expand(self, coefficients: Floats, axis: int, points: Ints | None = None) -> Floats:
         """The fitted values, at all points or at some, which ascend."""
         weights, parts = self._solve(coefficients, axis, transpose=True), []
-        for piece, rows in self.basis:
+        for piece, rows in self._pieces:
             if points is not None:
                 rows = rows[points[(points >= piece.start) & (points < piece.stop)] - piece.start]
             parts.append(along(rows, weights, axis) if rows.shape[0] else weights.take([], axis))

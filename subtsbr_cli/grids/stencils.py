@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from subtsbr_cli.arrays import Floats, Ints
-from subtsbr_cli.grids.axis import Axis
+from subtsbr_cli.grids.axis import Axis, along
 from subtsbr_cli.stencils import derivative_weights, stencil_matrix
 
 if TYPE_CHECKING:
@@ -51,9 +50,8 @@ def _weights(axis: Axis, order: int, span: int, points: int, degree: int) -> tup
         rows = np.flatnonzero(sizes == size)
         if axis.even:
             # The weights depend only on where in its window a point lies.
-            _, examples, pattern = np.unique(
-                first[rows] - start[rows], return_index=True, return_inverse=True
-            )
+            places = first[rows] - start[rows]
+            _, examples, pattern = np.unique(places, return_index=True, return_inverse=True)
             weights[rows, :size] = solve(rows[examples], size)[pattern]
         else:
             for chunk in np.array_split(rows, -(-len(rows) // STENCILS_AT_ONCE)):
@@ -86,36 +84,25 @@ def _misfit(axis: Axis, points: int, degree: int) -> sparse.csr_array:
     return misfit
 
 
-@dataclass(frozen=True)
-class _LongMisfit:
-    """Acts as the matrix would, while only one piece of that is ever in memory."""
+def local_residuals(axis: Axis, values: Floats, position: int, points: int, degree: int) -> Floats:
+    """Each cell's residual from the least-squares polynomial on the `points` around it.
 
-    axis: Axis
-    points: int
-    degree: int
-
-    def __matmul__(self, values: Floats) -> Floats:
-        result = np.empty(values.shape)
-        bounds = self.axis.bounds
-        for piece in self.axis.pieces():
-            start = max(piece.start - self.points, 0)
-            padded = slice(start, min(piece.stop + self.points, len(self.axis)))
-            part = self.axis.part(padded)
-            # On even steps, pieces with the same segments have the same matrix.
-            if not (piece.start and self.axis.even and np.array_equal(part.bounds, bounds)):
-                bounds, matrix = part.bounds, _misfit(part, self.points, self.degree)
-            result[piece] = (matrix @ values[padded])[piece.start - start : piece.stop - start]
-        return result
-
-
-def misfit_stencil(axis: Axis, points: int, degree: int) -> sparse.csr_array | _LongMisfit:
-    """Each point's residual from the least-squares polynomial on the `points` around it.
-
-    Row i gives (yᵢ - ŷᵢ) / √(1 - hᵢᵢ), where hᵢᵢ is the leverage, so white noise keeps its size.
+    That is (yᵢ - ŷᵢ) / √(1 - hᵢᵢ), where hᵢᵢ is the leverage, so white noise keeps its size.
     """
-    if len(axis.pieces()) > MAX_KEPT_PIECES:
-        return _LongMisfit(axis, points, degree)
-    return axis.remembered(("misfit", points, degree), lambda: _misfit(axis, points, degree))
+    if len(axis.pieces()) <= MAX_KEPT_PIECES:
+        matrix = axis.remembered(("misfit", points, degree), lambda: _misfit(axis, points, degree))
+        return along(matrix, values, position)
+    lines = np.moveaxis(values, position, 0)
+    residuals, bounds = np.empty(lines.shape), axis.bounds
+    for piece in axis.pieces():
+        padded = slice(max(piece.start - points, 0), min(piece.stop + points, len(axis)))
+        part = axis.part(padded)
+        # On even steps, pieces with the same segments have the same matrix.
+        if not (axis.even and np.array_equal(part.bounds, bounds)):
+            bounds, matrix = part.bounds, _misfit(part, points, degree)
+        unpadded = slice(piece.start - padded.start, piece.stop - padded.start)
+        residuals[piece] = along(matrix, lines[padded], 0)[unpadded]
+    return np.moveaxis(residuals, 0, position)
 
 
 def stable_stencil(axis: Axis, order: int, span: int, gain: float) -> sparse.csr_array:

@@ -3,16 +3,20 @@
 import io
 import logging
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import matplotlib.style
 import numpy as np
+from markupsafe import Markup, escape
+from matplotlib import rc_context, rcParams, style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.output.escape import printable
@@ -32,6 +36,10 @@ DPI = 160
 VIEW_MARGIN = 1.0
 # A heat map's colours leave out this share at each end, so that outliers do not wash it out.
 COLOUR_TAIL = 0.005
+# Outlines are drawn at this many units to the em, so that whole numbers are precise enough.
+UNITS = 400
+# Computer Modern is small for its size; this matches it to the page's text.
+MAGNIFICATION = 1.15
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -45,6 +53,11 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "subtsbr",
 }
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
+_SVG = Markup(
+    '<svg class="math" role="img" aria-label="{}" viewBox="{:.0f} {:.0f} {:.0f} {:.0f}" '
+    'style="width:{:.2f}em;vertical-align:{:.2f}em"><path d="{}"/></svg>'
+)
 
 
 @contextmanager
@@ -54,10 +67,7 @@ def styled() -> Iterator[None]:
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:
-        with (
-            matplotlib.style.context(["default", _STYLE]),
-            warnings.catch_warnings(action="ignore"),
-        ):
+        with style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore"):
             yield
     finally:
         logger.setLevel(level)
@@ -71,9 +81,9 @@ def panels(
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
-def encoded(figure: Figure, kind: str) -> bytes:
+def encoded(figure: Figure, kind: str, dpi: int = DPI) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=DPI, metadata=_UNDATED.get(kind))
+    figure.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return buffer.getvalue()
 
 
@@ -99,26 +109,50 @@ def hold_view(axes: Axes, reference: Floats) -> None:
     margin = VIEW_MARGIN * (high - low)
     bottom, top = max(axes.dataLim.y0, low - margin), min(axes.dataLim.y1, high + margin)
     if margin and bottom < top:
-        padding = matplotlib.rcParams["axes.ymargin"] * (top - bottom)
+        padding = rcParams["axes.ymargin"] * (top - bottom)
         axes.set_ylim(bottom - padding, top + padding)
 
 
+def centred_on_zero(differences: Floats, most: float = np.inf) -> dict[str, Any]:
+    """The colour scale for a heat map of `differences`. It reaches no further than `most`."""
+    reach = min(max(map(abs, extent(differences, COLOUR_TAIL))), most) or 1.0
+    return {"vmin": -reach, "vmax": reach, "cmap": "RdBu_r"}
+
+
 def heat_map(
-    axes: Axes, across: Floats, up: Floats, values: Floats, *, bar: bool = True, **style: Any
+    axes: Axes, across: Floats, up: Floats, values: Floats, *, bar: bool = True, **scale: Any
 ) -> None:
     """`values` has shape (across, up)."""
     i, j = thinned(len(across), MAX_CELLS), thinned(len(up), MAX_CELLS)
-    mesh = axes.pcolormesh(
-        across[i], up[j], values[i, j].T, shading="nearest", rasterized=True, **style
-    )
+    cells = values[i, j].T
+    mesh = axes.pcolormesh(across[i], up[j], cells, shading="nearest", rasterized=True, **scale)
     if bar:
         axes.figure.colorbar(mesh, ax=axes, pad=0.02)
 
 
-def plain_log_ticks(axes: Axes) -> None:
-    """The usual labels of a logarithmic axis are mathematics, which `styled` turns off."""
-    low, high = axes.get_ylim()
-    decades = LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5))
-    axes.yaxis.set_major_locator(decades if high > 10 * low else MaxNLocator(5))
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_locator(NullLocator())
+def _outline(path: Path) -> Iterator[str]:
+    for points, code in path.iter_segments(simplify=False):
+        pairs = (f"{x:.0f} {-y:.0f}" for x, y in points.reshape(-1, 2))
+        yield _COMMANDS[code] + " ".join(pairs) if code in _COMMANDS else "Z"
+
+
+def typeset(latex: str, plain: str) -> Markup:
+    """Mathematics as inline SVG, so that a page needs no script and no font.
+
+    `plain` is read aloud by screen readers, and shown where Matplotlib cannot set `latex`.
+    """
+    if r"\text{" in latex:
+        return escape(plain)
+    if r"\frac" not in latex:
+        # Matplotlib shrinks a fitted bracket to the height of a small letter.
+        latex = re.sub(r"\\(?:left|right)(?=[()|])", "", latex)
+    source = "$" + latex.replace(r"\frac", r"\dfrac") + "$"
+    try:
+        with rc_context({"text.parse_math": True}):
+            path = TextPath((0, 0), source, UNITS, FontProperties(math_fontfamily="cm"))
+    except (ValueError, RecursionError):
+        return escape(plain)
+    left, bottom, width, height = path.get_extents().padded(UNITS / 50).bounds
+    em = MAGNIFICATION / UNITS
+    box = (left, -bottom - height, width, height)
+    return _SVG.format(plain, *box, width * em, bottom * em, "".join(_outline(path)))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from functools import reduce
 from itertools import accumulate
 
 # A weight shows digits down to the second digit of its standard deviation, within these bounds.
@@ -23,7 +22,11 @@ def weight_text(mean: float, std: float) -> str:
     return significant(mean, min(max(digits, MIN_DIGITS), MAX_DIGITS))
 
 
-def _product(weight: str, term: str) -> str:
+def estimate_texts(mean: float, std: float) -> tuple[str, str]:
+    return weight_text(mean, std), significant(std, 2)
+
+
+def product_text(weight: str, term: str) -> str:
     """A term such as `x + y` or `2^x` is bracketed, and a weight of plain 1 is left out."""
     if term == "1":
         return weight
@@ -35,23 +38,20 @@ def _product(weight: str, term: str) -> str:
     return f"{weight[:-1]}{factor}" if weight in ("1", "-1") else f"{weight} {factor}"
 
 
-def _plus(left: str, right: str) -> str:
-    return f"{left} - {right[1:]}" if right.startswith("-") else f"{left} + {right}"
-
-
-def signed_sum(parts: Iterable[tuple[str, str]]) -> str:
-    """(term, signed weight) texts as a sum such as `0.5 x - 1.5 x*y`; 0 if there are none."""
-    products = [_product(weight, term) for term, weight in parts]
-    return reduce(_plus, products) if products else "0"
+def addends(products: Iterable[str]) -> list[str]:
+    """The pieces of a sum, in text or LaTeX: each but the first opens with `+ ` or `- `."""
+    first, *rest = list(products) or ["0"]
+    return [first, *(f"- {text[1:].lstrip()}" if text[0] == "-" else f"+ {text}" for text in rest)]
 
 
 def sum_text(parts: Iterable[tuple[str, float]]) -> str:
-    """(term, weight) pairs as a sum, in few digits."""
-    return signed_sum((term, f"{weight:.{MIN_DIGITS + 1}g}") for term, weight in parts)
+    """(term, weight) pairs as a sum such as `0.5 x - 1.5 x*y`, in few digits; 0 if it is empty."""
+    products = (product_text(f"{weight:.{MIN_DIGITS + 1}g}", term) for term, weight in parts)
+    return " ".join(addends(products))
 
 
 def after_known(known: str | None, found: str) -> str:
     """A whole right side: the given part, and then the sum that was found."""
     if known is None or found == "0":
         return known or found
-    return _plus(known, found)
+    return " ".join(addends([known, found]))

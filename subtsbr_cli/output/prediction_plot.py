@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from subtsbr_cli.arrays import Ints
+from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.output import figures
 from subtsbr_cli.output.escape import printable
 from subtsbr_cli.output.figures import BLUE, GREY, axis_label, heat_map, thinned
@@ -33,42 +33,48 @@ class _Pair(NamedTuple):
     data: Observed | None
 
 
-def draw_path(axes: Axes, prediction: Prediction, state: str, colour: Any, label: str) -> None:
+def _draw_line(axes: Axes, along: Floats, shown: Prediction, cut: Any, **style: Any) -> None:
+    """A `cut` through the arrays of a prediction, with its band."""
+    axes.plot(along, shown.path[cut], **style)
+    if shown.band:
+        lower, upper = (limit[cut] for limit in shown.band)
+        axes.fill_between(along, lower, upper, color=style["color"], alpha=0.2, linewidth=0)
+
+
+def draw_path(axes: Axes, prediction: Prediction, state: str, colour: Any, label: str) -> Floats:
+    """Draw one state of an ODE, and return its values."""
     place, keep = prediction.states.index(state), thinned(len(prediction.t), MAX_LINE_POINTS)
-    t = prediction.t[keep]
-    axes.plot(t, prediction.path[keep, place, 0], color=colour, linewidth=1.3, label=label)
-    if prediction.band:
-        lower, upper = (limit[keep, place, 0] for limit in prediction.band)
-        axes.fill_between(t, lower, upper, color=colour, alpha=0.2, linewidth=0)
-        if np.isinf(upper).mean() > MIN_UNBOUNDED_SHARE:
-            # An infinite band fills the panel: no shading would read as certainty.
-            axes.axvspan(t[np.isinf(upper).argmax() - 1], t[-1], color=colour, alpha=0.08, lw=0)
+    t, cut = prediction.t[keep], (keep, place, 0)
+    _draw_line(axes, t, prediction, cut, color=colour, linewidth=1.3, label=label)
+    unbounded = np.isinf(prediction.band[1][cut] if prediction.band else [0])
+    if unbounded.mean() > MIN_UNBOUNDED_SHARE:
+        # An infinite band fills the panel: no shading would read as certainty.
+        axes.axvspan(t[unbounded.argmax() - 1], t[-1], color=colour, alpha=0.08, lw=0)
+    return prediction.path[:, place, 0]
 
 
-def shade(share: float) -> Any:
+def shade(number: int, count: int) -> Any:
+    """The colour of one line among `count`; None if it is alone."""
     # The top of viridis is too pale for a line.
-    return matplotlib.colormaps["viridis"](0.85 * share)
+    return matplotlib.colormaps["viridis"](0.85 * number / (count - 1)) if count > 1 else None
 
 
 def _series(pairs: Sequence[_Pair], declared: Declared) -> Figure:
     states, several = pairs[0].prediction.states, len(pairs) > 1
     figure, grid = figures.panels(len(states), 1, 8, max(4 / len(states), 2), sharex=True)
     end = max(prediction.t[-1] for prediction, _ in pairs)
-    for place, (state, axes) in enumerate(zip(states, grid[:, 0], strict=True)):
+    for state, axes in zip(states, grid[:, 0], strict=True):
         steady = []
         for number, (prediction, data) in enumerate(pairs):
-            colour = shade(number / (len(pairs) - 1)) if several else BLUE
+            colour = shade(number, len(pairs))
             label = f"run {printable(prediction.label)}" if several else "model"
-            draw_path(axes, prediction, state, colour, label)
-            path = prediction.path[:, place, 0]
+            path = draw_path(axes, prediction, state, colour or BLUE, label)
             steady.append(path if prediction.t[-1] == end else path[:1])
             if data and state in data.values:
                 keep = thinned(len(data.times))
                 steady.append(data.values[state][keep, 0])
-                style: dict[str, Any] = (
-                    {"color": colour} if several else {"color": GREY, "label": "data"}
-                )
-                axes.plot(data.times[keep], steady[-1], ".", markersize=3, zorder=1, **style)
+                dots: dict[str, Any] = {"color": colour or GREY, "label": "" if several else "data"}
+                axes.plot(data.times[keep], steady[-1], ".", markersize=3, zorder=1, **dots)
         figures.hold_view(axes, np.concatenate(steady))
         axes.set_ylabel(axis_label(state, declared))
     grid[-1, 0].set_xlabel(axis_label(declared.time, declared))
@@ -79,29 +85,24 @@ def _series(pairs: Sequence[_Pair], declared: Declared) -> Figure:
     return figure
 
 
-def _frames(shown: Prediction) -> Ints:
-    """A few of its times, evenly spread. Empty if it reached none."""
+def _frames(prediction: Prediction, data: Observed | None) -> tuple[Prediction, Ints]:
+    """The prediction at the times of any data, and a few of the times reached, evenly spread."""
+    shown = prediction.at(data.times) if data else prediction
     frames = np.linspace(0, len(shown.t) - 1, PROFILES).round().astype(np.int64)
-    return np.unique(frames)[: len(shown.t)]
+    return shown, np.unique(frames)[: len(shown.t)]
 
 
 def _profiles(axes: Axes, pair: _Pair, state: str, time: str) -> None:
     """Along the first space axis, through the middle of any second."""
-    prediction, data = pair
-    place, x = prediction.states.index(state), prediction.x[0]
-    across = prediction.path.shape[-1] // len(x)
+    data, (shown, frames) = pair.data, _frames(*pair)
+    place, x = shown.states.index(state), shown.x[0]
+    across = shown.path.shape[-1] // len(x)
     line = slice(across // 2, None, across)
-    shown = prediction.at(data.times) if data else prediction
-    for number, row in enumerate(_frames(shown)):
-        colour = shade(number / (PROFILES - 1))
-        axes.plot(
-            x, shown.path[row, place, line], color=colour, label=f"{time} = {shown.t[row]:.4g}"
-        )
-        if shown.band:
-            lower, upper = (limit[row, place, line] for limit in shown.band)
-            axes.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
+    for number, frame in enumerate(frames):
+        colour, label = shade(number, PROFILES), f"{time} = {shown.t[frame]:.4g}"
+        _draw_line(axes, x, shown, (frame, place, line), color=colour, label=label)
         if data and state in data.values:
-            axes.plot(x, data.values[state][row, line], ".", color=colour, markersize=3)
+            axes.plot(x, data.values[state][frame, line], ".", color=colour, markersize=3)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     key = "Shaded: 95% band. " if shown.band else ""
     axes.set_title(f"{key}Dots: data." if data else key, loc="left")
@@ -126,19 +127,16 @@ def _fields(pairs: Sequence[_Pair], declared: Declared) -> Figure:
 
 def _snapshots(row: Sequence[Axes], pair: _Pair, state: str, kind: str, declared: Declared) -> None:
     """The model, the data or their difference at a few times, on one colour scale."""
-    prediction, data = pair
-    shown = prediction.at(data.times) if data else prediction
-    frames = _frames(shown)
+    data, (shown, frames) = pair.data, _frames(*pair)
     fields = shown.path[frames, shown.states.index(state)]
     # A field that blows up must not wash out its earlier frames.
-    low, high = figures.extent(fields[:-1] if prediction.warnings and len(frames) > 1 else fields)
+    low, high = figures.extent(fields[:-1] if shown.warnings and len(frames) > 1 else fields)
     style: dict[str, Any] = {"vmin": low, "vmax": high}
     if data and kind == "data":
         fields = data.values[state][frames]
     elif data and kind != "model":
         fields = data.values[state][frames] - fields
-        reach = max(map(abs, figures.extent(fields, figures.COLOUR_TAIL))) or 1.0
-        style = {"vmin": -reach, "vmax": reach, "cmap": "RdBu_r"}
+        style = figures.centred_on_zero(fields)
     (x, y), (across, up) = shown.x, (axis_label(axis, declared) for axis in declared.space)
     for axes, frame, field in zip(row, frames, fields, strict=False):
         heat_map(axes, x, y, field.reshape(len(x), -1), bar=frame == frames[-1], **style)

@@ -1,6 +1,6 @@
 """Predictions as CSV, and their scores as sentences."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,13 +32,6 @@ def run_header(headers: Sequence[str]) -> str:
     return "run label" if "run" in headers else "run"
 
 
-def _lines(prediction: Prediction, names: Names, prefix: str) -> Iterator[str]:
-    columns = [column for _, column in prediction_columns(prediction, names)]
-    digits = [AXIS_DIGITS] * len(names.axes) + [VALUE_DIGITS] * (len(columns) - len(names.axes))
-    template = ",".join(f"%.{count}g" for count in digits) + "\n"
-    return (prefix + template % row for row in zip(*columns, strict=True))
-
-
 def prediction_csv(predictions: Sequence[Prediction], names: Names) -> str:
     """`run` is a column only where there are several."""
     headers = [header for header, _ in prediction_columns(predictions[0], names)]
@@ -46,7 +39,10 @@ def prediction_csv(predictions: Sequence[Prediction], names: Names) -> str:
     lines = [csv_text([[run_header(headers), *headers] if several else headers])]
     for prediction in predictions:
         prefix = csv_text([[prediction.label, ""]])[:-1] if several else ""
-        lines += _lines(prediction, names, prefix)
+        columns = [column for _, column in prediction_columns(prediction, names)]
+        digits = [AXIS_DIGITS] * len(names.axes) + [VALUE_DIGITS] * (len(columns) - len(names.axes))
+        template = ",".join(f"%.{count}g" for count in digits) + "\n"
+        lines += (prefix + template % row for row in zip(*columns, strict=True))
     return "".join(lines)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from functools import partial
 from importlib import resources
 
 import jinja2
@@ -11,20 +11,16 @@ import yaml
 from markupsafe import Markup
 
 from subtsbr_cli.errors import listing
-from subtsbr_cli.output import figures
+from subtsbr_cli.output import figures, numbers, text
 from subtsbr_cli.output.escape import printable
-from subtsbr_cli.output.latex_math import right_side, solved_latex, term_latex
-from subtsbr_cli.output.numbers import significant, weight_text
-from subtsbr_cli.output.report_figures import Image, field_images, fit_images, series_image
-from subtsbr_cli.output.report_math import typeset
-from subtsbr_cli.output.sentences import agreement_sentence, dropped_sentence, warning_label
-from subtsbr_cli.result.diagnostics import Discovery, FitTrace, RunData
+from subtsbr_cli.output.latex import equation_latex, solved_latex
+from subtsbr_cli.output.report_figures import field_images, fit_images, series_image
+from subtsbr_cli.result.diagnostics import Discovery, RunData
 from subtsbr_cli.result.model import Equation, Findings
 from subtsbr_cli.simulation.replay import Replay, replay
 from subtsbr_cli.simulation.score import Z95
 from subtsbr_cli.simulation.signals import short_label
 from subtsbr_cli.terms.names import Names
-from subtsbr_cli.terms.term import Term
 from subtsbr_cli.version import __version__
 
 # As many as can be told apart in one panel.
@@ -34,46 +30,19 @@ MAX_FIELD_RUNS = 2
 # The JSON result lists them all.
 MAX_OUTLIERS_LISTED = 100
 
-
-@dataclass(frozen=True)
-class _Gallery:
-    images: list[Image]
-    remarks: list[str]
+_Gallery = tuple[list[Markup], list[str]]
+"""Images, and the sentences under them."""
 
 
-@dataclass(frozen=True)
-class _EquationView:
-    equation: Equation
-    pieces: list[Markup]
-    """The typeset equation. A line may break between pieces."""
-    solved: Markup | None
-    images: list[Image]
-
-
-def _plain_pieces(equation: Equation) -> list[str]:
-    """What stands for each piece of the right side where it is not seen typeset."""
-    pieces = [equation.known] if equation.known else []
-    for weight in equation.terms:
-        sign = "+" if pieces else ""
-        text = f"{significant(weight.mean)} {weight.term}"
-        pieces.append(text if text.startswith("-") else sign + text)
-    return pieces or ["0"]
-
-
-def _equation_view(equation: Equation, trace: FitTrace | None, names: Names) -> _EquationView:
-    target = term_latex(Term.parse(equation.target, names), names)
-    pieces = [typeset(rf"{target}\, =", f"{equation.target} =")]
-    first, *rest = right_side(equation, names, with_std=False)
+def _typeset_pieces(equation: Equation, names: Names) -> list[Markup]:
+    """The equation, in pieces between which a line may break."""
+    target, first, *rest = equation_latex(equation, names, with_std=False)
     # Set alone, a piece's sign would be spaced as a unary one.
-    spaced = [first, *(rf"{piece[0]}\;{piece[1:]}" for piece in rest)]
-    pieces += map(typeset, spaced, _plain_pieces(equation))
-    solved = solved_latex(equation, names)
-    return _EquationView(
-        equation,
-        pieces,
-        typeset(solved, f"this determines {equation.solves_for}") if solved else None,
-        list(fit_images(equation.target, trace)) if trace else [],
-    )
+    latex = [rf"{target}\, =", first, *(rf"{piece[0]}\;{piece[1:]}" for piece in rest)]
+    plain = [equation.known] if equation.known else []
+    for weight in equation.terms:
+        plain.append(numbers.product_text(numbers.significant(weight.mean), weight.term))
+    return list(map(figures.typeset, latex, [f"{equation.target} =", *numbers.addends(plain)]))
 
 
 def _remarks(runs: Sequence[RunData], replays: Sequence[Replay]) -> list[str]:
@@ -103,43 +72,19 @@ def _series_gallery(result: Findings, runs: Sequence[RunData], total: int) -> _G
     if total > 1:
         key += f" Each colour is a run; {len(runs)} of {total} are shown."
     images = [series_image(state, pairs, declared) for state in declared.names.evolving]
-    return _Gallery(images, [key, *_remarks(runs, replays)])
-
-
-def _field_gallery(result: Findings, run: RunData, total: int) -> _Gallery:
-    solved, images = replay(result, run), list[Image]()
-    for state in result.variables.states:
-        images += field_images(state, run, solved.prediction, result.variables)
-    heading = [f"Run {short_label(run.label)}, one of {total}."] if total > 1 else []
-    return _Gallery(images, heading + _remarks([run], [solved]))
+    return images, [key, *_remarks(runs, replays)]
 
 
 def _galleries(discovery: Discovery) -> Iterator[_Gallery]:
-    total = max(discovery.result.data.runs, len(discovery.runs))
-    series = [run for run in discovery.runs if len(run.axes) < 2]
-    fields = [run for run in discovery.runs if len(run.axes) >= 2]
-    if series:
-        yield _series_gallery(discovery.result, series[:MAX_SERIES_RUNS], total)
-    for run in fields[:MAX_FIELD_RUNS]:
-        yield _field_gallery(discovery.result, run, total)
-
-
-def _section(discovery: Discovery) -> dict[str, object]:
-    result = discovery.result
-    traces = [*discovery.traces, *[None] * len(result.equations)]
-    return {
-        "result": result,
-        "title": f"Equations for {listing(result.variables.states)}",
-        "agreement": agreement_sentence(result),
-        "equations": [
-            _equation_view(equation, trace, result.variables.names)
-            for equation, trace in zip(result.equations, traces, strict=False)
-        ],
-        "galleries": list(_galleries(discovery)),
-        "settings": yaml.safe_dump(
-            result.settings, sort_keys=False, allow_unicode=True, default_flow_style=None
-        ),
-    }
+    result, total = discovery.result, max(discovery.result.data.runs, len(discovery.runs))
+    if series := [run for run in discovery.runs if len(run.axes) < 2]:
+        yield _series_gallery(result, series[:MAX_SERIES_RUNS], total)
+    for run in [run for run in discovery.runs if len(run.axes) >= 2][:MAX_FIELD_RUNS]:
+        solved, images = replay(result, run), list[Markup]()
+        for state in result.variables.states:
+            images += field_images(state, run, solved.prediction, result.variables)
+        heading = [f"Run {short_label(run.label)}, one of {total}."] if total > 1 else []
+        yield images, heading + _remarks([run], [solved])
 
 
 def _shown(value: object) -> object:
@@ -156,19 +101,19 @@ def report_html(discoveries: Sequence[Discovery], failures: Sequence[tuple[str, 
         lstrip_blocks=True,
     )
     environment.filters.update(
-        significant=significant,
-        weight=weight_text,
-        dropped_sentence=dropped_sentence,
-        warning_label=warning_label,
+        significant=numbers.significant,
+        weight=numbers.weight_text,
         percent=lambda share: f"{100 * share:.3g}%" if share >= 1e-4 else "under 0.01%",
+        listing=listing,
+        yaml=partial(yaml.safe_dump, sort_keys=False, allow_unicode=True, default_flow_style=None),
+        typeset=figures.typeset,
+        typeset_pieces=_typeset_pieces,
+        solved_latex=solved_latex,
+        galleries=_galleries,
+        fit_images=fit_images,
     )
     source = resources.files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+    constants = {"version": __version__, "z95": Z95, "most_outliers": MAX_OUTLIERS_LISTED}
+    template = environment.from_string(source, constants)
     with figures.styled(), np.errstate(all="ignore"):
-        sections = [_section(discovery) for discovery in discoveries]
-    return environment.from_string(source).render(
-        sections=sections,
-        failures=failures,
-        version=__version__,
-        z95=Z95,
-        most_outliers=MAX_OUTLIERS_LISTED,
-    )
+        return template.render(discoveries=discoveries, failures=failures, text=text)

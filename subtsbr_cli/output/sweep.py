@@ -1,7 +1,6 @@
 """A sweep as a table, CSV, JSON or contour plots."""
 
 import dataclasses
-import io
 import json
 from collections.abc import Sequence
 
@@ -17,6 +16,8 @@ from subtsbr_cli.result.sweep import ALL_TARGETS, SweepRow
 PANEL_WIDTH = 3.9
 PANEL_HEIGHT = 3.3
 COLOUR_BANDS = 10
+# Four panels then fit across a screen.
+DPI = 110
 # These are shares. The other measures span decades, so their logarithms are drawn.
 _SHARES = ("agreement", "success")
 
@@ -25,41 +26,32 @@ def _threshold(row: SweepRow) -> str:
     return "auto" if row.threshold is None else f"{row.threshold:g}"
 
 
-def _cells(row: SweepRow) -> dict[str, str]:
-    def criterion(value: float | None) -> str:
-        return "infinite" if value is None else significant(value)
-
-    def share(value: float | None) -> str:
-        return "" if value is None else f"{value:.0%}"
-
-    return {
-        "target": row.target,
-        "threshold": _threshold(row),
-        "S": str(row.S),
-        "L": str(row.L),
-        "criterion": criterion(row.criterion),
-        "adjusted": criterion(row.adjusted_criterion),
-        "agreement": share(row.agreement),
-        "success": share(row.success),
-        "seconds": significant(row.seconds, 2),
-        "commonest terms": row.terms,
-    }
+def _criterion(value: float | None) -> str:
+    return "infinite" if value is None else significant(value)
 
 
 def sweep_text(rows: Sequence[SweepRow]) -> str:
     """Success has a column only if the true terms were stated."""
-    table = [_cells(row) for row in rows]
-    headers = list(table[0])
-    if all(row.success is None for row in rows):
-        headers.remove("success")
-    lines = ([cells[header] for header in headers] for cells in table)
-    return table_text(headers, lines, text=(0, len(headers) - 1))
+    columns = {
+        "target": [row.target for row in rows],
+        "threshold": [_threshold(row) for row in rows],
+        "S": [str(row.S) for row in rows],
+        "L": [str(row.L) for row in rows],
+        "criterion": [_criterion(row.criterion) for row in rows],
+        "adjusted": [_criterion(row.adjusted_criterion) for row in rows],
+        "agreement": [f"{row.agreement:.0%}" for row in rows],
+        "success": ["" if row.success is None else f"{row.success:.0%}" for row in rows],
+        "seconds": [significant(row.seconds, 2) for row in rows],
+        "commonest terms": [row.terms for row in rows],
+    }
+    if not any(columns["success"]):
+        del columns["success"]
+    return table_text(list(columns), zip(*columns.values(), strict=True), (0, len(columns) - 1))
 
 
 def sweep_csv(rows: Sequence[SweepRow]) -> str:
-    return csv_text(
-        [[field.name for field in dataclasses.fields(SweepRow)], *map(dataclasses.astuple, rows)]
-    )
+    header = [field.name for field in dataclasses.fields(SweepRow)]
+    return csv_text([header, *map(dataclasses.astuple, rows)])
 
 
 def sweep_json(rows: Sequence[SweepRow]) -> str:
@@ -82,26 +74,21 @@ def _surface(rows: Sequence[SweepRow], measure: str, sizes: list[int], counts: l
 
 def sweep_plot(rows: Sequence[SweepRow], image_format: str) -> bytes:
     """One row of panels for each threshold, for all the equations together."""
-    from matplotlib.figure import Figure
+    # Matplotlib is slow to import.
+    from subtsbr_cli.output import figures
 
     rows = [row for row in rows if row.target == ALL_TARGETS] or rows
     share = "agreement" if rows[0].success is None else "success"
-    titles = {
-        share: share,
-        "criterion": "log10 criterion",
-        "adjusted_criterion": "log10 adjusted criterion",
-        "seconds": "log10 seconds",
-    }
-    groups: dict[str, list[SweepRow]] = {}
-    for row in rows:
-        groups.setdefault(_threshold(row), []).append(row)
+    measures = (share, "criterion", "adjusted_criterion", "seconds")
+    thresholds = list(dict.fromkeys(map(_threshold, rows)))
     sizes, counts = sorted({row.S for row in rows}), sorted({row.L for row in rows})
     # Contours are interpolated in the logarithm of L, as the axis shows it.
     heights = np.log10(counts)
-    figure = Figure((PANEL_WIDTH * len(titles), PANEL_HEIGHT * len(groups)), layout="constrained")
-    grid = figure.subplots(len(groups), len(titles), squeeze=False)
-    for (threshold, group), panels in zip(groups.items(), grid, strict=True):
-        for (measure, title), panel in zip(titles.items(), panels, strict=True):
+    figure, grid = figures.panels(len(thresholds), len(measures), PANEL_WIDTH, PANEL_HEIGHT)
+    for threshold, panels in zip(thresholds, grid, strict=True):
+        group = [row for row in rows if _threshold(row) == threshold]
+        for measure, panel in zip(measures, panels, strict=True):
+            title = share if measure == share else f"log10 {measure.replace('_', ' ')}"
             values = _surface(group, measure, sizes, counts)
             if min(values.shape) > 1 and np.isfinite(values).any():
                 levels = np.linspace(0, 1, COLOUR_BANDS + 1) if measure == share else COLOUR_BANDS
@@ -111,6 +98,4 @@ def sweep_plot(rows: Sequence[SweepRow], image_format: str) -> bytes:
             figure.colorbar(drawn, ax=panel)
             panel.set(xlabel="S", ylabel="L", title=f"{title}\nthreshold {threshold}")
             panel.set_yticks(heights, map(str, counts))
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=image_format, dpi=110)
-    return buffer.getvalue()
+    return figures.encoded(figure, image_format, DPI)

@@ -1,4 +1,4 @@
-"""Results for a terminal."""
+"""Results as text: for a terminal, and the sentences that every other view shares."""
 
 import io
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,15 +8,75 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from subtsbr_cli.errors import listing
+from subtsbr_cli.output import numbers
 from subtsbr_cli.output.escape import printable
-from subtsbr_cli.output.numbers import after_known, signed_sum, significant, sum_text, weight_text
-from subtsbr_cli.output.sentences import agreement_sentence, dropped_sentence
+from subtsbr_cli.output.numbers import after_known, estimate_texts, significant, sum_text
 from subtsbr_cli.result.laws import solved_form
-from subtsbr_cli.result.model import Equation, Findings
+from subtsbr_cli.result.model import Equation, Findings, ResultWarning
 from subtsbr_cli.terms.names import Names
 
 # Wide enough that no cell is ever wrapped or cut: a line must survive grep.
 WIDTH = 10_000
+# With more states than this, the sentence gives the range.
+STATES_NAMED = 4
+
+
+def percent(share: float) -> str:
+    return "under 0.01%" if share < 1e-4 else f"{float(f'{100 * share:.2g}'):g}%"
+
+
+def _joined(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _comparison(errors: dict[str, float], noises: list[float]) -> str:
+    """Each state's error, and then what noise alone would give."""
+    if len(errors) > STATES_NAMED:
+        least, most = percent(min(errors.values())), percent(max(errors.values()))
+        follows = f"the {len(errors)} states to within {least} to {most}"
+        noise = f"{percent(min(noises))} to {percent(max(noises))}"
+    else:
+        follows = _joined([f"{name} to {percent(error)}" for name, error in errors.items()])
+        noise = _joined(list(map(percent, noises)))
+    whose = "its" if len(errors) == 1 else "their"
+    return f"{follows} of {whose} spread; noise alone would give {noise}"
+
+
+def agreement_sentence(result: Findings) -> str:
+    """Empty for a result that was stored without `fit`."""
+    errors = {name: fit.error for name, fit in result.fit.items() if fit.error is not None}
+    if not errors:
+        return "The model was not solved against the data." if result.fit else ""
+    fits = {name: result.fit[name] for name in errors}
+    model = "The solved model"
+    if horizon := max(fit.horizon or 0.0 for fit in fits.values()):
+        model = f"Solved in pieces of {horizon:.3g} in {result.variables.time}, the model"
+    sentence = f"{model} follows {_comparison(errors, [fit.noise or 0.0 for fit in fits.values()])}"
+    forced = [
+        f"{significant(fit.forcing, 2)} on {name}" for name, fit in fits.items() if fit.forcing
+    ]
+    if forced:
+        sentence += f", with random forcing of {listing(forced)} per root unit of time"
+    return f"{sentence}."
+
+
+def dropped_sentence(equation: Equation) -> str:
+    """Empty if no term was dropped."""
+    if not equation.dropped:
+        return ""
+    terms = ", ".join(f"{dropped.term} ({percent(dropped.worth)})" for dropped in equation.dropped)
+    subject = "It" if len(equation.dropped) == 1 else "Each"
+    return (
+        f"Dropped as immaterial: {terms}. "
+        f"{subject} lowers the error by only that share of the standard deviation."
+    )
+
+
+def warning_label(warning: ResultWarning) -> str:
+    """Such as `Warning [poor_fit: runs_differ]`."""
+    reason = "" if warning.reason in (None, warning.code) else f": {warning.reason}"
+    return f"Warning [{warning.code}{reason}]"
 
 
 def table_text(
@@ -30,29 +90,25 @@ def table_text(
         table.add_row(*(Text(printable(cell)) for cell in row))
     buffer = io.StringIO()
     Console(file=buffer, width=WIDTH, color_system=None, force_jupyter=False).print(table)
-    return "".join(
-        f" {line.rstrip()}\n" for line in buffer.getvalue().replace("─", "-").splitlines()
-    )
+    lines = buffer.getvalue().replace("─", "-").splitlines()
+    return "".join(f" {line.rstrip()}\n" for line in lines)
 
 
 def equation_text(equation: Equation) -> str:
-    parts = ((weight.term, weight_text(weight.mean, weight.std)) for weight in equation.terms)
-    return f"{equation.target} = {after_known(equation.known, signed_sum(parts))}"
+    products = [equation.known] if equation.known else []
+    for weight in equation.terms:
+        mean = numbers.weight_text(weight.mean, weight.std)
+        products.append(numbers.product_text(mean, weight.term))
+    return " ".join([equation.target, "=", *numbers.addends(products)])
 
 
 def _quotient(equation: Equation, names: Names) -> str | None:
     """An implicit equation as a ratio, scaled by the denominator's term of highest degree."""
     solved = solved_form(equation, names) if equation.solves_for else None
-    if solved is None:
+    if solved is None or not any(term.factors for term, _ in solved[1]):
         return None
-    numerator, denominator = solved
-    if not any(term.factors for term, _ in denominator):
-        return None
-    _, scale = denominator[-1]
-    above, below = (
-        sum_text((str(term), weight / scale) for term, weight in side)
-        for side in (numerator, denominator)
-    )
+    _, scale = solved[1][-1]
+    above, below = (sum_text((str(term), mean / scale) for term, mean in side) for side in solved)
     return f"{equation.solves_for} = ({above}) / ({below})"
 
 
@@ -69,21 +125,14 @@ def _heading(equation: Equation, names: Names) -> str:
     return printable(text) + "\n"
 
 
-def _estimate_cells(label: str, mean: float, std: float) -> list[str]:
-    return [label, weight_text(mean, std), significant(std, 2)]
-
-
 def _weights_table(equation: Equation) -> str:
-    headers = ["term", "mean", "std"]
-    if equation.refined:
-        headers.append("support")
+    """Support has a column only after refinement."""
+    headers = ["term", "mean", "std", "support"] if equation.refined else ["term", "mean", "std"]
     rows = []
     for weight in equation.terms:
-        cells = _estimate_cells(weight.form or weight.term, weight.mean, weight.std)
-        if equation.refined:
-            cells.append(f"{weight.support or 0:.3f}")
-        rows.append(cells)
-    return table_text(headers, rows)
+        mean, std = estimate_texts(weight.mean, weight.std)
+        rows.append([weight.form or weight.term, mean, std, f"{weight.support or 0:.3f}"])
+    return table_text(headers, (row[: len(headers)] for row in rows))
 
 
 def _notes(equation: Equation) -> Iterator[str]:
@@ -93,43 +142,37 @@ def _notes(equation: Equation) -> Iterator[str]:
         threshold = "auto" if equation.threshold is None else f"{equation.threshold:g}"
         yield f"criterion {criterion}, S {equation.S}, L {equation.L}, threshold {threshold}"
     if equation.candidates:
-        note = (
-            f"{equation.rows_used} of {equation.rows} rows used, {equation.candidates} candidates"
-        )
-        if equation.derivative not in (None, "next"):
-            note += f", {equation.derivative} derivatives"
-        yield note
+        used = f"{equation.rows_used} of {equation.rows} rows used"
+        scheme = equation.derivative
+        how = "" if scheme in (None, "next") else f", {scheme} derivatives"
+        yield f"{used}, {equation.candidates} candidates{how}"
     for rival in equation.rivals:
         right = after_known(equation.known, sum_text(rival.terms.items()))
         yield f"rival ({rival.probability:.2f}): {equation.target} = {right}"
 
 
-def _equation_block(equation: Equation, names: Names) -> str:
-    paragraphs = [_heading(equation, names)]
-    notes = "".join(f"  {printable(note)}\n" for note in _notes(equation))
-    if equation.terms:
-        paragraphs.append(_weights_table(equation))
-    if equation.terms or notes:
-        paragraphs.append(notes)
-    return "\n".join(paragraphs)
-
-
-def _result_text(result: Findings, *, headed: bool) -> str:
-    paragraphs = []
+def _paragraphs(result: Findings) -> Iterator[str]:
     if result.fit:
-        paragraphs.append(printable(agreement_sentence(result)) + "\n")
+        yield printable(agreement_sentence(result)) + "\n"
     for equation in result.equations:
-        paragraphs.append(_equation_block(equation, result.variables.names))
+        yield _heading(equation, result.variables.names)
+        notes = "".join(f"  {printable(note)}\n" for note in _notes(equation))
+        if equation.terms:
+            yield _weights_table(equation)
+        if equation.terms or notes:
+            yield notes
     if result.parameters:
         rows = [
-            _estimate_cells(parameter.label, parameter.mean, parameter.std)
+            (parameter.label, *estimate_texts(parameter.mean, parameter.std))
             for parameter in result.parameters
         ]
-        paragraphs.append(table_text(["parameter", "mean", "std"], rows))
-    heading = f"== {printable(result.config)}\n" if headed else ""
-    return heading + "\n".join(paragraphs)
+        yield table_text(["parameter", "mean", "std"], rows)
 
 
 def results_text(results: Sequence[Findings], *, headed: bool = False) -> str:
     """`headed` puts the name of its config above each result."""
-    return "\n".join(_result_text(result, headed=headed) for result in results)
+    texts = []
+    for result in results:
+        heading = f"== {printable(result.config)}\n" if headed else ""
+        texts.append(heading + "\n".join(_paragraphs(result)))
+    return "\n".join(texts)

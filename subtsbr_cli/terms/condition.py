@@ -1,6 +1,6 @@
 """`where` conditions, which choose rows."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from subtsbr_cli.arrays import Bools
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.terms.expression import OPERATIONS, Apply, Expression, Symbol, evaluate, symbols
+from subtsbr_cli.terms import expression as ex
+from subtsbr_cli.terms.expression import Apply, Expression, Symbol, nodes, symbols
 from subtsbr_cli.terms.parser import RELATIONS, TEXT_MARK, Parser
 
 # `x == 0.3` must match a coordinate stored as 0.30000000000000004, yet tell apart clock times
@@ -35,7 +36,7 @@ def _less(left: Any, right: Any) -> Any:
 
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    **OPERATIONS,
+    **ex.OPERATIONS,
     "==": _equal,
     "!=": lambda left, right: ~_equal(left, right),
     "<": _less,
@@ -56,12 +57,9 @@ def _is_test(expression: Expression) -> bool:
     return expression.operation in RELATIONS
 
 
-def _comparisons(test: Expression) -> Iterator[Apply]:
-    if isinstance(test, Apply) and test.operation in LOGIC:
-        for part in test.arguments:
-            yield from _comparisons(part)
-    elif isinstance(test, Apply):
-        yield test
+def _texts(expression: Expression) -> list[str]:
+    """The quoted texts in it."""
+    return [name[1:] for name in symbols(expression) if name.startswith(TEXT_MARK)]
 
 
 @dataclass(frozen=True)
@@ -83,28 +81,23 @@ class Condition:
 
     def texts_beside(self, name: str) -> tuple[list[str], bool]:
         """The quoted texts that `name` is compared with, and whether any is for their order."""
-        compared = [
-            (other[1:], test.operation not in ("==", "!="))
-            for test in _comparisons(self.expression)
-            if name in symbols(test)
-            for other in symbols(test)
-            if other.startswith(TEXT_MARK)
-        ]
-        return [text for text, _ in compared], any(ordered for _, ordered in compared)
+        texts, ordered = list[str](), False
+        for test in nodes(self.expression):
+            if isinstance(test, Apply) and test.operation in RELATIONS and name in symbols(test):
+                texts += _texts(test)
+                ordered |= bool(_texts(test)) and test.operation not in ("==", "!=")
+        return texts, ordered
 
     def holds(self, values: Mapping[str, Any], dates: Mapping[str, float] | None = None) -> Bools:
         """Test every row. `values` gives an array of numbers or of text for each name.
 
         `dates` gives the number that some quoted texts stand for.
         """
-        texts = {
-            name: (dates or {}).get(name[1:], name[1:])
-            for name in symbols(self.expression)
-            if name.startswith(TEXT_MARK)
-        }
+        quoted = _texts(self.expression)
+        texts = {TEXT_MARK + text: (dates or {}).get(text, text) for text in quoted}
         try:
             with np.errstate(all="ignore"):
-                return np.asarray(evaluate(self.expression, {**values, **texts}, _OPERATIONS))
+                return np.asarray(ex.evaluate(self.expression, {**values, **texts}, _OPERATIONS))
         except TypeError:
             raise InputError(
                 f"The condition '{self.text}' mixes text with numbers, or orders text. Compare a "

@@ -128,10 +128,7 @@ def evaluate(
 
 def symbols(expression: Expression) -> tuple[str, ...]:
     """The names in `expression`, once each, in order of appearance."""
-    if isinstance(expression, Apply):
-        names = (name for argument in expression.arguments for name in symbols(argument))
-        return tuple(dict.fromkeys(names))
-    return (expression.name,) if isinstance(expression, Symbol) else ()
+    return tuple(dict.fromkeys(node.name for node in nodes(expression) if isinstance(node, Symbol)))
 
 
 def nodes(expression: Expression) -> Iterator[Expression]:
@@ -144,11 +141,9 @@ def nodes(expression: Expression) -> Iterator[Expression]:
 
 def delays(expression: Expression) -> list[tuple[str, Expression]]:
     """Each name that is read with a delay, and its lag."""
-    return [
-        (symbols(node.arguments[0])[0], node.arguments[1])
-        for node in nodes(expression)
-        if isinstance(node, Apply) and node.operation == "delay"
-    ]
+    calls = (node for node in nodes(expression) if isinstance(node, Apply))
+    pairs = (call.arguments for call in calls if call.operation == "delay")
+    return [(symbols(name)[0], lag) for name, lag in pairs]
 
 
 def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:
@@ -182,61 +177,36 @@ def power(base: Expression, exponent: float) -> Expression:
     return apply("^", base, Number(float(exponent)))
 
 
-def _function_slope(call: Apply) -> Expression:
-    """f'(x), where `call` is f(x). It is 0 for a sign."""
-    x = call.arguments[0]
-    match call.operation:
-        case "sin":
-            return apply("cos", x)
-        case "cos":
-            return multiply(MINUS_ONE, apply("sin", x))
-        case "tan":
-            return add(ONE, power(call, 2))
-        case "tanh":
-            return apply("-", ONE, power(call, 2))
-        case "exp":
-            return call
-        case "log":
-            return apply("/", ONE, x)
-        case "sqrt":
-            return apply("/", Number(0.5), call)
-        case "abs":
-            return apply("sign", x)
-        case _:
-            return ZERO
+def _power_slopes(f: Expression, x: Expression, y: Expression) -> list[Expression]:
+    lowered = power(x, y.value - 1) if isinstance(y, Number) else apply("^", x, apply("-", y, ONE))
+    return [multiply(y, lowered), multiply(f, apply("log", x))]
 
 
-def _slope(expression: Apply, position: int) -> Expression:
-    """The derivative of `expression` with respect to its argument at `position`."""
-    first, last = expression.arguments[0], expression.arguments[-1]
-    match expression.operation, position:
-        case ("+", _) | ("-", 0):
-            return ONE
-        case ("-", 1) | ("neg", _):
-            return MINUS_ONE
-        case "*", _:
-            return expression.arguments[1 - position]
-        case "/", 0:
-            return apply("/", ONE, last)
-        case "/", 1:
-            return multiply(MINUS_ONE, apply("/", expression, last))
-        case "^", 0:
-            if isinstance(last, Number):
-                return multiply(last, power(first, last.value - 1))
-            return multiply(last, apply("^", first, apply("-", last, ONE)))
-        case "^", 1:
-            return multiply(expression, apply("log", first))
-        case _:
-            return _function_slope(expression)
+# For each operation f(x) or f(x, y), its derivatives with respect to its arguments.
+_SLOPES: dict[str, Callable[..., list[Expression]]] = {
+    "+": lambda f, x, y: [ONE, ONE],
+    "-": lambda f, x, y: [ONE, MINUS_ONE],
+    "*": lambda f, x, y: [y, x],
+    "/": lambda f, x, y: [apply("/", ONE, y), multiply(MINUS_ONE, apply("/", f, y))],
+    "^": _power_slopes,
+    "neg": lambda f, x: [MINUS_ONE],
+    "sin": lambda f, x: [apply("cos", x)],
+    "cos": lambda f, x: [multiply(MINUS_ONE, apply("sin", x))],
+    "tan": lambda f, x: [add(ONE, power(f, 2))],
+    "tanh": lambda f, x: [apply("-", ONE, power(f, 2))],
+    "exp": lambda f, x: [f],
+    "log": lambda f, x: [apply("/", ONE, x)],
+    "sqrt": lambda f, x: [apply("/", Number(0.5), f)],
+    "abs": lambda f, x: [apply("sign", x)],
+    "sign": lambda f, x: [ZERO],
+    "delay": lambda f, x, y: [ZERO, ZERO],
+}
 
 
 def differentiate(expression: Expression, name: str) -> Expression:
     """The partial derivative with respect to the symbol `name`."""
     if not isinstance(expression, Apply):
         return ONE if expression == Symbol(name) else ZERO
-    total: Expression = ZERO
-    for position, argument in enumerate(expression.arguments):
-        inner = differentiate(argument, name)
-        if inner != ZERO:
-            total = add(total, multiply(_slope(expression, position), inner))
-    return total
+    outer = _SLOPES[expression.operation](expression, *expression.arguments)
+    inner = (differentiate(argument, name) for argument in expression.arguments)
+    return reduce(add, map(multiply, outer, inner))

@@ -1,6 +1,7 @@
 """The names that a config declares, and the derivatives that can be spelt with them."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,14 +88,9 @@ class Names:
         return None
 
     def _count_axes(self, suffix: str) -> Orders | None:
-        counts = dict.fromkeys(self.axes, 0)
-        while suffix:
-            axis = max((axis for axis in self.axes if suffix.startswith(axis)), key=len, default="")
-            if not axis:
-                return None
-            counts[axis] += 1
-            suffix = suffix[len(axis) :]
-        return tuple(counts.values()) if any(counts.values()) else None
+        longest_first = sorted(self.axes, key=len, reverse=True)
+        spelt = re.findall("|".join(map(re.escape, longest_first)), suffix)
+        return tuple(map(spelt.count, self.axes)) if spelt and "".join(spelt) == suffix else None
 
     def canonical(self, name: str) -> str:
         """`h_yx` and `h_xy` are one derivative."""

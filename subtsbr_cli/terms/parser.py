@@ -12,7 +12,7 @@ In a condition an atom may also be 'text', a `header in backticks` or a brackete
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from subtsbr_cli.errors import InputError, suggest
 from subtsbr_cli.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
@@ -35,8 +35,7 @@ _SYNONYMS = {"**": "^", "=": "==", "&": "and", "|": "or"}
 Resolver = Callable[[str], Expression]
 
 
-@dataclass(frozen=True)
-class _Token:
+class _Token(NamedTuple):
     kind: str
     text: str
     start: int
@@ -156,11 +155,16 @@ class Parser:
             raise self._unexpected("')'")
         return inner
 
-    def _delay(self, start: int) -> Expression:
-        name = self._nested(self._sum)
-        if not (isinstance(name, Symbol) and self._take(",")):
-            raise self._error("delay takes a name and a lag, as in delay(u, 5).")
-        return self._node(start, "delay", name, self._bracketed())
+    def _call(self, function: _Token) -> Expression:
+        if function.text == "delay" and not self._condition:
+            name = self._nested(self._sum)
+            if not (isinstance(name, Symbol) and self._take(",")):
+                raise self._error("delay takes a name and a lag, as in delay(u, 5).")
+            return self._node(function.start, "delay", name, self._bracketed())
+        if function.text not in FUNCTIONS:
+            choices = suggest(function.text, [*FUNCTIONS, "delay"])
+            raise self._error(f"'{function.text}' is not a function. {choices}")
+        return self._node(function.start, function.text, self._bracketed())
 
     def _atom(self) -> Expression:
         token = self._next
@@ -177,12 +181,5 @@ class Parser:
         if token.kind == "text":
             return Symbol(TEXT_MARK + token.text[1:-1])
         if token.kind == "name" and self._take("("):
-            if token.text == "delay" and not self._condition:
-                return self._delay(token.start)
-            if token.text not in FUNCTIONS:
-                raise self._error(
-                    f"'{token.text}' is not a function. "
-                    f"{suggest(token.text, [*FUNCTIONS, 'delay'])}"
-                )
-            return self._node(token.start, token.text, self._bracketed())
+            return self._call(token)
         return self._resolve(token.text.strip("`"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any
@@ -26,9 +26,8 @@ class Factor:
     def raised(self, power: int, *, alone: bool) -> str:
         """The factor's text within a product, bracketed where precedence demands."""
         node = self.expression
-        atomic = isinstance(node, Symbol) or (
-            isinstance(node, Apply) and node.operation in (*ex.FUNCTIONS, "delay")
-        )
+        is_call = isinstance(node, Apply) and node.operation in (*ex.FUNCTIONS, "delay")
+        atomic = is_call or isinstance(node, Symbol)
         base = self.text if atomic or (alone and power == 1) else f"({self.text})"
         return base if power == 1 else f"{base}^{power}"
 
@@ -120,18 +119,14 @@ class Term:
 
 def _factorised(expression: Expression) -> list[tuple[Expression, int]]:
     """Its factors with their powers. A product that has a number as a factor stays whole."""
-    parts = list(_flatten(expression, 1))
+    parts = _flatten(expression, 1)
     return parts if all(ex.symbols(node) for node, _ in parts) else [(expression, 1)]
 
 
-def _flatten(node: Expression, power: int) -> Iterator[tuple[Expression, int]]:
-    if isinstance(node, Apply) and node.operation == "*":
-        for argument in node.arguments:
-            yield from _flatten(argument, power)
-        return
-    if isinstance(node, Apply) and node.operation == "^":
-        base, exponent = node.arguments
-        if isinstance(exponent, Number) and exponent.value >= 1 and exponent.value.is_integer():
-            yield from _flatten(base, power * int(exponent.value))
-            return
-    yield node, power
+def _flatten(node: Expression, power: int) -> list[tuple[Expression, int]]:
+    match node:
+        case Apply("*", (left, right)):
+            return _flatten(left, power) + _flatten(right, power)
+        case Apply("^", (base, Number(exponent))) if exponent >= 1 and exponent.is_integer():
+            return _flatten(base, power * int(exponent))
+    return [(node, power)]

@@ -93,10 +93,8 @@ class Dimensions:
                 "with 1 for none."
             )
         per_axis = zip(self._names.axes, orders, strict=True)
-        return combine(
-            (self.of(Symbol(variable)), 1),
-            *((self.of(Symbol(axis)), -order) for axis, order in per_axis if order),
-        )
+        powers = [(variable, 1), *((axis, -order) for axis, order in per_axis if order)]
+        return combine(*((self.of(Symbol(part)), power) for part, power in powers))
 
     def of(self, node: Expression) -> Dimension:
         """Raises ValueError where the units within `node` do not agree."""

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from subtsbr_cli.grids import axis as axes
-from subtsbr_cli.grids.axis import Axis, along
+from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.grids.splines import Projection, spline_basis
-from subtsbr_cli.grids.stencils import misfit_stencil
+from subtsbr_cli.grids.stencils import local_residuals
 
 
 def results(coordinates, bounds, values):
@@ -16,7 +16,7 @@ def results(coordinates, bounds, values):
     projection = Projection.on(axis, 7.0)
     coefficients = projection.compress(values, 0)
     return [
-        along(misfit_stencil(axis, 9, 7), values, 0),
+        local_residuals(axis, values, 0, 9, 7),
         projection.expand(coefficients, 0),
         projection.expand(coefficients, 0, np.arange(3, len(axis), 90)),
         spline_basis(axis, 5.0, 3, 1).toarray(),
@@ -41,7 +41,7 @@ def test_operators_on_a_long_axis_take_little_memory_and_keep_none():
     assert axis.even
     tracemalloc.start()
     try:
-        misfit_stencil(axis, 9, 7) @ values
+        local_residuals(axis, values, 0, 9, 7)
         Projection.on(axis, 50.0).compress(values, 0)
         kept, peak = tracemalloc.get_traced_memory()
     finally:

@@ -1,7 +1,6 @@
 import pytest
 
-from subtsbr_cli.output.latex import latex_text
-from subtsbr_cli.output.latex_math import term_latex
+from subtsbr_cli.output.latex import latex_text, term_latex
 from subtsbr_cli.terms.names import Names
 from subtsbr_cli.terms.term import Term
 from tests.result.planted import enzyme, equation, planted

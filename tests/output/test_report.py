@@ -8,10 +8,9 @@ import pytest
 import yaml
 from markupsafe import Markup
 
-from subtsbr_cli.output.figures import styled
+from subtsbr_cli.output.figures import styled, typeset
 from subtsbr_cli.output.notebook import notebook_html
 from subtsbr_cli.output.report import report_html
-from subtsbr_cli.output.report_math import typeset
 from subtsbr_cli.result.diagnostics import Discovery, FitTrace, RunData
 from subtsbr_cli.result.model import DroppedTerm, Outlier, ResultWarning, Rival
 from subtsbr_cli.simulation.replay import replay
