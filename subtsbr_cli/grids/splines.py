@@ -57,6 +57,9 @@ def _basis_pieces(axis: Axis, spacing: float, degree: int, trim: int) -> list[sp
     min_intervals = max(1, 2 * trim + 1 - degree)
     intervals = np.maximum(np.rint(lengths / spacing).astype(np.int64), min_intervals)
     has_splines = intervals + degree <= MAX_SPLINES_PER_POINT * lengths
+    if not has_splines.any():
+        sizes = [(points.stop - points.start, points.start) for points in axis.pieces()]
+        return [sparse.eye_array(size, len(axis), k=start, format="csr") for size, start in sizes]
     # Knots lie at equal counts of points, and those at a segment's ends are repeated.
     positions, knot_counts = _laid_out(axis), intervals + 2 * degree + 1
     owner = np.repeat(np.arange(len(lengths)), knot_counts)

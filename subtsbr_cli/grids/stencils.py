@@ -1,17 +1,11 @@
 """Derivatives and local polynomial fits along an axis, as sparse matrices."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from scipy import sparse
 
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.grids.axis import Axis, along
 from subtsbr_cli.stencils import derivative_weights, stencil_matrix
-
-if TYPE_CHECKING:
-    from scipy import sparse
 
 # Stencils solved at once, which bounds the memory for a long uneven axis.
 STENCILS_AT_ONCE = 10_000

@@ -1,4 +1,4 @@
-"""What all figures share. They never touch pyplot, so they need no display."""
+"""What figures and typeset equations share. They never touch pyplot, so they need no display."""
 
 import io
 import logging
