@@ -84,15 +84,19 @@ class Simplifier:
         return [view.guess(shorter) for shorter in dict.fromkeys(tried)]
 
     def _is_adequate(self, shorter: Unforced, current: Unforced, whole: Unforced) -> bool:
-        """Whether the step from `current` loses little, and the solution stays near `whole`."""
+        """Whether the step from `current` loses little, or else all the steps from `whole` do."""
         assert shorter.fit and current.fit and whole.fit
         dropped = max(_length(current.fit) - _length(shorter.fit), 1)
         in_all = max(_length(whole.fit) - _length(shorter.fit), 1)
         moved = (shorter.fit.path - whole.fit.path)[:, self._shooting.measured]
         mean_square = np.mean((moved / self._shooting.record.scales) ** 2, axis=0).max()
-        near = bool(mean_square < MATERIAL_MOVE**2 * in_all)
+        if not mean_square < MATERIAL_MOVE**2 * in_all:
+            return False
         allowed_rise = min(RISE_FACTOR * whole.error, MATERIAL_RISE)
-        return near and _rise(current, shorter) < allowed_rise * dropped
+        if _rise(current, shorter) < allowed_rise * dropped:
+            return True
+        slight_in_all = _rise(whole, shorter) < allowed_rise * in_all
+        return slight_in_all and shorter.error < RISE_FACTOR * whole.error
 
     def _solution(self, guess: Guess) -> Unforced | None:
         laws = guess.system.laws

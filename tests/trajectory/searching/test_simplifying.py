@@ -40,6 +40,12 @@ def test_a_solution_that_misses_most_of_the_data_shows_nothing_immaterial():
     assert kept(bench, bench.forced_fit({"x": -1, "x^2": -0.05})) == ["x", "x^2"]
 
 
+def test_what_the_terms_are_worth_in_all_counts_whichever_goes_first():
+    bench = Bench(of_degree(3), noisy(curve(lambda x: -x - 0.3 * x**2, 1, 4, 400), 0.003))
+    assert kept(bench, bench.forced_fit({"x": -1, "x^2": -0.3})) == ["x", "x^2"]
+    assert kept(bench, bench.forced_fit({"x": -1, "x^2": -0.3, "x^3": 0})) == ["x"]
+
+
 def test_terms_that_nearly_cancel_go_together():
     # The three inputs add up to a ripple that is worth 2.5%, and any two explain none of it.
     frame = series(lambda t: np.exp(-t) + 0.009 * np.sin(5 * t), 4, 200)
