@@ -29,17 +29,22 @@ BLURRED_ROWS = 50
 
 
 def blurred_search(task: Task, process: Floats, rival: LinearModel) -> list[LinearModel]:
-    """Models with no more terms than `rival`. `process` is the rows' overlap, which blurs them."""
+    """The best models, and the best of each size up to that of `rival`.
+
+    `process` is the rows' overlap, which blurs them. The beam may meet a law only with a spare
+    term, so it goes on past the size of `rival`, and descents then take such terms out.
+    """
     blurred = np.column_stack(
         [dsbmv(len(process) - 1, 1.0, process, column, lower=1) for column in task.data.T]
     )
     scoring = Scoring(BLURRED_ROWS, TINY, penalties(task))
-    most = min(len(rival.support), MAX_TERMS)
-    search = SubsetSearch(blurred, scoring, None, most)
-    search.forward(WIDE_BEAM)
+    search = SubsetSearch(blurred, scoring, None, MAX_TERMS)
+    best = search.ranked([], PROPOSED, np.inf, WIDE_BEAM)
     reach = REACH * residual_norm(blurred[:, list(rival.support)], blurred[:, -1]) ** 2
     return [
         LinearModel(subset.support, subset.weights)
-        for subset in search.simpler(most, PROPOSED)
+        for subset in best + search.simpler(len(rival.support), PROPOSED)
         if subset.score < scoring.score(subset.support, reach)
+        # The usual search has tried the models that only add to the rival.
+        and not set(rival.support) <= set(subset.support)
     ]

@@ -77,6 +77,11 @@ class ModelComparison:
         return self.ranking.fits[self.simplification.answer()]
 
     @property
+    def leaves_only_noise(self) -> bool:
+        """Whether the residuals of the base are uncorrelated, and call for no model error."""
+        return self.correlation_length == 1 and not self.error_model.model_error_evidence
+
+    @property
     def conclusive(self) -> bool:
         """Whether the base, if it wins, needs no further round.
 
@@ -84,11 +89,11 @@ class ModelComparison:
         """
         if not self._provisional:
             return True
-        if self.task.rows.process is None or self.error_model.model_error_evidence:
+        if self.task.rows.process is None or not self.leaves_only_noise:
             return False
         before = self.scoring.misfit(self.errors.misfit(self.base.residuals))
         after = self.scoring.misfit(self.ranking.fits[self.base.model.support].misfit)
-        return self.correlation_length == 1 and before - after < MARGIN
+        return before - after < MARGIN
 
     def _hopeless_misfit(self, support: Support) -> float:
         """The misfit at which a model would be too far behind the winner to matter."""

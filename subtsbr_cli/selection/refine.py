@@ -31,7 +31,7 @@ RICHER_MODELS_TRIED = 3
 LINEAR_COMPLEXITY = 1.9
 # The largest dense model to look from holds this many of the simplest terms.
 DENSE_TERMS = 40
-# On a field, a winner with this many terms may be mimicking a shorter law.
+# On a field, a winner with this many terms may be mimicking a shorter law, however well it fits.
 LONG_LAW = 4
 # Terms of a dense model that are this close to dependent share their weight.
 DEPENDENT = 1e-8
@@ -113,7 +113,8 @@ class _Rounds:
         winner, process = comparison.winner.model, self.task.rows.process
         if winner.support not in self.settled:
             return winner
-        if self.may_blur and process is not None and len(winner.support) >= LONG_LAW:
+        suspect = len(winner.support) >= LONG_LAW or not comparison.leaves_only_noise
+        if suspect and self.may_blur and process is not None:
             self.may_blur = False
             for model in blurred_search(self.task, process, winner):
                 comparison.enter(model)

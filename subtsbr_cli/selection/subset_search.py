@@ -125,12 +125,14 @@ class SubsetSearch:
             self._expand(support)
         return self._solved[support]
 
-    def ranked(self, seeds: Iterable[Support], count: int, margin: float) -> list[Subset]:
+    def ranked(
+        self, seeds: Iterable[Support], count: int, margin: float, beam: Beam = NARROW_BEAM
+    ) -> list[Subset]:
         """Up to `count` subsets within `margin` of the best, best first.
 
         Descents start from each of `seeds`, and then from the best subset that is yet unsolved.
         """
-        self.forward(NARROW_BEAM)
+        self.forward(beam)
         for seed in ((), *seeds):
             self._descend(seed)
         for _ in range(MAX_EXPANSIONS):
