@@ -1,20 +1,57 @@
 """Answers from regression rows: for PDEs and algebraic laws, and as proposals for ODEs."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from subtsbr_cli.answers.answer import Answer
-from subtsbr_cli.answers.row_fit import RowFit, residual_share
-from subtsbr_cli.answers.varying_coefficients import with_varying_coefficients
+from subtsbr_cli.answers.row_fit import POOR_SHARE, RowFit, residual_share
+from subtsbr_cli.forms.form import Argument
+from subtsbr_cli.forms.in_space import coefficients
 from subtsbr_cli.model.estimate import Alternative, Comparison, Dropped, Estimate
 from subtsbr_cli.model.law import Law
 from subtsbr_cli.model.system import Key, Parameter, ParameterKey, System, WeightKey
-from subtsbr_cli.problem.build import Problem
+from subtsbr_cli.problem.build import Problem, build_problems
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.selection.implicit import solve_implicit
 from subtsbr_cli.selection.solve import Solution, solve
 from subtsbr_cli.terms.names import Names
+from subtsbr_cli.terms.term import Term
 from subtsbr_cli.workers import Serial, Workers
+
+# A law whose coefficients vary in space must leave at most this share of the error.
+ERROR_LEFT = 0.3
+
+
+def _varying_terms(data: Dataset, fit: RowFit) -> list[Term]:
+    """False terms may stand in for true ones, so all the linear terms are tried, and a source."""
+    terms = [
+        term
+        for column, term in enumerate(fit.solution.goal.candidates)
+        if term.degree <= 1 or (term.degree == 2 and column in fit.solution.posterior.support)
+    ]
+    varying = []
+    for axis in data.grids[0].axes[1:]:
+        span = Argument(axis.name, float(axis.coordinates[0]), float(axis.coordinates[-1]))
+        # A ring's first point is not repeated at its end.
+        forms = coefficients(span, span.width + float(np.diff(axis.coordinates).mean()))
+        varying += [form.term(term, {}) for form in forms for term in terms]
+    return varying
+
+
+def _with_varying_coefficients(data: Dataset, fit: RowFit, workers: Workers) -> RowFit:
+    """`fit` itself, unless coefficients that vary in space explain most of what it leaves."""
+    goal = fit.solution.goal
+    auto = any(basis.type == "auto" for basis in goal.settings.basis) and not goal.settings.implicit
+    if not (auto and data.names.space and fit.weak and fit.model_error > POOR_SHARE):
+        return fit
+    candidates = dict.fromkeys([*goal.candidates, *_varying_terms(data, fit)])
+    wider = replace(goal, candidates=tuple(candidates))
+    (problem,) = build_problems(data, [wider])
+    other = RowFit(problem, solve(problem, wider, data.names, workers))
+    return other if other.model_error < ERROR_LEFT * fit.model_error else fit
 
 
 def _law(goal: Goal, solution: Solution) -> Law:
@@ -68,7 +105,7 @@ def plain_answers(
     solutions = dict(data.threads.map(_solve, shared, problems))
     answers = []
     for number, (goal, problem) in enumerate(problems):
-        fit = with_varying_coefficients(data, RowFit(problem, solutions[number]), workers)
+        fit = _with_varying_coefficients(data, RowFit(problem, solutions[number]), workers)
         system = System(data.names, (_law(goal, fit.solution),), data.constants)
         estimate = Estimate(system, _weights(system.laws, [fit]), fit.solution.posterior.covariance)
         answers.append(_answer(goal, estimate, 0, fit))

@@ -32,9 +32,8 @@ class WeightPosterior:
     def rescaled(self, factors: Floats) -> "WeightPosterior":
         """The posterior of each weight times its column's entry in `factors`."""
         scale = factors[list(self.support)]
-        return WeightPosterior(
-            self.support, self.mean * scale, self.covariance * np.outer(scale, scale)
-        )
+        covariance = self.covariance * np.outer(scale, scale)
+        return WeightPosterior(self.support, self.mean * scale, covariance)
 
 
 Posterior = WeightPosterior

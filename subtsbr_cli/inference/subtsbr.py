@@ -1,7 +1,8 @@
 """SubTSBR (Zhang and Lin 2021, Algorithm 2): TSBR on many subsamples; the least criterion wins."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,8 +64,7 @@ class SubtsbrRun:
     """Of the first subsamples, in order."""
 
 
-@dataclass(frozen=True)
-class _Job:
+class _Job(NamedTuple):
     data: Floats
     """[Φ η] with unit columns."""
     cuts: Floats
@@ -74,12 +74,11 @@ class _Job:
     models_kept: int
 
 
-@dataclass(frozen=True)
-class _Entry:
-    """One subsample's result. A term is in its model if its ridge is not zero."""
+class _Entry(NamedTuple):
+    """One subsample's result, which sorts best first. The terms with a ridge are its model."""
 
     criterion: float
-    index: int
+    subsample: int
     ridges: Floats
 
     @property
@@ -87,17 +86,17 @@ class _Entry:
         return tuple(np.flatnonzero(self.ridges).tolist())
 
 
-@dataclass(frozen=True)
-class _Tally:
+class _Tally(NamedTuple):
     leaders: list[list[_Entry]]
     """For each threshold, the best subsamples with distinct supports, best first."""
     criteria: Floats
     """(subsamples, thresholds), for the first subsamples."""
 
 
-def _distinct(entries: Sequence[_Entry], most: int) -> list[_Entry]:
+def _distinct(entries: Iterable[_Entry], most: int) -> list[_Entry]:
+    """The first of the `entries` with each support, up to `most` of them."""
     leaders: dict[Support, _Entry] = {}
-    for entry in sorted(entries, key=lambda entry: (entry.criterion, entry.index)):
+    for entry in entries:
         leaders.setdefault(entry.support, entry)
         if len(leaders) == most:
             break
@@ -105,27 +104,14 @@ def _distinct(entries: Sequence[_Entry], most: int) -> list[_Entry]:
 
 
 def _run_block(job: _Job, block: range) -> _Tally:
-    total, width = job.data.shape
-    criteria = np.zeros((len(block), len(job.cuts)))
-    ridges = np.zeros((len(block), *job.cuts.shape))
-    scratch = (
-        np.zeros(total, dtype=np.bool_),
-        np.zeros(job.size, dtype=np.int64),
-        np.zeros(width, dtype=np.int64),
-        np.zeros((width, width)),
-        np.zeros((width, width)),
-        np.zeros((tsbr.VECTORS, width)),
+    criteria, ridges = tsbr.tsbr_on_subsamples(
+        job.data, job.cuts, job.key, job.size, block.start, len(block)
     )
-    tsbr.tsbr_on_subsamples(job.data, job.cuts, job.key, block.start, *scratch, criteria, ridges)
     leaders = []
     for level in range(len(job.cuts)):
-        order = np.argsort(criteria[:, level], kind="stable")
-        entries: list[_Entry] = []
-        while order.size and len(entries) < job.models_kept:
-            best = ridges[order[0], level]
-            entries.append(_Entry(criteria[order[0], level], block[order[0]], best.copy()))
-            order = order[((ridges[order, level] > 0) != (best > 0)).any(axis=1)]
-        leaders.append(entries)
+        order = np.argsort(criteria[:, level], kind="stable").tolist()
+        entries = (_Entry(criteria[at, level], block[at], ridges[at, level].copy()) for at in order)
+        leaders.append(_distinct(entries, job.models_kept))
     return _Tally(leaders, criteria[: max(CRITERIA_KEPT - block.start, 0)])
 
 
@@ -136,7 +122,7 @@ def _extend(tally: _Tally, job: _Job, subsamples: range, workers: Workers) -> _T
     leaders, criteria = tally.leaders, {-1: tally.criteria}
     for position, block in workers.map(_run_block, job, blocks):
         pairs = zip(leaders, block.leaders, strict=True)
-        leaders = [_distinct(old + new, job.models_kept) for old, new in pairs]
+        leaders = [_distinct(sorted(old + new), job.models_kept) for old, new in pairs]
         if len(block.criteria):
             criteria[position] = block.criteria
     return _Tally(leaders, np.concatenate([criteria[position] for position in sorted(criteria)]))
@@ -204,21 +190,19 @@ def subtsbr(
         cuts = np.outer(AUTO_THRESHOLDS, np.ones_like(to_data_units))
     else:
         cuts = (sampling.threshold / to_data_units)[None, :]
-    tallies, counts = [], []
+    tried = []
     for size, count in zip(sampling.sizes, sampling.counts, strict=True):
         job = _Job(unit, cuts, size, _key(sampling.seed, size), MODELS_KEPT if runners_up else 1)
-        tally, done = _run(job, count, workers or Serial())
-        tallies.append(tally)
-        counts.append(done)
+        tried.append(_run(job, count, workers or Serial()))
     runs = []
     for level in range(len(cuts)):
-        criteria = [tally.leaders[level][0].criterion for tally in tallies]
+        criteria = [tally.leaders[level][0].criterion for tally, _ in tried]
         adjusted = list(map(adjusted_criterion, criteria, sampling.sizes))
         best = adjusted.index(min(adjusted))
-        size, tally = sampling.sizes[best], tallies[best]
+        size, (tally, count) = sampling.sizes[best], tried[best]
         models = []
         for entry in tally.leaders[level]:
-            sample = unit[subsample_rows(len(unit), size, sampling.seed, entry.index)]
+            sample = unit[subsample_rows(len(unit), size, sampling.seed, entry.subsample)]
             models.append(_posterior(sample, entry).rescaled(to_data_units))
-        runs.append(SubtsbrRun(tuple(models), size, counts[best], tally.criteria[:, level]))
+        runs.append(SubtsbrRun(tuple(models), size, count, tally.criteria[:, level]))
     return runs

@@ -259,27 +259,19 @@ def _threshold(
 
 @compiled
 def tsbr_on_subsamples(
-    data: Floats,
-    cuts: Floats,
-    key: np.uint64,
-    first: int,
-    taken: Bools,
-    rows: Ints,
-    terms: Ints,
-    gram: Floats,
-    state: Floats,
-    vectors: Floats,
-    criteria: Floats,
-    ridges: Floats,
-) -> None:
+    data: Floats, cuts: Floats, key: np.uint64, size: int, first: int, subsamples: int
+) -> tuple[Floats, Floats]:
     """Run TSBR (Algorithm 1) on subsamples `first`, `first` + 1, ... at each row of `cuts`.
 
-    `data` is [Φ η] and `cuts` (thresholds, terms) bounds the weights of its columns. The results
-    are `criteria` (subsamples, thresholds) and `ridges` (subsamples, thresholds, terms), which
-    start at zero and are scaled for `data`. The other arrays are zeroed scratch space.
+    `data` is [Φ η] and `cuts` (thresholds, terms) bounds the weights of its columns. Returns the
+    criteria (subsamples, thresholds) and the ridges (subsamples, thresholds, terms) for `data`.
     """
-    total = data.shape[1] - 1
-    for subsample in range(len(criteria)):
+    width, total = data.shape[1], data.shape[1] - 1
+    criteria, ridges = np.zeros((subsamples, len(cuts))), np.zeros((subsamples, len(cuts), total))
+    taken, rows = np.zeros(len(data), dtype=np.bool_), np.zeros(size, dtype=np.int64)
+    terms, vectors = np.zeros(width, dtype=np.int64), np.zeros((VECTORS, width))
+    gram, state = np.zeros((width, width)), np.zeros((width, width))
+    for subsample in range(subsamples):
         draw_rows(key, first + subsample, taken, rows)
         for j in range(total + 1):
             terms[j], gram[j, j] = j, 0.0
@@ -298,3 +290,4 @@ def tsbr_on_subsamples(
                     vectors[RIDGE, i] / vectors[SCALE, terms[i]] ** 2
                 )
             criteria[subsample, level] = criterion if criterion > 0.0 else math.inf
+    return criteria, ridges

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,8 @@ from subtsbr_cli.grids.grid import Grid
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.problem.pointwise import PointRows
-from subtsbr_cli.terms.names import Orders
+from subtsbr_cli.problem.rows import Rows
 from subtsbr_cli.terms.term import Term
-
-if TYPE_CHECKING:
-    from subtsbr_cli.problem.weak.rows import WeakRows
 
 # One row for a weight, one for the noise and one to spare.
 MIN_ROWS = 3
@@ -29,14 +26,12 @@ LARGEST_VALUE = 1e70
 # The derivative schemes that give weak rows where they can.
 WEAK_SCHEMES = ("auto", "weak")
 
-Sources = dict[str, tuple[str, Orders]]
-
 
 @dataclass(frozen=True)
 class Problem:
     terms: tuple[Term, ...]
     """The columns of `rows`: the terms of every goal that shares them."""
-    rows: "PointRows | WeakRows"
+    rows: Rows
     scheme: str
     table_rows: Ints | None
     """Where each row is one point, its row of the table."""
@@ -83,15 +78,11 @@ def _weak(data: Dataset, goals: Sequence[Goal], constants: Mapping[str, float]) 
             patches.append(patch)
     if sum(patch.covariance.rows for patch in patches) < MIN_ROWS:
         return None
-    rows = WeakRows(
-        patches, lambda at, grid, values: _require_finite(data, terms[at], values, grid.row)
-    )
+    rows = WeakRows(patches, partial(_require_finite, data))
     return Problem(terms, rows, "weak", None)
 
 
-def _on_grid(
-    data: Dataset, grid: Grid, goal: Goal, scheme: str, sources: Sources
-) -> dict[str, Floats]:
+def _on_grid(data: Dataset, grid: Grid, goal: Goal, scheme: str) -> dict[str, Floats]:
     """Each name at each cell that has a table row; NaN where the scheme gives no derivative."""
     from subtsbr_cli.problem.schemes import differentiate
 
@@ -99,7 +90,7 @@ def _on_grid(
     repair = goal.settings.derivative.scheme in WEAK_SCHEMES and not discrete
     points = goal.settings.derivative.points
     named = {name: np.broadcast_to(values, grid.shape) for name, values in grid.coordinates.items()}
-    for name, (variable, orders) in sources.items():
+    for name, (variable, orders) in data.sources(goal).items():
         values = grid.values[variable]
         if repair or np.isnan(values).any():
             values = data.clean(grid, variable, repair=repair).values
@@ -131,7 +122,7 @@ def _points(
     if scheme == "given":
         values, rows = {name: data.table.columns[name] for name in names}, np.arange(len(mask))
     else:
-        parts = [_on_grid(data, grid, goal, scheme, data.sources(goal)) for grid in data.grids]
+        parts = [_on_grid(data, grid, goal, scheme) for grid in data.grids]
         values = {name: np.concatenate([part[name] for part in parts]) for name in names}
         rows = np.concatenate([grid.row[grid.row >= 0] for grid in data.grids])
     complete = np.all([np.isfinite(column) for column in values.values()], axis=0)

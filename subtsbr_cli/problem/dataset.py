@@ -99,12 +99,8 @@ class Dataset:
 
     @cached_property
     def grids(self) -> list[Grid]:
-        sources = [
-            source
-            for goal in self._goals
-            if self.needs_grid(goal)
-            for source in self.sources(goal).values()
-        ]
+        goals = filter(self.needs_grid, self._goals)
+        sources = [source for goal in goals for source in self.sources(goal).values()]
         sources += [(name, (0,) * len(self.axes)) for name in self._series]
         needed = sorted({name for name, _ in sources}, key=list(self.table.columns).index)
         highest = [max(orders) for orders in zip(*(orders for _, orders in sources), strict=True)]
@@ -144,14 +140,12 @@ class Dataset:
         is_state = name not in self.names.inputs
         inputs = [values for column, values in grid.values.items() if column in self.names.inputs]
         corners = near_switches(inputs, grid.row.size) if len(grid.axes) == 1 else None
-        return clean(
-            grid.axes, grid.values[name], repair=repair, is_state=is_state, corners=corners
-        )
+        values = grid.values[name]
+        return clean(grid.axes, values, repair=repair, is_state=is_state, corners=corners)
 
     def clean_all(self, grid: Grid, names: Sequence[str], *, repair: bool) -> dict[str, "Cleaned"]:
-        waiting = [
-            name for name in dict.fromkeys(names) if (grid, name, repair) not in self.cleaned
-        ]
+        names = list(dict.fromkeys(names))
+        waiting = [name for name in names if (grid, name, repair) not in self.cleaned]
         results = dict(self.threads.map(self._cleaned, (grid, repair), waiting))
         self.cleaned |= {(grid, name, repair): results[at] for at, name in enumerate(waiting)}
         return {name: self.cleaned[grid, name, repair] for name in names}

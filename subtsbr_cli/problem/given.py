@@ -95,15 +95,11 @@ def given_of(
 ) -> Given:
     """Everything that can be checked before the data is read. Errors name the config `origin`."""
     names = variables.names
-    parameters = {
-        name: Parameter(
-            -math.inf if given.min is None else given.min,
-            math.inf if given.max is None else given.max,
-            given.guess,
-            given.per_run,
-        )
-        for name, given in settings.parameters.items()
-    }
+    parameters = {}
+    for name, given in settings.parameters.items():
+        low = -math.inf if given.min is None else given.min
+        high = math.inf if given.max is None else given.max
+        parameters[name] = Parameter(low, high, given.guess, given.per_run)
     try:
         initial = _initial(settings.initial, goals, names)
         for name, lag in (pair for goal in goals for pair in goal.delays):

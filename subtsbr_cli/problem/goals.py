@@ -42,9 +42,8 @@ class Goal:
     @cached_property
     def symbols(self) -> tuple[str, ...]:
         known = ex.symbols(self.known) if self.known else ()
-        return tuple(
-            dict.fromkeys([*(name for term in self.terms for name in term.symbols), *known])
-        )
+        in_terms = [name for term in self.terms for name in term.symbols]
+        return tuple(dict.fromkeys([*in_terms, *known]))
 
     @cached_property
     def delays(self) -> list[tuple[str, Expression]]:

@@ -59,9 +59,8 @@ def values_at(parameter: Parameter, size: float, shares: Floats) -> Floats:
         top = min(max(size, near) * reach, far - near)
         return np.asarray(sign * (near + top * reach ** (2 * (np.minimum(shares, 1 - EDGE) - 1))))
     negative = shares < NEGATIVE_SHARE
-    ranks = np.where(
-        negative, 1 - shares / NEGATIVE_SHARE, (shares - NEGATIVE_SHARE) / (1 - NEGATIVE_SHARE)
-    )
+    above = (shares - NEGATIVE_SHARE) / (1 - NEGATIVE_SHARE)
+    ranks = np.where(negative, 1 - shares / NEGATIVE_SHARE, above)
     values = np.where(negative, -size, size) * reach ** (2 * ranks - 1)
     return np.asarray(np.clip(values, low, high))
 

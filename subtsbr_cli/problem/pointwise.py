@@ -1,16 +1,15 @@
 """Regression rows that are single points, as in the paper."""
 
-from __future__ import annotations
-
-import dataclasses
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.problem.calculus import calculus, finite
+from subtsbr_cli.problem.rows import Propagated
+from subtsbr_cli.terms.expression import ZERO
 from subtsbr_cli.terms.term import Term
 
 # Rows get variances of their own only if there are this many to fit them to.
@@ -52,27 +51,33 @@ class PointRows:
     def points(self) -> int:
         return len(self.design)
 
-    def slope(self, column: int, name: str) -> Any:
+    def _slope(self, column: int, name: str) -> Any:
         rules = calculus(self.terms[column])
-        expression = rules.slopes.get(name)
-        if expression is None:
-            return 0.0
-        return finite(expression, self.values, rules.polynomial)
+        return finite(rules.slopes.get(name, ZERO), self.values, rules.polynomial)
 
     def _sensitivity(self, coefficients: Floats, name: str) -> Floats:
         total = np.zeros(len(self.design))
         for column in np.flatnonzero(coefficients):
-            total += coefficients[column] * self.slope(int(column), name)
+            total += coefficients[column] * self._slope(int(column), name)
         return total
 
-    def propagate(self, coefficients: Floats) -> _PointNoise:
+    def propagate(self, coefficients: Floats) -> Propagated:
         sensitivities = {name: self._sensitivity(coefficients, name) for name in self.variances}
         variance = np.zeros(len(self.design)) + self.base
         for name, sensitivity in sensitivities.items():
             variance += self.variances[name] * sensitivity**2
-        return _PointNoise(variance[None, :], self, sensitivities)
 
-    def calibrated(self, coefficients: Floats, kept: Bools) -> PointRows:
+        def column_errors(multipliers: Floats, columns: Sequence[int]) -> Floats:
+            errors = np.zeros((len(multipliers), len(columns)))
+            for name, sensitivity in sensitivities.items():
+                noise = self.variances[name] * sensitivity * multipliers
+                for at, column in enumerate(columns):
+                    errors[:, at] += self._slope(column, name) * noise
+            return errors
+
+        return Propagated(variance[None, :], column_errors)
+
+    def calibrated(self, coefficients: Floats, kept: Bools) -> "PointRows":
         """Fit each row's variance: errors are largest where the equation is most sensitive."""
         squares = (self.design[kept] @ coefficients) ** 2
         mean = float(squares.mean()) or 1.0
@@ -84,16 +89,14 @@ class PointRows:
             variances, known = {}, np.zeros(len(squares))
         base: Floats | float = max(mean - float(known.mean()), LEAST_VARIANCE * mean)
         # A sensitivity that is the same on every row cannot be told from the constant part.
-        varied = [
-            shape / shape[kept].mean() for shape in shapes.values() if np.ptp(shape[kept]) > 0
-        ]
+        varied = [shape / shape[kept].mean() for shape in shapes.values() if np.ptp(shape[kept])]
         if varied and len(squares) >= MIN_ROWS_TO_WEIGH:
             parts = np.array([np.ones(len(kept)), *varied])
             fitted = _shares(parts[:, kept], known, squares, mean) @ parts
             evidence = _deviance(known + base, squares) - _deviance(known + fitted[kept], squares)
             if evidence > WEIGHING_EVIDENCE:
                 base = fitted
-        return dataclasses.replace(self, variances=variances, base=base)
+        return replace(self, variances=variances, base=base)
 
 
 def _deviance(variances: Floats, squares: Floats) -> float:
@@ -108,18 +111,3 @@ def _shares(parts: Floats, known: Floats, squares: Floats, mean: float) -> Float
         shares *= (parts @ (squares / variances / variances)) / (parts @ (1 / variances))
         shares[0] = max(shares[0], LEAST_VARIANCE * mean)
     return shares
-
-
-@dataclass(frozen=True)
-class _PointNoise:
-    band: Floats
-    rows: PointRows
-    sensitivities: Mapping[str, Floats]
-
-    def column_errors(self, multipliers: Floats, columns: Sequence[int]) -> Floats:
-        errors = np.zeros((len(multipliers), len(columns)))
-        for name, sensitivity in self.sensitivities.items():
-            noise = self.rows.variances[name] * sensitivity * multipliers
-            for at, column in enumerate(columns):
-                errors[:, at] += self.rows.slope(column, name) * noise
-        return errors

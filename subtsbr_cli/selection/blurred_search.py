@@ -11,8 +11,7 @@ from scipy.linalg.blas import dsbmv
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.linear_algebra import residual_norm
 from subtsbr_cli.selection.error_model import TINY
-from subtsbr_cli.selection.generalised_least_squares import LinearModel
-from subtsbr_cli.selection.rows import Task
+from subtsbr_cli.selection.generalised_least_squares import LinearModel, Task
 from subtsbr_cli.selection.scoring import Scoring, penalties
 from subtsbr_cli.selection.subset_search import Beam, SubsetSearch
 
@@ -34,17 +33,17 @@ def blurred_search(task: Task, process: Floats, rival: LinearModel) -> list[Line
     `process` is the rows' overlap, which blurs them. The beam may meet a law only with a spare
     term, so it goes on past the size of `rival`, and descents then take such terms out.
     """
-    blurred = np.column_stack(
-        [dsbmv(len(process) - 1, 1.0, process, column, lower=1) for column in task.data.T]
-    )
+    columns = [dsbmv(len(process) - 1, 1.0, process, column, lower=1) for column in task.data.T]
+    blurred = np.column_stack(columns)
     scoring = Scoring(BLURRED_ROWS, TINY, penalties(task))
     search = SubsetSearch(blurred, scoring, None, MAX_TERMS)
     best = search.ranked([], PROPOSED, np.inf, WIDE_BEAM)
     reach = REACH * residual_norm(blurred[:, list(rival.support)], blurred[:, -1]) ** 2
+    subsets = best + search.simpler(len(rival.support), PROPOSED)
     return [
-        LinearModel(subset.support, subset.weights)
-        for subset in best + search.simpler(len(rival.support), PROPOSED)
-        if subset.score < scoring.score(subset.support, reach)
+        LinearModel(support, subset.weights)
+        for support, subset in {subset.support: subset for subset in subsets}.items()
+        if subset.score < scoring.score(support, reach)
         # The usual search has tried the models that only add to the rival.
-        and not set(rival.support) <= set(subset.support)
+        and not set(rival.support) <= set(support)
     ]

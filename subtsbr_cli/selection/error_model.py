@@ -5,7 +5,6 @@ fitted the scale s and the variance m of error in the equation itself, or "model
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +13,11 @@ from subtsbr_cli.robust import median, robust_scale
 from subtsbr_cli.selection.generalised_least_squares import (
     ErrorLevels,
     LinearModel,
+    Task,
     Whitened,
     fit_weights,
     whiten,
 )
-from subtsbr_cli.selection.rows import Task
 
 # Solvers and stencils are trusted to this share of the target's size, and no further. Without
 # such a floor, the terms that describe their errors would look significant on clean data.
@@ -110,42 +109,12 @@ def noise_only(task: Task, model: LinearModel) -> ErrorModel:
     return ErrorModel(task, _levels(task, whitened, 0.0), whitened)
 
 
-def _widened(plain: ErrorModel, extra_variance: float) -> Whitened:
-    variance = plain.errors.model_variance + extra_variance
-    return whiten(plain.task, plain.model, variance, plain.whitened.noise)
-
-
-class _Trial(NamedTuple):
-    deviance: float
-    extra_variance: float
-    whitened: Whitened
-
-
-def _best_trial(plain: ErrorModel, process: Floats, least: float, without: float) -> _Trial | None:
-    """The likeliest size of model error, if it beats the deviance `without` any by enough.
-
-    `least` bounds the variance of the whitened residuals from below.
-    """
-
-    def trial(extra_variance: float) -> _Trial:
-        whitened = _widened(plain, extra_variance)
-        return _Trial(_deviance(whitened, least), extra_variance, whitened)
-
-    task, model = plain.task, plain.model
-    residuals = task.residuals(task.coefficients(model.support, model.weights))
-    whole = float(np.mean(residuals**2) / np.mean(process[0]))
-    best, to_beat = None, without - MODEL_ERROR_EVIDENCE
-    for share in MODEL_ERROR_SHARES:
-        following = trial(share * whole)
-        if following.deviance < to_beat:
-            best, to_beat = following, following.deviance
-        elif best or abs(following.deviance - without) < 1:
-            # The best is behind us, or so little model error makes no difference.
-            break
-    if best is None or not model.support:
-        return best
-    nearby = [trial(best.extra_variance * REFINED_BY), trial(best.extra_variance / REFINED_BY)]
-    return min([best, *nearby], key=lambda tried: tried.deviance)
+def _widened(plain: ErrorModel, extra_variance: float) -> ErrorModel:
+    """`plain` with more model error, whose evidence is yet to be filled in."""
+    task, before = plain.task, plain.whitened
+    whitened = whiten(task, plain.model, plain.errors.model_variance + extra_variance, before.noise)
+    widening = whitened.whitener.log_determinant - before.whitener.log_determinant
+    return ErrorModel(task, _levels(task, whitened, extra_variance), whitened, 0.0, widening)
 
 
 def _with_model_error(plain: ErrorModel, process: Floats) -> ErrorModel:
@@ -153,23 +122,30 @@ def _with_model_error(plain: ErrorModel, process: Floats) -> ErrorModel:
     variance = float(np.mean(plain.whitened.residuals**2))
     if variance < ROUGHNESS_SHARE:
         return plain
-    plain_determinant = plain.whitened.whitener.log_determinant
     if plain.errors.floor > 1 / 2 and variance > PAST_THE_FLOOR:
         # Without noise, the floor has the very shape of model error, and only its size can tell.
-        extra_variance = (variance - 1) * plain.errors.model_variance
-        whitened = _widened(plain, extra_variance)
-        evidence = whitened.whitener.log_determinant - plain_determinant
-    else:
-        least = NOISE_SHARE * min(variance, 1.0)
-        without = _deviance(plain.whitened, least)
-        best = _best_trial(plain, process, least, without)
-        if best is None:
-            return plain
-        deviance, extra_variance, whitened = best
-        evidence = without - deviance
-    errors = _levels(plain.task, whitened, extra_variance)
-    widening = whitened.whitener.log_determinant - plain_determinant
-    return ErrorModel(plain.task, errors, whitened, evidence, widening)
+        wider = _widened(plain, (variance - 1) * plain.errors.model_variance)
+        return replace(wider, model_error_evidence=wider.widening)
+    task, model, least = plain.task, plain.model, NOISE_SHARE * min(variance, 1.0)
+    without = _deviance(plain.whitened, least)
+
+    def trial(extra_variance: float) -> ErrorModel:
+        wider = _widened(plain, extra_variance)
+        return replace(wider, model_error_evidence=without - _deviance(wider.whitened, least))
+
+    residuals = task.residuals(task.coefficients(model.support, model.weights))
+    best, best_variance = plain, 0.0
+    for extra in MODEL_ERROR_SHARES * float(np.mean(residuals**2) / np.mean(process[0])):
+        tried = trial(extra)
+        if tried.model_error_evidence > max(best.model_error_evidence, MODEL_ERROR_EVIDENCE):
+            best, best_variance = tried, extra
+        elif best is not plain or abs(tried.model_error_evidence) < 1:
+            # The best is behind us, or so little model error makes no difference.
+            break
+    if best is plain or not model.support:
+        return best
+    nearby = [trial(best_variance * REFINED_BY), trial(best_variance / REFINED_BY)]
+    return max([best, *nearby], key=lambda tried: tried.model_error_evidence)
 
 
 def _implausibility(error_model: ErrorModel) -> float:

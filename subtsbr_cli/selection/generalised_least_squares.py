@@ -15,7 +15,7 @@ import numpy as np
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.inference.posterior import Support
 from subtsbr_cli.linear_algebra import least_squares
-from subtsbr_cli.selection.rows import Propagated, Task
+from subtsbr_cli.problem.rows import Propagated, Rows
 from subtsbr_cli.selection.whitening import Whitener
 
 # Gauss-Newton stops once a step lowers the misfit by less than this many variances.
@@ -26,6 +26,46 @@ MAX_STEPS = 6
 NOISE_SLACK = 2.0
 # If more than a quarter of the rows stand out, the model is at fault and not the rows.
 LEAST_KEPT = 0.75
+
+
+@dataclass(frozen=True)
+class Task:
+    """One equation to find. A support holds positions in `candidates`."""
+
+    rows: Rows
+    target: int
+    candidates: tuple[int, ...]
+    complexity: Floats
+    """Of each candidate; about its degree."""
+    threshold: float | None
+    """The least size of a weight."""
+    known: Floats | None = None
+    """The given part of the right side, as a weight for each column."""
+    free: tuple[int, ...] = ()
+    """Candidates that cost nothing, because the user gave them."""
+    costs: Floats | None = None
+    """What each candidate costs, if they are a shortlist from a larger basis."""
+
+    @property
+    def data(self) -> Floats:
+        """[Φ η], (rows, candidates + 1), with the known part taken from η."""
+        data = self.rows.design[:, [*self.candidates, self.target]]
+        if self.known is not None:
+            data[:, -1] -= self.rows.design @ self.known
+        return data
+
+    def columns(self, support: Support) -> list[int]:
+        return [self.candidates[at] for at in support]
+
+    def residuals(self, coefficients: Floats) -> Floats:
+        used = np.flatnonzero(coefficients)
+        return self.rows.design[:, used] @ coefficients[used]
+
+    def coefficients(self, support: Support, weights: Floats) -> Floats:
+        """The equation as a weight for each column of the rows, with -1 for the target."""
+        result = np.zeros(self.rows.design.shape[1])
+        result[self.columns(support)], result[self.target] = weights, -1.0
+        return result if self.known is None else result + self.known
 
 
 @dataclass(frozen=True)
@@ -134,13 +174,8 @@ def gauss_newton_step(
     """Least squares on a `matrix` linearised at `base`, less the rows that are outliers there."""
     weights, unit_covariance, _ = least_squares(matrix[errors.good_rows(base.residuals)])
     residuals = matrix[:, :-1] @ weights - matrix[:, -1]
-    return LinearFit(
-        LinearModel(support, weights),
-        unit_covariance,
-        residuals,
-        errors.misfit(residuals),
-        base.whitener.log_determinant,
-    )
+    model, misfit = LinearModel(support, weights), errors.misfit(residuals)
+    return LinearFit(model, unit_covariance, residuals, misfit, base.whitener.log_determinant)
 
 
 def fit_weights(
@@ -155,9 +190,8 @@ def fit_weights(
         fit = gauss_newton_step(current, support, linearise(task, current, support, errors), errors)
         misfit = errors.misfit(current.residuals)
         gain = misfit - fit.misfit
-        if gain < CONVERGED * (misfit / len(current.residuals) + errors.floor):
-            break
-        if fit.misfit - gain > hopeless:
+        converged = gain < CONVERGED * (misfit / len(current.residuals) + errors.floor)
+        if converged or fit.misfit - gain > hopeless:
             break
         following = whiten(task, fit.model, errors.model_variance)
         if not errors.misfit(following.residuals) < misfit:

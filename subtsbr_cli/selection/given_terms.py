@@ -6,7 +6,7 @@ weights of all the equations are fitted together, on the whitened rows.
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,12 +19,10 @@ from subtsbr_cli.model.system import Parameter
 from subtsbr_cli.problem.build import Problem
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.goals import Goal, complexity
-from subtsbr_cli.problem.parameter_scales import likely_sizes
 from subtsbr_cli.problem.parameter_scan import Effort, scan
 from subtsbr_cli.selection.error_model import fit_error_model
-from subtsbr_cli.selection.generalised_least_squares import LinearModel
-from subtsbr_cli.selection.given_fit import GivenFit
-from subtsbr_cli.selection.joint_fit import ParametricRows, fit_jointly, for_each_draw
+from subtsbr_cli.selection.generalised_least_squares import LinearModel, Task
+from subtsbr_cli.selection.joint_fit import ParametricRows, fit_jointly, for_each_draw, parts
 from subtsbr_cli.selection.model_comparison import ModelComparison
 from subtsbr_cli.selection.ranking import most_probable_first
 from subtsbr_cli.selection.selected_model import SelectedModel, selected_model
@@ -49,25 +47,13 @@ ROUNDING = 1e-30
 NO_RUN = SubtsbrRun((), 0, 0, np.empty(0))
 
 
-def _typical_size(data: Dataset, name: str) -> float:
-    """The root mean square of a column. A derivative has its variable's, over its axes' extents."""
-    columns = data.table.columns
-    if name in columns:
-        return float(np.sqrt(np.nanmean(columns[name] ** 2)))
-    variable, orders = data.names.split(name)
-    along = zip(data.names.axes, orders, strict=True)
-    extents = [np.nanstd(columns[axis]) ** order for axis, order in along if order]
-    return _typical_size(data, variable) / float(np.prod(extents))
-
-
-def _parameter_sizes(
-    data: Dataset, goals: Sequence[Goal], parameters: Mapping[str, Parameter]
-) -> dict[str, float]:
-    measured = {name for goal in goals for name in goal.symbols} - {*data.constants, *parameters}
-    sizes = {name: _typical_size(data, name) for name in measured} | data.constants
-    balances = [[goal.target.expression, goal.known] for goal in goals if goal.known]
-    balances += [[term.expression] for goal in goals for term in goal.candidates]
-    return likely_sizes(balances, sizes, dict.fromkeys(parameters, 1.0))
+@dataclass(frozen=True)
+class GivenFit:
+    solutions: list[tuple[Problem, Solution]]
+    values: dict[str, float]
+    sizes: dict[str, float]
+    covariance: Floats
+    """Of each equation's discovered weights in turn, and then of the parameters."""
 
 
 def _scan_inner(rows: ParametricRows, goals: Sequence[Goal], seed: int) -> dict[str, float]:
@@ -113,11 +99,9 @@ def _select(
     free = [term for term, size in goal.given if rows.parameters.keys() & ex.symbols(size)]
     fixed = [(term, size) for term, size in goal.given if term not in free]
     wider = replace(goal, candidates=(*goal.candidates, *free))
-    task = replace(
-        task_for(problem, wider, rows.data.names),
-        known=_known_weights(problem, fixed, rows.data.constants),
-        free=tuple(range(len(goal.candidates), len(wider.candidates))),
-    )
+    known = _known_weights(problem, fixed, rows.data.constants)
+    costless = tuple(range(len(goal.candidates), len(wider.candidates)))
+    task = replace(task_for(problem, wider, rows.data.names), known=known, free=costless)
     return solve_task(task, wider, workers)
 
 
@@ -145,16 +129,9 @@ def _with_rivals(judged: SelectedModel, compared: SelectedModel, goal: Goal) -> 
 
 
 def _solution(
-    data: Dataset,
-    goal: Goal,
-    problem: Problem,
-    posterior: WeightPosterior,
-    selection: Solution | None,
-    values: Mapping[str, float],
+    goal: Goal, task: Task, posterior: WeightPosterior, selection: Solution | None
 ) -> Solution:
     """The fitted equation, with its residuals judged as any other's are."""
-    known = _known_weights(problem, goal.given, {**data.constants, **values})
-    task = replace(task_for(problem, goal, data.names), known=known, threshold=None)
     error_model = fit_error_model(task, LinearModel(posterior.support, posterior.mean))
     comparison = ModelComparison(error_model, provisional=False)
     comparison.enter(error_model.model)
@@ -175,7 +152,7 @@ def solve_given(
 ) -> GivenFit:
     symbols = {name for goal in goals for name in goal.symbols}
     used = {name: parameter for name, parameter in parameters.items() if name in symbols}
-    rows = ParametricRows(data, goals, used, _parameter_sizes(data, goals, used))
+    rows = ParametricRows(data, goals, used)
     seed = goals[0].settings.seed
     values = _scan_inner(rows, goals, seed) if rows.inner else {}
     for _ in range(SELECTIONS if rows.inner else 1):
@@ -186,11 +163,14 @@ def solve_given(
             selections.append(selection)
             supports.append(support)
             narrowed.append(replace(goal, candidates=tuple(goal.candidates[at] for at in support)))
-        fit = fit_jointly(rows, narrowed, values, seed)
-        values = fit.values
+        x, covariance = fit_jointly(rows, narrowed, values, seed)
+        *blocks, at_parameters = parts(narrowed, np.arange(len(x)))
+        values = dict(zip(used, x[at_parameters].tolist(), strict=True))
     solutions = []
     for at, problem in enumerate(rows.problems(goals, values)):
-        posterior = WeightPosterior(supports[at], fit.weights[at], fit.weight_covariances[at])
-        solution = _solution(data, goals[at], problem, posterior, selections[at], values)
-        solutions.append((problem, solution))
-    return GivenFit(solutions, values, dict(rows.sizes), fit.covariance)
+        block = blocks[at]
+        posterior = WeightPosterior(supports[at], x[block], covariance[np.ix_(block, block)])
+        known = _known_weights(problem, goals[at].given, {**data.constants, **values})
+        task = replace(task_for(problem, goals[at], data.names), known=known, threshold=None)
+        solutions.append((problem, _solution(goals[at], task, posterior, selections[at])))
+    return GivenFit(solutions, values, rows.sizes, covariance)

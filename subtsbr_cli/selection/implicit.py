@@ -8,6 +8,7 @@ only found; `Law` solves it for the derivative.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -17,7 +18,7 @@ from subtsbr_cli.problem.build import Problem
 from subtsbr_cli.problem.goals import Goal, complexity
 from subtsbr_cli.selection.error_model import noise_only
 from subtsbr_cli.selection.generalised_least_squares import LinearModel
-from subtsbr_cli.selection.identities import redundant_terms
+from subtsbr_cli.selection.identities import exact_relations
 from subtsbr_cli.selection.prior import DEGREE_COST
 from subtsbr_cli.selection.scoring import Scoring
 from subtsbr_cli.selection.solve import Solution, solve
@@ -30,6 +31,8 @@ MAX_TURNS = 40
 
 ZeroSum: TypeAlias = dict[Term, float]
 """A relation, as the weights of terms that add to zero."""
+Solver: TypeAlias = partial[Solution]
+"""`solve`, which lacks only a goal."""
 
 
 def _relation(solution: Solution) -> ZeroSum:
@@ -61,40 +64,36 @@ def _score(solution: Solution, derivative: str, names: Names) -> float:
     return score + DEGREE_COST * complexity(solution.goal.target, names)
 
 
+def _without_identities(problem: Problem, terms: list[Term]) -> list[Term]:
+    redundant = dict(exact_relations(problem, terms, len(terms))) if terms else {}
+    return [term for term in terms if term not in redundant]
+
+
 def _turns(problem: Problem, goal: Goal, names: Names) -> list[Goal]:
     """A goal for each left side at each degree, the simplest first."""
     (derivative,) = goal.target.symbols
     terms = sorted(goal.terms, key=lambda term: complexity(term, names))
     # A relation between terms with and without the derivative is the law itself, so each of the
     # two groups is cleared of identities on its own.
-    redundant = redundant_terms(problem, [term for term in terms if derivative in term.symbols])
-    redundant |= redundant_terms(problem, _explicit(terms, derivative))
-    others = [term for term in terms if term not in redundant and term != goal.target]
-    left_sides = [goal.target, *(term for term in others if derivative in term.symbols)]
-    usable = {goal.target, *others}
+    holding = _without_identities(problem, [term for term in terms if derivative in term.symbols])
+    usable = {goal.target, *holding, *_without_identities(problem, _explicit(terms, derivative))}
+    left_sides = dict.fromkeys([goal.target, *holding])
     turns = []
     # A relation times any factor holds too. Lower degrees have no room for such multiples.
     for degree in sorted({term.degree for term in usable} - {0}):
         basis = [term for term in terms if term in usable and term.degree <= degree]
-        turns += [_with_left_side(goal, left, basis) for left in left_sides if left in basis]
+        for left in [side for side in left_sides if side in basis]:
+            candidates = tuple(term for term in basis if term != left)
+            turns.append(replace(goal, target=left, candidates=candidates))
     return turns
 
 
-def _explicit(terms: Sequence[Term], derivative: str) -> tuple[Term, ...]:
-    return tuple(term for term in terms if derivative not in term.symbols)
-
-
-def _with_left_side(goal: Goal, left: Term, basis: Sequence[Term]) -> Goal:
-    return replace(goal, target=left, candidates=tuple(term for term in basis if term != left))
+def _explicit(terms: Sequence[Term], derivative: str) -> list[Term]:
+    return [term for term in terms if derivative not in term.symbols]
 
 
 def _with_simplest_left_side(
-    problem: Problem,
-    best: Solution,
-    solutions: Sequence[Solution],
-    turns: Sequence[Goal],
-    names: Names,
-    workers: Workers,
+    best: Solution, solutions: Sequence[Solution], turns: Sequence[Goal], solve_turn: Solver
 ) -> Solution:
     """The relation of `best`, written with the first of the `turns`' left sides that it holds."""
     relation = _without_common_factor(_relation(best), turns[-1].terms)
@@ -108,7 +107,7 @@ def _with_simplest_left_side(
     goal = with_that_side[-1].goal
     support = tuple(at for at, term in enumerate(goal.candidates) if term in relation)
     weights = np.array([relation[goal.candidates[at]] for at in support]) / -relation[left]
-    again = solve(problem, goal, names, workers, [LinearModel(support, weights)])
+    again = solve_turn(goal, starts=[LinearModel(support, weights)])
     return again if _relation(again).keys() == relation.keys() else best
 
 
@@ -116,18 +115,19 @@ def solve_implicit(problem: Problem, goal: Goal, names: Names, workers: Workers)
     (derivative,) = goal.target.symbols
     every_turn = _turns(problem, goal, names)
     turns = every_turn[:MAX_TURNS]
-    solutions = [solve(problem, turn, names, workers) for turn in turns if turn.candidates]
+    solve_turn = partial(solve, problem, names=names, workers=workers)
+    solutions = [solve_turn(turn) for turn in turns if turn.candidates]
     if not solutions:
         raise InputError(
             f"No candidate term for {goal.target} is independent of it. Widen the basis."
         )
     scores = [_score(solution, derivative, names) for solution in solutions]
     if math.isinf(min(scores)):
-        candidates = _explicit(goal.candidates, derivative) or goal.candidates
-        best = solve(problem, replace(goal, candidates=candidates), names, workers)
+        candidates = tuple(_explicit(goal.candidates, derivative)) or goal.candidates
+        best = solve_turn(replace(goal, candidates=candidates))
     else:
         best = solutions[scores.index(min(scores))]
-        best = _with_simplest_left_side(problem, best, solutions, turns, names, workers)
+        best = _with_simplest_left_side(best, solutions, turns, solve_turn)
     if len(every_turn) > len(turns) and best.selected and best.selected.model_error_evidence:
         return replace(best, selected=replace(best.selected, exhausted=True))
     return best

@@ -8,10 +8,11 @@ Bounded least squares minimises them, and (J'J)⁻¹ of their Jacobian J is the 
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from subtsbr_cli.arrays import Floats
@@ -21,6 +22,7 @@ from subtsbr_cli.model.system import Parameter
 from subtsbr_cli.problem.build import Problem, build_problems
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.problem.goals import Goal
+from subtsbr_cli.problem.parameter_scales import likely_sizes
 from subtsbr_cli.problem.parameter_scan import Effort, Misfit, scan
 from subtsbr_cli.selection.error_model import fit_error_model
 from subtsbr_cli.selection.generalised_least_squares import LinearModel, fit_weights, linearise
@@ -55,17 +57,40 @@ def for_each_draw(misfit: Callable[[dict[str, float]], float]) -> Misfit:
     return of_draws
 
 
+def parts(goals: Sequence[Goal], x: NDArray[Any]) -> list[NDArray[Any]]:
+    """Of x: each equation's weights, and then the parameters."""
+    return np.split(x, np.cumsum([len(goal.candidates) for goal in goals]))
+
+
+def _typical_size(data: Dataset, name: str) -> float:
+    """The root mean square of a column. A derivative has its variable's, over its axes' extents."""
+    columns = data.table.columns
+    if name in columns:
+        return float(np.sqrt(np.nanmean(columns[name] ** 2)))
+    variable, orders = data.names.split(name)
+    along = zip(data.names.axes, orders, strict=True)
+    extents = [np.nanstd(columns[axis]) ** order for axis, order in along if order]
+    return _typical_size(data, variable) / float(np.prod(extents))
+
+
+def _parameter_sizes(
+    data: Dataset, goals: Sequence[Goal], parameters: Mapping[str, Parameter]
+) -> dict[str, float]:
+    measured = {name for goal in goals for name in goal.symbols} - {*data.constants, *parameters}
+    sizes = {name: _typical_size(data, name) for name in measured} | data.constants
+    balances = [[goal.target.expression, goal.known] for goal in goals if goal.known]
+    balances += [[term.expression] for goal in goals for term in goal.candidates]
+    return likely_sizes(balances, sizes, dict.fromkeys(parameters, 1.0))
+
+
 class ParametricRows:
     """Regression rows, which are built again only when a parameter inside a term changes."""
 
     def __init__(
-        self,
-        data: Dataset,
-        goals: Sequence[Goal],
-        parameters: Mapping[str, Parameter],
-        sizes: Mapping[str, float],
+        self, data: Dataset, goals: Sequence[Goal], parameters: Mapping[str, Parameter]
     ) -> None:
-        self.data, self.parameters, self.sizes = data, parameters, sizes
+        self.data, self.parameters = data, parameters
+        self.sizes = _parameter_sizes(data, goals, parameters)
         in_terms = {name for goal in goals for term in goal.terms for name in term.symbols}
         self.inner = {name: given for name, given in parameters.items() if name in in_terms}
         """The parameters inside terms, such as k in exp(-k*x)."""
@@ -98,9 +123,7 @@ class _WhitenedRows:
     """To independent standard deviations. Zero for an outlier."""
 
     @classmethod
-    def at(
-        cls, goal: Goal, problem: Problem, names: Names, weights: Floats | None
-    ) -> "_WhitenedRows":
+    def at(cls, goal: Goal, problem: Problem, weights: Floats | None, names: Names) -> Self:
         """Calibrated to `weights` for all the terms but the target, or else to least squares."""
         task = task_for(problem, replace(goal, candidates=goal.terms[:-1]), names)
         support, design = tuple(range(len(task.candidates))), task.data
@@ -126,33 +149,27 @@ class _Objective:
     prior_stds: Floats
     """Of the parameters."""
 
-    @property
-    def blocks(self) -> list[slice]:
-        """Where each equation's weights lie in x."""
-        ends = np.cumsum([0, *(len(goal.candidates) for goal in self.goals)]).tolist()
-        return [slice(start, stop) for start, stop in pairwise(ends)]
-
     def values(self, x: Floats) -> dict[str, float]:
-        return dict(zip(self.rows.parameters, x[self.blocks[-1].stop :].tolist(), strict=True))
+        return dict(zip(self.rows.parameters, parts(self.goals, x)[-1].tolist(), strict=True))
 
     def coefficients(self, x: Floats) -> list[Floats]:
         """c(x) for each equation."""
         values = {name: np.float64(value) for name, value in self.values(x).items()}
         named = {**self.rows.data.constants, **values}
         return [
-            np.array([*x[block], *(ex.evaluate(size, named) for _, size in goal.given), -1.0])
-            for goal, block in zip(self.goals, self.blocks, strict=True)
+            np.array([*weights, *(ex.evaluate(size, named) for _, size in goal.given), -1.0])
+            for goal, weights in zip(self.goals, parts(self.goals, x), strict=False)
         ]
 
     def residuals(self, x: Floats) -> Floats:
         """Of every equation, and then of the prior on the parameters."""
-        prior = x[self.blocks[-1].stop :] / self.prior_stds
+        prior = parts(self.goals, x)[-1] / self.prior_stds
         try:
             designs = self.rows.designs(self.goals, self.values(x))
         except InputError:
             return np.full(sum(len(rows.view) for rows in self.whitened) + len(prior), np.inf)
-        parts = map(_WhitenedRows.residuals, self.whitened, self.coefficients(x), designs)
-        return np.concatenate([*parts, prior])
+        equations = map(_WhitenedRows.residuals, self.whitened, self.coefficients(x), designs)
+        return np.concatenate([*equations, prior])
 
     def misfit(self, x: Floats) -> float:
         total = float(np.sum(self.residuals(x) ** 2))
@@ -178,31 +195,13 @@ class _Objective:
 
     def minimised(self, starts: Sequence[Floats]) -> Any:
         """SciPy's result from the best of the `starts`."""
-        parameters, count = self.rows.parameters, self.blocks[-1].stop
+        parameters, count = self.rows.parameters, len(starts[0]) - len(self.rows.parameters)
         low = [-np.inf] * count + [parameter.low for parameter in parameters.values()]
         high = [np.inf] * count + [parameter.high for parameter in parameters.values()]
-        results = [
-            least_squares(
-                self.residuals,
-                start,
-                bounds=(low, high),
-                x_scale="jac",
-                diff_step=np.full(len(start), DIFFERENCE_STEP),
-                max_nfev=MAX_EVALUATIONS,
-            )
-            for start in starts
-        ]
+        fit = partial(least_squares, bounds=(low, high), x_scale="jac", max_nfev=MAX_EVALUATIONS)
+        steps = np.full(len(low), DIFFERENCE_STEP)
+        results = [fit(self.residuals, start, diff_step=steps) for start in starts]
         return min(results, key=lambda result: result.cost)
-
-
-@dataclass(frozen=True)
-class JointFit:
-    weights: list[Floats]
-    """Of each equation's candidates."""
-    weight_covariances: list[Floats]
-    values: dict[str, float]
-    covariance: Floats
-    """Of x."""
 
 
 def _covariance(jacobian: Floats) -> Floats:
@@ -214,37 +213,26 @@ def _covariance(jacobian: Floats) -> Floats:
 
 def fit_jointly(
     rows: ParametricRows, goals: Sequence[Goal], values: Mapping[str, float], seed: int
-) -> JointFit:
-    """Every candidate of the `goals` gets a weight. `values` start the parameters inside terms."""
+) -> tuple[Floats, Floats]:
+    """x and its covariance. Each candidate gets a weight. `values` start the inner parameters."""
     inner = {name: values[name] for name in rows.inner}
     sizes = [max(rows.sizes[name], abs(inner.get(name, 0))) for name in rows.parameters]
     calibrate_to: Sequence[Floats | None] = [None] * len(goals)
     starts: list[Floats] = []
     for _ in range(CALIBRATIONS):
         equations = zip(goals, rows.problems(goals, values), calibrate_to, strict=True)
-        whitened = [
-            _WhitenedRows.at(goal, problem, rows.data.names, weights)
-            for goal, problem, weights in equations
-        ]
+        whitened = [_WhitenedRows.at(*equation, rows.data.names) for equation in equations]
         objective = _Objective(rows, goals, whitened, PRIOR_WIDTH * np.array(sizes))
-        starts = [
-            x for x in starts or objective.starts(inner, seed) if objective.misfit(x) < np.inf
-        ]
+        starts = starts or objective.starts(inner, seed)
+        starts = [x for x in starts if objective.misfit(x) < np.inf]
         if not starts:
             raise InputError(
                 "The known terms are not finite for any value tried of "
                 f"{listing(list(rows.parameters))}. Give a guess, or bounds."
             )
         if not len(starts[0]):
-            x, covariance = starts[0], np.empty((0, 0))
-            break
+            return starts[0], np.empty((0, 0))
         result = objective.minimised(starts)
-        x, covariance = result.x, _covariance(np.asarray(result.jac))
-        starts, values = [x], objective.values(x)
-        calibrate_to = [coefficients[:-1] for coefficients in objective.coefficients(x)]
-    return JointFit(
-        [x[block] for block in objective.blocks],
-        [covariance[block, block] for block in objective.blocks],
-        dict(values),
-        covariance,
-    )
+        starts, values = [result.x], objective.values(result.x)
+        calibrate_to = [coefficients[:-1] for coefficients in objective.coefficients(result.x)]
+    return result.x, _covariance(np.asarray(result.jac))

@@ -9,7 +9,6 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.posterior import Support
-from subtsbr_cli.selection.collinearity import cheapest_spelling
 from subtsbr_cli.selection.error_model import ErrorModel
 from subtsbr_cli.selection.generalised_least_squares import (
     LinearFit,
@@ -19,6 +18,7 @@ from subtsbr_cli.selection.generalised_least_squares import (
     linearise,
     whiten,
 )
+from subtsbr_cli.selection.identities import cheapest_spelling
 from subtsbr_cli.selection.ranking import Ranking, Simplification
 from subtsbr_cli.selection.scoring import IMPERFECT, Scoring
 from subtsbr_cli.selection.subset_search import Subset, SubsetSearch
@@ -108,9 +108,8 @@ class ModelComparison:
         """Fit a model from these weights, and rank it."""
         if model.support in self.ranking.fits:
             return
-        if model is self.base.model:
-            start = self.base
-        else:
+        start = self.base
+        if model is not start.model:
             start = whiten(self.task, model, self.errors.model_variance)
         hopeless = self._hopeless_misfit(model.support)
         self.ranking.add(fit_weights(self.task, start, self.errors, hopeless))
@@ -144,14 +143,10 @@ class ModelComparison:
 
     def _respell(self, model: LinearModel) -> None:
         """Enter a cheaper model that equals `model` on these data, if there is one."""
-        columns = self.task.data[:, :-1]
+        columns, scoring, threshold = self.task.data[:, :-1], self.scoring, self.task.threshold
         values = columns[:, list(model.support)] @ model.weights
-        spelling = cheapest_spelling(
-            columns, values, self.scoring.penalties, model.support, self.task.threshold
-        )
-        if spelling and self.scoring.penalty(spelling.support) < self.scoring.penalty(
-            model.support
-        ):
+        spelling = cheapest_spelling(columns, values, scoring.penalties, model.support, threshold)
+        if spelling and scoring.penalty(spelling.support) < scoring.penalty(model.support):
             self.enter(LinearModel(spelling.support, spelling.weights))
             self._respellings[model.support] = spelling.support
 

@@ -14,11 +14,10 @@ from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.posterior import Support, WeightPosterior
 from subtsbr_cli.linear_algebra import scaled_weights
 from subtsbr_cli.selection.blurred_search import blurred_search
-from subtsbr_cli.selection.collinearity import find_relations
 from subtsbr_cli.selection.error_model import ErrorModel, fit_error_model, noise_only, refitted
-from subtsbr_cli.selection.generalised_least_squares import EMPTY, LinearModel
+from subtsbr_cli.selection.generalised_least_squares import EMPTY, LinearModel, Task
+from subtsbr_cli.selection.identities import find_relations
 from subtsbr_cli.selection.model_comparison import ModelComparison
-from subtsbr_cli.selection.rows import Task
 from subtsbr_cli.selection.selected_model import SelectedModel, selected_model
 
 # Rounds of calibrating and searching; one or two are usual.

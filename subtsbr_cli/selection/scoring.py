@@ -12,8 +12,8 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.inference.posterior import Support
 from subtsbr_cli.selection.error_model import TINY, ErrorModel
+from subtsbr_cli.selection.generalised_least_squares import Task
 from subtsbr_cli.selection.prior import MAX_EFFECTIVE_ROWS, law_cost, term_costs
-from subtsbr_cli.selection.rows import Task
 
 # Model error this evident shows that no candidate is the whole law.
 IMPERFECT = 25.0
@@ -71,9 +71,7 @@ class Scoring:
     def under_own_errors(self, error_model: ErrorModel) -> float:
         """The score of a model under the errors calibrated to it. It pays for its model error."""
         whitened, widening = error_model.whitened, error_model.widening
-        score = self.score(
-            whitened.model.support,
-            error_model.errors.misfit(whitened.residuals),
-            whitened.whitener.log_determinant - widening,
-        )
+        misfit = error_model.errors.misfit(whitened.residuals)
+        log_determinant = whitened.whitener.log_determinant - widening
+        score = self.score(whitened.model.support, misfit, log_determinant)
         return score + widening * self.rows / len(whitened.residuals)

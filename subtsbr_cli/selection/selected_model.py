@@ -49,14 +49,13 @@ class SelectedModel:
         def moved(support: Support) -> Support:
             return tuple(positions[term] for term in support)
 
+        dropped = [term._replace(candidate=positions[term.candidate]) for term in self.dropped]
         return replace(
             self,
             posterior=replace(self.posterior, support=moved(self.posterior.support)),
             probabilities={moved(key): chance for key, chance in self.probabilities.items()},
             weights={moved(key): weights for key, weights in self.weights.items()},
-            dropped=tuple(
-                term._replace(candidate=positions[term.candidate]) for term in self.dropped
-            ),
+            dropped=tuple(dropped),
         )
 
 

@@ -15,9 +15,8 @@ from subtsbr_cli.arrays import Floats
 from subtsbr_cli.limits import MAX_UNSCREENED_TERMS
 from subtsbr_cli.linear_algebra import column_norms
 from subtsbr_cli.selection.error_model import TINY, ErrorModel, fit_error_model, noise_only
-from subtsbr_cli.selection.generalised_least_squares import EMPTY, LinearModel
+from subtsbr_cli.selection.generalised_least_squares import EMPTY, LinearModel, Task
 from subtsbr_cli.selection.refine import Proposer, refine
-from subtsbr_cli.selection.rows import Task
 from subtsbr_cli.selection.scoring import penalties
 from subtsbr_cli.selection.selected_model import SelectedModel
 
@@ -103,15 +102,13 @@ def screen_and_refine(
         shortlist |= _screen(empty_errors, costs, length).listed
         kept = sorted(shortlist)
         local = [replace(start, support=tuple(map(kept.index, start.support))) for start in starts]
-        selected = refine(
-            _among(task, kept, costs), propose, local, None if pointwise else empty_errors
-        ).renumbered(kept)
+        narrowed, known_errors = _among(task, kept, costs), None if pointwise else empty_errors
+        selected = refine(narrowed, propose, local, known_errors).renumbered(kept)
         winner = LinearModel(selected.posterior.support, selected.posterior.mean)
         calibrate = fit_error_model if selected.model_error_evidence else noise_only
         errors = calibrate(task, winner)
-        listed, improving = _screen(
-            errors, costs, length if errors.model_error_evidence else LISTED
-        )
+        further = length if errors.model_error_evidence else LISTED
+        listed, improving = _screen(errors, costs, further)
         if len(kept) == len(costs) or (improving <= shortlist and not errors.model_error_evidence):
             return selected
         shortlist |= listed

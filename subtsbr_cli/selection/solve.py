@@ -16,8 +16,7 @@ from subtsbr_cli.inference.subtsbr import Sampling, SubtsbrRun, subtsbr
 from subtsbr_cli.limits import MAX_SUBSAMPLES
 from subtsbr_cli.problem.build import Problem
 from subtsbr_cli.problem.goals import Goal, complexities
-from subtsbr_cli.selection.generalised_least_squares import LinearModel
-from subtsbr_cli.selection.rows import Task
+from subtsbr_cli.selection.generalised_least_squares import LinearModel, Task
 from subtsbr_cli.selection.scoring import penalties
 from subtsbr_cli.selection.selected_model import SelectedModel
 from subtsbr_cli.selection.shortlist import screen_and_refine

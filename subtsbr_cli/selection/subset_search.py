@@ -61,16 +61,15 @@ class SubsetSearch:
         self._norms = np.append(column_norms(matrix[:, :-1]), 1.0)
         self._matrix = np.ascontiguousarray(matrix / self._norms)
         self._threshold = threshold
-        self._prices = Prices(
-            scoring.penalties.astype(np.float64), float(scoring.rows), float(scoring.floor), ANY_LAW
-        )
+        penalties = scoring.penalties.astype(np.float64)
+        self._prices = Prices(penalties, float(scoring.rows), float(scoring.floor), ANY_LAW)
         self._most = min(most, MAX_MODEL_TERMS, len(matrix))
         self._scores: dict[Support, float] = {}
         """Of every subset met so far."""
         self._solved: dict[Support, Subset | None] = {}
         """Those whose weights and neighbours are known too."""
 
-    def forward(self, beam: Beam) -> None:
+    def _forward(self, beam: Beam) -> None:
         """Meet good subsets of each size, by adding one term at a time."""
         width = max(min(beam.width, beam.values // self._matrix.size), 1)
         terms = np.zeros((self._most, width, self._most), dtype=np.int64)
@@ -132,7 +131,7 @@ class SubsetSearch:
 
         Descents start from each of `seeds`, and then from the best subset that is yet unsolved.
         """
-        self.forward(beam)
+        self._forward(beam)
         for seed in ((), *seeds):
             self._descend(seed)
         for _ in range(MAX_EXPANSIONS):

@@ -6,11 +6,10 @@ import pytest
 
 from subtsbr_cli.problem.pointwise import PointRows
 from subtsbr_cli.selection.blurred_search import blurred_search
-from subtsbr_cli.selection.collinearity import find_relations
 from subtsbr_cli.selection.error_model import noise_only
-from subtsbr_cli.selection.generalised_least_squares import LinearModel
+from subtsbr_cli.selection.generalised_least_squares import LinearModel, Task
+from subtsbr_cli.selection.identities import find_relations
 from subtsbr_cli.selection.model_comparison import ModelComparison
-from subtsbr_cli.selection.rows import Task
 from subtsbr_cli.selection.scoring import Scoring
 from subtsbr_cli.selection.subset_search import SubsetSearch
 from subtsbr_cli.selection.whitening import Whitener, correlation_length
@@ -52,8 +51,7 @@ def test_search_honours_a_threshold_and_never_keeps_dependent_terms():
 def test_relations_name_only_the_columns_involved():
     a, b, c = np.random.default_rng(0).normal(size=(3, 50))
     matrix = np.column_stack([np.ones(50), a, b, c, 1e6 - 2 * b, a * c])
-    (relation,) = find_relations(matrix, 3)
-    assert (relation.column, relation.weights) == (4, pytest.approx({0: 1e6, 2: -2}))
+    assert find_relations(matrix, 3) == {4: pytest.approx({0: 1e6, 2: -2})}
 
 
 def test_whitening_solves_with_the_cholesky_factor():
@@ -90,7 +88,7 @@ def test_the_broad_search_finds_terms_that_only_help_together():
 def test_a_column_of_zeros_and_a_repeated_column_are_relations():
     a, b = np.random.default_rng(0).normal(size=(2, 50))
     relations = find_relations(np.column_stack([0 * a, a, b, 3 * a]), 3)
-    assert [(one.column, one.weights) for one in relations] == [(0, {}), (3, pytest.approx({1: 3}))]
+    assert relations == {0: {}, 3: pytest.approx({1: 3})}
 
 
 def test_pruning_fits_the_shorter_model_behind_a_lucky_one():

@@ -6,9 +6,17 @@ from functools import lru_cache
 from itertools import combinations_with_replacement
 
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.limits import MAX_POWER, MAX_TERMS
-from subtsbr_cli.problem.bases.request import BasisRequest, check_count
+from subtsbr_cli.limits import MAX_POWER
 from subtsbr_cli.terms.term import Term
+
+
+def check_count(count: int, limit: int) -> None:
+    if count > limit:
+        shown = f"{count:,}" if count < 10**15 else "over 10^15"
+        raise InputError(
+            f"basis: this makes {shown} terms, and the limit is {limit:,}. "
+            "Lower the degree or harmonics, or list fewer factors under 'of'."
+        )
 
 
 def products(factors: Sequence[Term], once: Sequence[Term], degree: int, limit: int) -> list[Term]:
@@ -27,21 +35,8 @@ def _products(factors: tuple[Term, ...], once: tuple[Term, ...], degree: int) ->
     terms: list[Term] = []
     previous: list[Term] = []
     for power in range(degree + 1):
-        current = [
-            math.prod(chosen, start=Term())
-            for chosen in combinations_with_replacement(factors, power)
-        ]
+        choices = combinations_with_replacement(factors, power)
+        current = [math.prod(chosen, start=Term()) for chosen in choices]
         terms += current + [term * single for single in once for term in previous]
         previous = current
     return terms
-
-
-def monomials(
-    request: BasisRequest, limit: int = MAX_TERMS, extra: Sequence[Term] = ()
-) -> list[Term]:
-    """`extra` joins the default factors."""
-    listed = request.listed_factors()
-    if listed is not None:
-        return products(listed, [], request.basis.degree, limit)
-    factors = [*extra, *request.plain_factors()]
-    return products(factors, request.space_derivatives(), request.basis.degree, limit)

@@ -50,9 +50,8 @@ class _AxisPairs:
         self.sampled = np.minimum(np.arange(0, points, stride) + stride // 2, points - 1)
         self._block = np.arange(points) // stride
         size = max(2 * self.depth * len(windows), points) * len(self.sampled)
-        self._stored: dict[tuple[int, int], Floats] | None = None
-        if coarse and size <= MAX_STORED:
-            self._stored = {}
+        self._small = coarse and size <= MAX_STORED
+        self._stored: dict[tuple[int, int], Floats] = {}
 
     def levelled(self, field: Floats, position: int) -> Floats:
         starts = np.flatnonzero(np.diff(self._block, prepend=-1))
@@ -62,13 +61,8 @@ class _AxisPairs:
     def _sums(self, left: int, right: int, field: Floats) -> Floats:
         windows = self.windows
         sums = np.zeros((len(windows), field.shape[1], 2 * self.depth - 1))
-        _pair_sums(
-            windows.touching[left],
-            windows.touching[right],
-            windows.first,
-            np.ascontiguousarray(field[self._block]),
-            sums,
-        )
+        at_points = np.ascontiguousarray(field[self._block])
+        _pair_sums(windows.touching[left], windows.touching[right], windows.first, at_points, sums)
         return sums.transpose(0, 2, 1).reshape(-1, field.shape[1])
 
     def _operator(self, left: int, right: int) -> Floats:
@@ -83,7 +77,7 @@ class _AxisPairs:
         return np.asarray(sums, dtype=np.float64).reshape(-1, len(self.sampled))
 
     def apply(self, left: int, right: int, field: Floats, position: int) -> Floats:
-        if self._stored is None:
+        if not self._small:
             moved = np.moveaxis(field, position, 0)
             lines = np.broadcast_to(moved, (len(self.sampled), *moved.shape[1:]))
             sums = self._sums(left, right, lines.reshape(len(lines), -1))

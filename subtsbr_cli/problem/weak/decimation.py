@@ -49,9 +49,8 @@ def _thinned(
     for position, (axis, stride) in enumerate(zip(grid.axes, strides, strict=True)):
         if stride > 1:
             projection = Projection.on(axis, stride)
-            values = projection.expand(
-                projection.compress(values, position), position, kept[position]
-            )
+            coefficients = projection.compress(values, position)
+            values = projection.expand(coefficients, position, kept[position])
     index, cells = np.ix_(*kept), math.prod(strides)
 
     def quieter(variance: Floats | float) -> Floats | float:

@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from subtsbr_cli.arrays import Bools, Floats
+from subtsbr_cli.arrays import Bools, Floats, Ints
 from subtsbr_cli.grids.axis import along
-from subtsbr_cli.grids.grid import Grid
+from subtsbr_cli.problem.rows import Propagated
 from subtsbr_cli.problem.weak.covariance import RowCovariance
-from subtsbr_cli.problem.weak.derivatives import CACHED_VALUES, Derivatives, LazyFields
-from subtsbr_cli.problem.weak.integrands import Integrand
+from subtsbr_cli.problem.weak.integrands import CACHED_VALUES, Derivatives, Integrand, LazyFields
 from subtsbr_cli.problem.weak.windows import Windows
 from subtsbr_cli.terms.names import Orders
+from subtsbr_cli.terms.term import Term
 
 Sensitivity = dict[tuple[str, Orders], Any]
 """An equation's Jacobian: noise ε in a variable adds Σ kernel[orders] @ (field * ε) to its rows."""
+FiniteCheck = Callable[[Term, Any, Ints], None]
+"""Refuses a term whose values, at these rows of the table, are not finite."""
 
 
 def _apply(operators: Sequence[Any], field: Floats) -> Floats:
@@ -43,9 +44,9 @@ class Patch:
         usable: Bools,
     ) -> None:
         self.derivatives, self.integrands, self.windows = derivatives, integrands, windows
-        reach = [abs(axis.kernels[0]) for axis in windows]
         self.kept = np.ones([len(axis) for axis in windows], dtype=np.bool_)
         if not usable.all():
+            reach = [abs(axis.kernels[0]) for axis in windows]
             self.kept = _apply(reach, (~usable).astype(np.float64)) == 0
         self._even = all(axis.even for axis in derivatives.grid.axes)
         self.covariance = RowCovariance(windows, self.kept)
@@ -94,7 +95,7 @@ class Patch:
                 _accumulate(response, outer, slope * change[name])
         return response
 
-    def design(self, check: Callable[[int, Grid, Any], None]) -> Floats:
+    def design(self, check: FiniteCheck) -> Floats:
         """Each term's rows, linear in the noise that smoothing removed and free of its bias.
 
         Expanding about the smoothed data keeps the detail that smoothing lost, to first order,
@@ -104,17 +105,12 @@ class Patch:
         def fields(column: int) -> dict[Orders, Any]:
             integrand = self.integrands[column]
             values = integrand.values(self.derivatives)
-            check(column, self.derivatives.grid, values)
+            check(integrand.term, values, self.derivatives.grid.row)
             response = self._response(column, self.derivatives.rest)
             _accumulate(response, integrand.orders, values)
             return response
 
         return self._average(range(len(self.integrands)), fields)
-
-    def responses(self, columns: Sequence[int], noise: Mapping[str, Floats]) -> Floats:
-        """What `noise` in the variables adds to the rows of `columns`."""
-        change = self.derivatives.fields(noise)
-        return self._average(columns, lambda column: self._response(column, change))
 
     def process_band(self) -> Floats:
         """The rows' covariance if the equation itself is off by unit white noise at every cell."""
@@ -141,12 +137,11 @@ class Patch:
                 if np.ndim(field) or field:
                     factor = (-1) ** sum(left) * math.prod(map(math.comb, inner, moved))
                     orders = tuple(a + b for a, b in zip(outer, moved, strict=True))
-                    _accumulate(
-                        result, (variable, orders), field if factor == 1 else factor * field
-                    )
+                    scaled = field if factor == 1 else factor * field
+                    _accumulate(result, (variable, orders), scaled)
         return result
 
-    def propagate(self, coefficients: Floats) -> "PatchNoise":
+    def propagate(self, coefficients: Floats) -> Propagated:
         sensitivity, sample = self.sensitivity(coefficients), self.covariance.sample
         sampled = {key: sample(field) for key, field in sensitivity.items()}
         fields: dict[tuple[Orders, Orders], Floats] = {}
@@ -155,27 +150,26 @@ class Patch:
             for (other, right), second in sampled.items():
                 if other == variable and left <= right:
                     _accumulate(fields, (left, right), weighted * second)
-        return PatchNoise(self.covariance.band(fields), self, sensitivity)
+        return Propagated(self.covariance.band(fields), partial(self._column_errors, sensitivity))
 
-
-@dataclass(frozen=True)
-class PatchNoise:
-    band: Floats
-    patch: Patch
-    sensitivity: Sensitivity
-
-    def column_errors(self, multipliers: Floats, columns: Sequence[int]) -> Floats:
+    def _column_errors(
+        self, sensitivity: Sensitivity, multipliers: Floats, columns: Sequence[int]
+    ) -> Floats:
         """The expected noise is variance x J' `multipliers`, for the equation's Jacobian J."""
-        patch = self.patch
-        on_windows = np.zeros(patch.kept.shape)
-        on_windows[patch.kept] = multipliers
+        on_windows = np.zeros(self.kept.shape)
+        on_windows[self.kept] = multipliers
         noise: dict[str, Floats] = {}
-        for orders in sorted({orders for _, orders in self.sensitivity}):
-            kernels = [w.transposed[order] for w, order in zip(patch.windows, orders, strict=True)]
+        for orders in sorted({orders for _, orders in sensitivity}):
+            kernels = [w.transposed[order] for w, order in zip(self.windows, orders, strict=True)]
             on_points = _apply(kernels, on_windows)
-            for (variable, field_orders), field in self.sensitivity.items():
+            for (variable, field_orders), field in sensitivity.items():
                 if field_orders == orders:
                     _accumulate(noise, variable, field * on_points)
         for variable, field in noise.items():
-            field *= patch.variances[variable]
-        return patch.responses(columns, noise)
+            field *= self.variances[variable]
+        return self.responses(columns, noise)
+
+    def responses(self, columns: Sequence[int], noise: Mapping[str, Floats]) -> Floats:
+        """What `noise` in the variables adds to the rows of `columns`."""
+        change = self.derivatives.fields(noise, {})
+        return self._average(columns, lambda column: self._response(column, change))

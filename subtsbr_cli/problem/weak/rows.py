@@ -4,22 +4,23 @@ A row is Σ_p K[row, p] term(p) over the points p of a grid, for a smooth window
 from the noisy data onto the window, as in weak SINDy (Messenger and Bortz, 2021).
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.cleaning.clean import Cleaned
 from subtsbr_cli.grids.grid import Grid
+from subtsbr_cli.problem.rows import Propagated
 from subtsbr_cli.problem.weak.decimation import strides_for, thin
-from subtsbr_cli.problem.weak.derivatives import Derivatives, Source
-from subtsbr_cli.problem.weak.integrands import Integrand
-from subtsbr_cli.problem.weak.patch import Patch, PatchNoise
-from subtsbr_cli.problem.weak.widths import lay_windows, stencil_gain, window_spacings
+from subtsbr_cli.problem.weak.integrands import Derivatives, Integrand, Source
+from subtsbr_cli.problem.weak.patch import FiniteCheck, Patch
+from subtsbr_cli.problem.weak.windows import (
+    field_spacings,
+    lay_windows,
+    series_spacing,
+    stencil_gain,
+)
 from subtsbr_cli.terms.term import Term
 
 
@@ -45,7 +46,10 @@ def weak_patch(
     states = [cleaned[name] for name in sorted(differentiated)]
     orders = np.max([orders for _, orders in sources.values()], axis=0).tolist()
     sources = sources | {name: (name, (0,) * len(orders)) for name in cleaned}
-    spacings = window_spacings(grid.axes, orders, states, list(cleaned.values()), grids)
+    if len(grid.axes) == 1:
+        spacings = [series_spacing(grid.axes[0], states, list(cleaned.values()))]
+    else:
+        spacings = field_spacings(grid.axes, orders, states, grids)
     gain = stencil_gain(states)
     strides = strides_for(grid, cleaned, spacings)
     grid, cleaned, usable = thin(grid, cleaned, usable, strides)
@@ -55,29 +59,23 @@ def weak_patch(
 
 
 class WeakRows:
-    def __init__(self, patches: Sequence[Patch], check: Callable[[int, Grid, Any], None]) -> None:
-        """`check` sees each column's values on each grid, to refuse those that are not finite."""
+    def __init__(self, patches: Sequence[Patch], check: FiniteCheck) -> None:
         self.patches = patches
         self.design = np.vstack([patch.design(check) for patch in patches])
         self.process: Floats | None = _join_bands([patch.process_band() for patch in patches])
         self.points = sum(patch.derivatives.grid.row.size for patch in patches)
         self.narrow = patches[0].kept.ndim == 1
 
-    def propagate(self, coefficients: Floats) -> _WeakNoise:
+    def propagate(self, coefficients: Floats) -> Propagated:
         parts = [patch.propagate(coefficients) for patch in self.patches]
-        return _WeakNoise(_join_bands([part.band for part in parts]), parts)
 
-    def calibrated(self, coefficients: Floats, kept: Bools) -> WeakRows:
+        def column_errors(multipliers: Floats, columns: Sequence[int]) -> Floats:
+            ends = np.cumsum([patch.covariance.rows for patch in self.patches])
+            shares = zip(parts, np.split(multipliers, ends[:-1]), strict=True)
+            return np.vstack([part.column_errors(share, columns) for part, share in shares])
+
+        return Propagated(_join_bands([part.band for part in parts]), column_errors)
+
+    def calibrated(self, coefficients: Floats, kept: Bools) -> "WeakRows":
         """The noise was measured on the grids, so the residuals add nothing."""
         return self
-
-
-@dataclass(frozen=True)
-class _WeakNoise:
-    band: Floats
-    parts: Sequence[PatchNoise]
-
-    def column_errors(self, multipliers: Floats, columns: Sequence[int]) -> Floats:
-        ends = np.cumsum([part.patch.covariance.rows for part in self.parts])
-        shares = zip(self.parts, np.split(multipliers, ends[:-1]), strict=True)
-        return np.vstack([part.column_errors(share, columns) for part, share in shares])
