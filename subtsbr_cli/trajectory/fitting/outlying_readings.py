@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.robust import robust_scale
@@ -28,8 +27,7 @@ MOST_OUTLYING = 0.15
 COMMON_SHARE = 0.98
 # ...lies within this many deviations.
 COMMON_SIZE = 2.33
-# One outlier makes its neighbours look wrong, so a round takes only the worst within this reach.
-REACH = 2
+# One outlier makes its neighbours look wrong and hides others, so all are judged up to this often.
 MAX_ROUNDS = 4
 
 
@@ -51,10 +49,10 @@ def _left_out_errors(regression: Regression) -> tuple[Floats, Floats]:
     )
 
 
-def _usual_size(deviations: Floats, *, independent: bool) -> float:
+def _usual_size(deviations: Floats, crowding: float, *, independent: bool) -> float:
     if not len(deviations):
         return np.inf
-    size = robust_scale(deviations) * (1 + FEW_RESIDUALS / len(deviations))
+    size = robust_scale(deviations) * (1 + FEW_RESIDUALS / len(deviations)) * crowding
     if not independent:
         # The steps of a coarse readout stand out from the flat stretches, but are common.
         size = max(size, 1.0, float(np.quantile(deviations, COMMON_SHARE)) / COMMON_SIZE)
@@ -69,13 +67,14 @@ def _outlying(shooting: Shooting, fit: Fit) -> Bools:
     deviations, errors = _left_out_errors(improve_noise(regression))
     varies = record.observed & (record.nodes.profile > 0)
     count = int(varies.sum())
+    # What was fitted makes the usual residual look smaller than it is.
+    fitted = len(regression.keys) + len(record.starts) * len(shooting.sizes)
+    crowding = count / max(count - fitted, 1)
     for column, kept in zip(deviations.T, varies.T, strict=True):
-        column /= _usual_size(column[kept], independent=fit.noise.independent)
+        column /= _usual_size(column[kept], crowding, independent=fit.noise.independent)
     deviations[errors <= HARMLESS * record.scales] = 0.0
     bar = np.sqrt(2 * np.log(max(count, LEAST_COUNT))) + MARGIN
-    suspects = np.where(varies, deviations, 0.0)
-    worst = suspects == maximum_filter(suspects, (2 * REACH + 1, 2 * len(record.scales)))
-    outlying: Bools = (before & (deviations > STAYS_OUT)) | (worst & (suspects > bar))
+    outlying: Bools = (before & (deviations > STAYS_OUT)) | (varies & (deviations > bar))
     return outlying if outlying.sum() <= max(MOST_OUTLYING * count, before.sum()) else before
 
 

@@ -156,6 +156,23 @@ def test_a_gap_far_above_the_roughness_is_a_misfit_even_under_white_noise():
     assert errors.misfit == pytest.approx(errors.errors, rel=0.02)
 
 
+def test_a_delayed_state_brings_its_noise_into_the_solution_but_no_misfit():
+    times = np.linspace(0, 20, 200)
+    frame = pd.DataFrame({"t": times, "x": np.sin(times) + 0.05 * gaussian((200, 2))[:, 0]})
+    shooting = shooting_of(given({"x_t": "-k*delay(x, 1.5708)"}, "k"), frame)
+    errors = final_fit(shooting, best_fit(shooting, k=1)).solved
+    assert errors.misfit < 0.02 < errors.noise
+
+
+def test_a_map_that_is_forced_by_the_noise_of_its_own_past_has_no_misfit():
+    x = [0.1, 0.1]
+    for _ in range(78):
+        x.append(1 - 1.4 * x[-1] ** 2 + 0.3 * x[-2])
+    config = given({"x_next": "1 - a*x^2 + b*delay(x, 1)"}, "ab")
+    shooting = shooting_of(config, noisy(pd.DataFrame({"x": x}), 0.015, seed=2))
+    assert final_fit(shooting, best_fit(shooting, a=1.4, b=0.3)).solved.misfit == 0
+
+
 def test_noise_that_is_correlated_over_a_few_samples_is_no_misfit():
     frame = oscillator(np.linspace(0, 6, 1000))[["t", "x"]]
     config = given({"x_tt": "-k*x - c*x_t"}, "kc")

@@ -59,12 +59,16 @@ def test_a_map_reads_the_very_sample_of_a_held_input():
 
 def test_the_fitted_lag_of_a_map_may_be_one_step():
     x = [0.1, 0.1]
-    for _ in range(100):
+    for _ in range(200):
         x.append(1 - 1.4 * x[-1] ** 2 + 0.3 * x[-2])
-    config = given({"x_next": "1 - 1.4*x^2"}, {"lag": {"max": 4}})
-    config["basis"] = {"of": ["x", "delay(x, lag)"], "degree": 1}
-    result = discover(config, noisy(pd.DataFrame({"x": x}), 0.003))
-    assert_finds(result, {"x_next": {"delay(x, lag)": 0.3}})
+    config = {
+        "variables": {"states": ["x"]},
+        "targets": ["x_next"],
+        "parameters": {"lag": {"max": 4}},
+        "basis": {"of": ["x", "delay(x, lag)"], "degree": 2},
+    }
+    result = discover(config, noisy(pd.DataFrame({"x": x}), 0.003, seed=1))
+    assert_finds(result, {"x_next": {"1": 1, "x^2": -1.4, "delay(x, lag)": 0.3}})
     assert result.parameters[0].mean == pytest.approx(1, rel=0.02)
 
 

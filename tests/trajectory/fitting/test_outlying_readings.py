@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from subtsbr_cli.trajectory.fitting.gauss_newton import fit_system
 from subtsbr_cli.trajectory.fitting.outlying_readings import without_outliers
 from tests.trajectory.fitting.given_models import (
     DECAY,
@@ -13,6 +14,7 @@ from tests.trajectory.fitting.given_models import (
     decay,
     forced_spring,
     given,
+    guess_at,
     noisy,
     shooting_of,
     white_fit,
@@ -50,6 +52,13 @@ def test_spikes_are_found_even_side_by_side():
 @pytest.mark.parametrize(("rows", "seed"), [(12, 34), (25, 3)])
 def test_few_residuals_that_happen_to_be_small_make_no_outlier(rows, seed):
     assert _judged(noisy(decay(rows), 0.03, seed), {}) == []
+
+
+def test_residuals_that_many_fitted_numbers_have_shrunk_make_no_outlier():
+    runs = [noisy(decay(3), 0.02, seed) for seed in range(30)]
+    shooting = shooting_of(given({"x_t": "-k*x"}, {"k": {"per_run": True}}), runs)
+    guess = replace(guess_at(shooting), values=dict.fromkeys(shooting.compiler.keys("k"), 0.5))
+    assert _set_aside(shooting, fit_system(shooting, guess)) == []
 
 
 def test_a_reading_that_was_doubted_wrongly_comes_back():
