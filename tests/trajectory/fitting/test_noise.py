@@ -105,10 +105,11 @@ def test_white_noise_grows_back_after_a_wrong_model_has_hidden_it():
     assert np.sqrt(fit.noise.white) == pytest.approx([0.01], rel=0.2)
 
 
-def test_runs_in_which_a_state_is_absent_do_not_lower_its_noise():
+def test_runs_in_which_a_state_is_absent_are_no_outliers_and_do_not_lower_its_noise():
     runs = [noisy(decay(30), 0.02), *(decay(4, until).assign(x=0.0) for until in range(1, 21))]
-    fit = white_fit(shooting_of(DECAY, runs), k=0.4)
-    assert np.sqrt(fit.noise.white) == pytest.approx([0.02], rel=0.25)
+    shooting = shooting_of(DECAY, runs)
+    assert shooting.record.observed.all()
+    assert np.sqrt(white_fit(shooting, k=0.4).noise.white) == pytest.approx([0.02], rel=0.25)
 
 
 def test_a_reading_that_never_moves_does_not_overrule_the_others():
