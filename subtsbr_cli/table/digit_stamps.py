@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from subtsbr_cli.arrays import Floats, Ints
+from subtsbr_cli.arrays import Floats
 from subtsbr_cli.table.dates.stamp_fields import DAY, day_number, full_year
 
 DATE_HEADER = "(?i)date|datum|timestamp|month"
@@ -18,6 +18,8 @@ EVEN_WITHIN = 0.12
 MIN_EVEN_SHARE = 0.9
 # Digits that are tried first on this many cells, so that ordinary numbers cost nothing.
 PROBE_CELLS = 64
+# More digits than any form has, and few enough for an integer.
+TOO_LONG = 1e18
 
 # Y is a year of four digits and y one of two; then month, day, hour, minute, second, and
 # thousandths. A point stands where the number has one. The first forms cannot pass for numbers.
@@ -26,31 +28,15 @@ _SHORT = ("YmdH", "ymdHMS", "ymdHM", "Ym", "Y.m", "ymd", "HMS", "HM")
 _WIDTHS = {"Y": 4, "f": 3}
 
 
-def _split_digits(values: Floats, form: str) -> tuple[dict[str, Ints], Floats] | None:
-    """Each field of `form`, and the fraction of a second, if all `values` have such digits."""
-    widths = {field: _WIDTHS.get(field, 2) for field in form.replace(".", "")}
-    if np.abs(values).max() >= 10.0 ** sum(widths.values()):
-        return None
-    if "." in form:
-        values = np.round(values * 100, 6)
-    rest = values.astype(np.int64)
-    fraction = values - rest
-    if rest.min() < 0 or (fraction.any() and not form.endswith("S")):
-        return None
-    fields = {}
-    for field, width in reversed(widths.items()):
-        rest, fields[field] = np.divmod(rest, 10**width)
-    return fields, fraction
-
-
 def _seconds(values: Floats, form: str) -> Floats | None:
     """`values` read in `form`, if every one can be."""
-    digits = _split_digits(values, form)
-    if digits is None:
-        return None
-    fields, fraction = digits
+    fraction, whole = np.modf(np.round(values * 100, 6) if "." in form else values)
+    fields, rest = {}, np.minimum(whole, TOO_LONG).astype(np.int64)
+    for field in reversed(form.replace(".", "")):
+        rest, fields[field] = np.divmod(rest, 10 ** _WIDTHS.get(field, 2))
     hour, minute, second, milli = (fields.get(field, np.int64(0)) for field in "HMSf")
-    if hour.max() > 24 or max(minute.max(), second.max()) >= 60:
+    left_over = rest.any() or (fraction.any() and not form.endswith("S"))
+    if left_over or hour.max() > 24 or np.maximum(minute, second).max() >= 60:
         return None
     seconds: Floats = (hour * 60 + minute) * 60 + second + milli / 1e3 + fraction
     if "m" not in fields:
@@ -91,9 +77,9 @@ def _is_meant(form: str, values: Floats, seconds: Floats, header: str) -> bool:
 def digit_seconds(values: Floats, header: str) -> tuple[Floats, str] | None:
     """Seconds since 1970 or midnight and the form, if `values` are dates or times in digits."""
     known = ~np.isnan(values)
-    if not known.any():
-        return None
     digits = values[known]
+    if not len(digits) or digits.min() < 0:
+        return None
     probe = digits[:: max(1, len(digits) // PROBE_CELLS)]
     for form in (*_EVIDENT, *_SHORT):
         if (form == "HMS" and digits.max() < 10_000) or _seconds(probe, form) is None:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.config.schema import TableSettings
-from subtsbr_cli.errors import shortened
-from subtsbr_cli.table.matching import other_places
-from subtsbr_cli.table.sheet import Cells, Places, lone_column
+from subtsbr_cli.errors import InputError, shortened
+from subtsbr_cli.table.matching import other_column
+from subtsbr_cli.table.sheet import Cells, Places, joined, lone_column
 from subtsbr_cli.table.side_by_side import SheetPart
 
 
@@ -28,20 +28,15 @@ def read_labels(cells: Cells) -> tuple[Ints, list[str]]:
     return np.append(merged, -1)[codes], list(labels)
 
 
-def _run_labels(cells: Cells) -> tuple[Ints, list[str]]:
-    codes, labels = read_labels(cells)
-    written = codes >= 0
-    # A spreadsheet's merged cells label only the first row of each run.
-    if written[0] and 2 * np.count_nonzero(written) <= len(codes):
-        codes = codes[written][np.cumsum(written) - 1]
-    return codes, labels
-
-
 def _split_runs(rows: int, keys: Places) -> tuple[Ints, list[str]]:
     """Each row's run, or -1 if it lacks a label, and what each run is called."""
     run, names = np.zeros(rows, np.int64), [""]
     for sheet, column in keys:
-        codes, labels = _run_labels(sheet.cells[column])
+        codes, labels = read_labels(sheet.cells[column])
+        written = codes >= 0
+        # A spreadsheet's merged cells label only the first row of each run.
+        if written[0] and 2 * np.count_nonzero(written) <= len(codes):
+            codes = codes[written][np.cumsum(written) - 1]
         known = (run >= 0) & (codes >= 0)
         crossed, pairs = pd.factorize(run[known] * len(labels) + codes[known])
         run = np.full(len(run), -1)
@@ -72,20 +67,19 @@ def _keys(part: SheetPart, settings: TableSettings) -> Places:
     sheet, data, variables = part.sheet, settings.data, settings.variables
     if data.run:
         return [
-            part.places.get(str(key)) or other_places([sheet], key, "data.run", settings)[0]
+            part.places.get(str(key)) or (sheet, other_column(sheet, key, "data.run", settings))
             for key in data.run
         ]
     if variables.space:
         return []
     if data.across == variables.time:
         return [lone_column(sheet, sheet.line_word, sheet.line)]
-    if sheet.blocks is None or part.places.get(variables.time) == (sheet, sheet.blocks):
-        return []
-    return [(sheet, sheet.blocks)]
+    blocks_are_times = part.places.get(variables.time) == (sheet, sheet.blocks)
+    return [] if sheet.blocks is None or blocks_are_times else [(sheet, sheet.blocks)]
 
 
-def find_runs(parts: Sequence[SheetPart], settings: TableSettings) -> tuple[list[Ints], list[str]]:
-    """For each part, its rows' runs, or -1 where they lack a label; and what each run is called."""
+def find_runs(parts: Sequence[SheetPart], settings: TableSettings) -> tuple[Ints, list[str]]:
+    """Each row's run, or -1 where it lacks a label; and what each run is called."""
     runs: list[Ints] = []
     labels: list[str] = []
     alone = sum(not part.continues for part in parts) == 1
@@ -97,16 +91,23 @@ def find_runs(parts: Sequence[SheetPart], settings: TableSettings) -> tuple[list
         runs.append(np.where(run < 0, run, run + len(labels)) if labels else run)
         prefix = "" if alone else f"{title}, "
         labels += [prefix + name if name else title for name in names]
-    return runs, labels
+    return joined(runs), labels
 
 
 def stepped_times(
-    parts: Sequence[SheetPart], run: Ints, positions: Mapping[str, Floats], step: float
+    parts: Sequence[SheetPart], run: Ints, columns: Mapping[str, Floats], settings: TableSettings
 ) -> Floats:
-    """Each row is one `step` after the last of its run and position. A lost row leaves a gap."""
+    """Each row is `data.step` after the last of its run and position. A lost row leaves a gap."""
+    variables, time = settings.variables, settings.variables.time
+    if time in variables.columns or any(time in part.sheet.headers for part in parts):
+        raise InputError(
+            f"data.step is for a file with no time column, but '{time}' has one. Remove "
+            "data.step or, to ignore that column, give variables.time another name."
+        )
+    positions = [columns[axis] for axis in variables.space if axis in columns]
     lost = np.concatenate([np.searchsorted(part.sheet.lost, part.sheet.line) for part in parts])
-    groups = pd.Series(lost).groupby([run, *positions.values()], dropna=False)
+    groups = pd.Series(lost).groupby([run, *positions], dropna=False)
     count = groups.cumcount().to_numpy()
     if not positions:
         count = count + lost - groups.transform("first").to_numpy()
-    return np.asarray(count * step, dtype=float)
+    return count * np.array(settings.data.step, float)

@@ -1,11 +1,14 @@
 """A config's files, or data held in memory, to a `Table`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import accumulate, product
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from subtsbr_cli.arrays import Bools, Floats, Ints
+from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.errors import InputError, shown
 from subtsbr_cli.notices import Notice, data_notice
@@ -13,12 +16,11 @@ from subtsbr_cli.table.labels import find_runs, stepped_times
 from subtsbr_cli.table.matching import claimed_headers, missing_column
 from subtsbr_cli.table.readers.in_memory import memory_sheets
 from subtsbr_cli.table.readers.read import read_sheets
-from subtsbr_cli.table.row_filter import RowFilter
 from subtsbr_cli.table.sheet import Places, Sheet, counted, joined, line_list, lone_column
 from subtsbr_cli.table.side_by_side import SheetPart, split_parts
 from subtsbr_cli.table.sources import read_contents
-from subtsbr_cli.table.table import Source, Table
-from subtsbr_cli.table.values import variable_values
+from subtsbr_cli.table.table import Table
+from subtsbr_cli.table.values import RowFilter, variable_values
 from subtsbr_cli.workers import Serial, Workers
 
 # A fault that every column of a wide file shares is reported for this many of them.
@@ -36,7 +38,14 @@ def load_table(
     The data is `frame` if given, else `contents` as from `read_contents`, else the config's files.
     `workers` read the chunks of a large field.
     """
-    return reduced_table(_sheets(settings, frame, contents), settings, workers)
+    wanted = claimed_headers(settings.variables)
+    if frame is not None:
+        return table_of(memory_sheets(frame, settings, wanted), settings)
+    contents = read_contents(settings) if contents is None else contents
+    if not contents:
+        raise InputError("data.path is missing. Name the file, as in data: measurements.csv.")
+    files = (read_sheets(path, raw, settings.data, wanted) for path, raw in contents.items())
+    return reduced_table([sheet for sheets in files for sheet in sheets], settings, workers)
 
 
 def reduced_table(
@@ -54,20 +63,16 @@ def table_of(sheets: Sequence[Sheet], settings: TableSettings) -> Table:
     """The declared variables of `sheets` as numbers, in the rows that are wanted."""
     parts = [part for sheet in sheets for part in split_parts(sheet, settings)]
     places = _variable_places(parts, settings)
-    columns, notices = _read_columns(places, settings)
-    runs, labels = find_runs(parts, settings)
-    run = joined(runs)
+    notices = [notice for sheet in sheets for notice in sheet.notices]
+    columns = dict(_read_columns(places, settings, notices))
+    run, labels = find_runs(parts, settings)
     if settings.data.step:
-        _refuse_two_times(sheets, settings)
-        positions = {axis: columns[axis] for axis in settings.variables.space if axis in columns}
-        times = stepped_times(parts, run, positions, settings.data.step)
+        times = stepped_times(parts, run, columns, settings)
         columns = {settings.variables.time: times, **columns}
         places[settings.variables.time] = [lone_column(sheets[0], "data.step", times)]
 
-    row_filter = RowFilter([part.sheet for part in parts], places, columns, settings)
-    wanted = _within_runs(parts, columns, settings)
-    if settings.data.where:
-        wanted = _meeting(settings.data.where, wanted, row_filter)
+    row_filter = RowFilter([part.sheet for part in parts], places, settings)
+    wanted = _wanted_rows(parts, columns, row_filter)
     notices += _unlabelled_notices(parts, wanted & (run < 0))
     keep = wanted & (run >= 0)
     if not keep.any():
@@ -78,83 +83,51 @@ def table_of(sheets: Sequence[Sheet], settings: TableSettings) -> Table:
         rows = keep
         run, used = pd.factorize(run[keep])
         labels = [labels[index] for index in used]
-    sources, source = _row_sources(parts)
+    sources = {sheet.source.path: sheet.source for sheet in sheets}
     return Table(
         columns={name: values[rows] for name, values in columns.items()},
         headers={name: _title(places[name]) for name in columns},
-        masks={text: row_filter.rows(text, "where")[rows] for text in settings.conditions},
+        masks={text: row_filter.rows(text, "where", columns)[rows] for text in settings.conditions},
         run=run,
         run_labels=tuple(labels),
-        source=source[rows],
+        source=_by_row(parts, lambda sheet: list(sources).index(sheet.source.path))[rows],
         line=joined([part.sheet.line for part in parts])[rows],
-        sources=sources,
-        notices=_all_notices(sheets, notices),
+        sources=tuple(sources.values()),
+        notices=_abridged(notices),
     )
 
 
 def _read_columns(
-    places: Mapping[str, Places], settings: TableSettings
-) -> tuple[dict[str, Floats], list[Notice]]:
-    notices: list[Notice] = []
-    columns = {name: variable_values(name, places[name], settings, notices) for name in places}
+    places: Mapping[str, Places], settings: TableSettings, notices: list[Notice]
+) -> Iterator[tuple[str, Floats]]:
+    """Only a derivative that the config never asked for may be empty, and is then left out."""
+    names = settings.variables.names
     for name in places:
-        if np.isnan(columns[name]).all():
-            _refuse_empty(name, places[name], settings)
-            del columns[name]
-    return columns, notices
+        values = variable_values(name, places[name], settings, notices)
+        if not np.isnan(values).all():
+            yield name, values
+        elif name in (*names.declared, *map(names.canonical, settings.variables.columns)):
+            sheet, column = places[name][0]
+            raise InputError(
+                f"{sheet.name}: the column {shown(sheet.title(column))} holds no numbers. Leave "
+                f"'{name}' out, or map it to another column in variables.columns."
+            )
 
 
-def _meeting(where: str, rows: Bools, row_filter: RowFilter) -> Bools:
-    """Those of `rows` that meet `data.where`, as all do that were reduced from a large field."""
-    sheets = row_filter.sheets
-    reduced = joined([np.full(len(sheet.line), sheet.reduced) for sheet in sheets])
-    meeting: Bools = rows & (reduced | row_filter.rows(where, "data.where"))
-    if not meeting.any():
-        raise InputError(
-            f"data.where: none of the {counted(len(rows), 'row')} meets '{where}'. Loosen the "
-            "condition."
-        )
-    return meeting
-
-
-def _row_sources(parts: Sequence[SheetPart]) -> tuple[tuple[Source, ...], Ints]:
-    """Each file once, and each row's index into them."""
-    sources = {part.sheet.source.path: part.sheet.source for part in parts}
-    lengths = [len(part.sheet.line) for part in parts]
-    if len(sources) == 1:
-        # Zeros take no memory until they are written to.
-        return tuple(sources.values()), np.zeros(sum(lengths), np.int64)
-    index = {path: number for number, path in enumerate(sources)}
-    owners = [index[part.sheet.source.path] for part in parts]
-    return tuple(sources.values()), np.repeat(owners, lengths)
+def _by_row(parts: Sequence[SheetPart], value: Callable[[Sheet], Any]) -> NDArray[Any]:
+    """The `value` of each row's sheet. That of a lone part takes no memory."""
+    return joined([np.broadcast_to(value(part.sheet), len(part.sheet.line)) for part in parts])
 
 
 def _part_rows(parts: Sequence[SheetPart]) -> Iterator[tuple[SheetPart, slice]]:
     """Each part, and where its rows lie among those of all."""
-    start = 0
-    for part in parts:
-        stop = start + len(part.sheet.line)
-        yield part, slice(start, stop)
-        start = stop
+    edges = [0, *accumulate(len(part.sheet.line) for part in parts)]
+    return zip(parts, map(slice, edges, edges[1:]), strict=True)
 
 
-def _sheets(
-    settings: TableSettings, frame: object, contents: Mapping[str, bytes] | None
-) -> list[Sheet]:
-    wanted = claimed_headers(settings.variables)
-    if frame is not None:
-        return memory_sheets(frame, settings, wanted)
-    contents = read_contents(settings) if contents is None else contents
-    if not contents:
-        raise InputError("data.path is missing. Name the file, as in data: measurements.csv.")
-    files = (read_sheets(path, raw, settings.data, wanted) for path, raw in contents.items())
-    return [sheet for sheets in files for sheet in sheets]
-
-
-def _all_notices(sheets: Sequence[Sheet], later: list[Notice]) -> tuple[Notice, ...]:
+def _abridged(notices: list[Notice]) -> tuple[Notice, ...]:
     """Each warning once. Past `MAX_NOTICES`, one example stands for all that share its reason."""
-    notices = [notice for sheet in sheets for notice in sheet.notices]
-    notices = list(dict.fromkeys(notices + later))
+    notices = list(dict.fromkeys(notices))
     examples = {notice.reason: notice.message for notice in reversed(notices[MAX_NOTICES:])}
     summaries = [
         data_notice(reason, f"Other columns or files gave more such warnings, such as: {message}")
@@ -170,53 +143,38 @@ def _title(places: Places) -> str:
     return f"{title} and {len(others)} more" if others else title
 
 
-def _refuse_two_times(sheets: Sequence[Sheet], settings: TableSettings) -> None:
-    time = settings.variables.time
-    if time in settings.variables.columns or any(time in sheet.headers for sheet in sheets):
-        raise InputError(
-            f"data.step is for a file with no time column, but '{time}' has one. Remove "
-            "data.step or, to ignore that column, give variables.time another name."
-        )
-
-
-def _within_runs(
-    parts: Sequence[SheetPart], columns: Mapping[str, Floats], settings: TableSettings
+def _wanted_rows(
+    parts: Sequence[SheetPart], columns: Mapping[str, Floats], row_filter: RowFilter
 ) -> Bools:
-    """All rows but the empty cells above and below a run that is shorter than those beside it."""
-    within = np.ones(sum(len(part.sheet.line) for part in parts), bool)
+    """Those that meet `data.where`, but for the empty cells above and below a short run."""
+    data, variables = row_filter.settings.data, row_filter.settings.variables
+    wanted = np.ones(sum(len(part.sheet.line) for part in parts), bool)
     for part, rows in _part_rows(parts):
-        states = [columns[name][rows] for name in part.listed if name in settings.variables.states]
-        if states and not settings.variables.space:
+        states = [columns[name][rows] for name in part.listed if name in variables.states]
+        if states and not variables.space:
             held = np.asarray(~np.isnan(states).all(axis=0))
-            if settings.data.across != settings.variables.time:
+            if data.across != variables.time:
                 held = np.maximum.accumulate(held) & np.maximum.accumulate(held[::-1])[::-1]
-            within[rows] = held
-    return within
+            wanted[rows] = held
+    if data.where:
+        reduced = _by_row(parts, lambda sheet: sheet.reduced)
+        wanted &= reduced | row_filter.rows(data.where, "data.where", columns)
+        if not wanted.any():
+            cause = f"none of the {counted(len(wanted), 'row')} meets '{data.where}'"
+            raise InputError(f"data.where: {cause}. Loosen the condition.")
+    return wanted
 
 
 def _variable_places(parts: Sequence[SheetPart], settings: TableSettings) -> dict[str, Places]:
+    """Of the variables that have a column: the declared ones in order, and then derivatives."""
     names = settings.variables.names
     present = dict.fromkeys(name for part in parts for name in part.places)
-    places: dict[str, Places] = {}
-    for name in dict.fromkeys([*names.axes, *names.measured, *present]):
-        if name in present:
-            for part in parts:
-                if name not in part.places:
-                    fix = "Other files or sheets have one. Give them all the same columns."
-                    raise missing_column(part.sheet, name, name, fix)
-            places[name] = [part.places[name] for part in parts]
-    return places
-
-
-def _refuse_empty(name: str, places: Places, settings: TableSettings) -> None:
-    """Only a derivative that the config never asked for may have an empty column."""
-    variables = settings.variables
-    if name in (*variables.names.declared, *map(variables.names.canonical, variables.columns)):
-        sheet, column = places[0]
-        raise InputError(
-            f"{sheet.name}: the column {shown(sheet.title(column))} holds no numbers. Leave "
-            f"'{name}' out, or map it to another column in variables.columns."
-        )
+    ordered = [name for name in (*names.axes, *names.measured, *present) if name in present]
+    for name, part in product(ordered, parts):
+        if name not in part.places:
+            fix = "Other files or sheets have one. Give them all the same columns."
+            raise missing_column(part.sheet, name, name, fix)
+    return {name: [part.places[name] for part in parts] for name in ordered}
 
 
 def _unlabelled_notices(parts: Sequence[SheetPart], unlabelled: Bools) -> Iterator[Notice]:

@@ -1,6 +1,7 @@
 """Which column each name in the config refers to."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from subtsbr_cli.config.schema import TableSettings, Variables
 from subtsbr_cli.config.values import one_or_many
 from subtsbr_cli.errors import InputError, listing, shown, suggest
 from subtsbr_cli.limits import MAX_DERIVATIVE_ORDER
-from subtsbr_cli.table.sheet import Places, Sheet, counted
+from subtsbr_cli.table.sheet import Sheet, counted
 from subtsbr_cli.table.vocabulary import folded, is_time_header, tidied
 
 
@@ -25,38 +26,30 @@ def find_column(sheet: Sheet, header: str | int, key: str, taken: set[str]) -> i
                 f"{counted(len(sheet.headers), 'column')}. Check the position and data.delimiter."
             )
         return header - 1
-    rivals = {other for other in taken if other != header and folded(other) == folded(header)}
-    for spelling in (str, tidied, folded):
-        if spelling is folded and rivals - set(sheet.headers):
-            return None
-        matches = [
-            column
-            for column, name in enumerate(sheet.headers)
-            if name and spelling(name) == spelling(header) and name not in rivals
-        ]
-        if matches:
-            _refuse_unequal(sheet, matches, header, key)
+    # A list may have thousands of entries, and these scans are far quicker than those below.
+    if sheet.headers.count(header) == 1:
+        return sheet.headers.index(header)
+    rivals = {other for other in taken - {header} if folded(other) == folded(header)}
+    named = {column: name for column, name in enumerate(sheet.headers) if name not in {"", *rivals}}
+    for spelling in (str, tidied, folded) if rivals <= set(sheet.headers) else (str, tidied):
+        matches = [column for column, name in named.items() if spelling(name) == spelling(header)]
+        if not matches:
+            continue
+        first, *others = (pd.Series(sheet.cells[column]) for column in matches)
+        if all(map(first.equals, others)):
             return matches[0]
-    return None
-
-
-def _refuse_unequal(sheet: Sheet, matches: list[int], header: str, key: str) -> None:
-    first = sheet.cells[matches[0]]
-    if not all(pd.Series(first).equals(pd.Series(sheet.cells[other])) for other in matches[1:]):
         raise InputError(
-            f"{sheet.name}: columns {listing(np.add(matches, 1))} all match '{header}', and "
-            f"they differ. Choose one by its position in {key}."
+            f"{sheet.name}: columns {listing(np.add(matches, 1))} all match '{header}', and they "
+            f"differ. Choose one by its position in {key}."
         )
+    return None
 
 
 def missing_column(sheet: Sheet, name: str, header: str, fix: str) -> InputError:
     asked = shown(header) if header == name else f"{shown(header)} for {shown(name)}"
     headers = [header for header in sheet.headers if header]
-    hint = (
-        suggest(header, headers)
-        if headers
-        else f"No header was found above its {counted(len(sheet.headers), 'column')}."
-    )
+    headless = f"No header was found above its {counted(len(sheet.headers), 'column')}."
+    hint = suggest(header, headers) if headers else headless
     if left_out := sheet.source.dialect.get("left out"):
         hint += f" Left out: {left_out}."
     return InputError(f"{sheet.name}: there is no column {asked}. {hint} {fix}")
@@ -70,46 +63,19 @@ def claimed_headers(variables: Variables) -> set[str]:
     return {header for header in every if isinstance(header, str)}
 
 
-class _Claims:
-    """The columns that names have claimed so far. Names that are read `apart` claim none."""
-
-    def __init__(self, sheet: Sheet, variables: Variables, apart: Collection[str]) -> None:
-        self.sheet, self.variables, self.apart = sheet, variables, apart
-        self.columns: dict[str, int] = {}
-        self.taken = claimed_headers(variables)
-        if "T" in sheet.headers and any(map(is_time_header, sheet.headers)):
-            # Beside a column called Time, T is a temperature and no spelling of t.
-            self.taken.add("T")
-
-    def claim(self, name: str, header: str | int, *, required: bool) -> None:
-        sheet, names = self.sheet, self.variables.names
-        if names.canonical(name) in self.apart:
-            return
-        column = find_column(sheet, header, f"variables.columns.{name}", self.taken)
-        if column is not None and self._may_take(name, column):
-            self.columns[names.canonical(name)] = column
-        elif required:
-            fix = (
-                "Map the name to a header or a position in variables.columns, as in "
-                f"columns: {{{name}: {min(len(self.columns) + 1, len(sheet.headers))}}}."
-            )
-            raise missing_column(sheet, name, str(header), fix)
-
-    def _may_take(self, name: str, column: int) -> bool:
-        """A column serves a second name only if mapped to it, or headed by that variable."""
-        if name in self.variables.columns or column not in self.columns.values():
-            return True
-        return self.sheet.headers[column] == name and name in self.variables.names.measured
-
-    def claim_derivatives(self) -> None:
-        """Those that the config does not mention, but that a header spells."""
-        names, headers = self.variables.names, self.sheet.headers
-        stems = tuple(f"{name.lower()}_" for name in names.measured if name not in self.apart)
-        for header in headers:
-            if header.lower().startswith(stems):
-                derivative = _derivative_spelt(header, self.variables, headers)
-                if derivative and names.canonical(derivative) not in self.columns:
-                    self.claim(derivative, header, required=False)
+def _claims(sheet: Sheet, variables: Variables, apart: Collection[str]) -> list[tuple[str, Any]]:
+    """Each name that may have a column, and the header that it asks for, in order of priority."""
+    names, headers = variables.names, sheet.headers
+    mapped = [pair for pair in variables.columns.items() if pair[0] not in names.constants]
+    # Exact headers are claimed first, so that no near match takes their column.
+    declared = sorted((*names.measured, *names.axes), key=lambda name: name not in headers)
+    stems = tuple(f"{name.lower()}_" for name in names.measured if name not in apart)
+    derivatives = [
+        (name, header)
+        for header in headers
+        if header.lower().startswith(stems) and (name := _derivative(header, variables, headers))
+    ]
+    return [*mapped, *zip(declared, declared, strict=True), *derivatives]
 
 
 def match_variables(
@@ -117,33 +83,42 @@ def match_variables(
 ) -> dict[str, int]:
     """The column of each variable and derivative that has one, but for those read `apart`."""
     variables, names = settings.variables, settings.variables.names
-    claims = _Claims(sheet, variables, apart)
-    for name, header in variables.columns.items():
-        if name not in names.constants and not isinstance(header, tuple):
-            claims.claim(name, header, required=True)
-    # Exact headers are claimed first, so that no near match takes their column.
-    for name in sorted((*names.measured, *names.axes), key=lambda name: name not in sheet.headers):
-        if name not in claims.columns:
-            claims.claim(name, name, required=name in names.measured)
-    claims.claim_derivatives()
+    taken = claimed_headers(variables)
+    if "T" in sheet.headers and any(map(is_time_header, sheet.headers)):
+        # Beside a column called Time, T is a temperature and no spelling of t.
+        taken.add("T")
+    # A column serves a second name only if mapped to it, or headed by that variable.
+    sharing = {*variables.columns, *set(names.measured).intersection(sheet.headers)}
+    columns: dict[str, int] = {}
+    for name, header in _claims(sheet, variables, apart):
+        if names.canonical(name) not in (*apart, *columns):
+            column = find_column(sheet, header, f"variables.columns.{name}", taken)
+            if column is not None and (name in sharing or column not in columns.values()):
+                columns[names.canonical(name)] = column
+            elif name in (*variables.columns, *names.measured):
+                raise _unmatched(sheet, name, header, len(columns))
     # With no column of derivatives, they must be estimated along the axes.
-    if claims.columns.keys() <= set(names.declared):
-        for name in _required_axes(settings):
-            if name not in claims.columns:
-                claims.claim(name, name, required=True)
-    return claims.columns
+    for name in _required_axes(settings):
+        if name not in (*apart, *columns) and columns.keys() <= set(names.declared):
+            raise _unmatched(sheet, name, name, len(columns))
+    return columns
+
+
+def _unmatched(sheet: Sheet, name: str, header: str | int, matched: int) -> InputError:
+    example = f"columns: {{{name}: {min(matched + 1, len(sheet.headers))}}}"
+    fix = f"Map the name to a header or a position in variables.columns, as in {example}."
+    return missing_column(sheet, name, str(header), fix)
 
 
 def _required_axes(settings: TableSettings) -> tuple[str, ...]:
     names = settings.variables.names
     # A saved config spells out the default `time: t`, even for a law that has no time in it.
     timeless = settings.algebraic and names.time == "t"
-    if "time" in settings.variables.model_fields_set and not timeless:
-        return (names.time, *names.space)
-    return names.space
+    timed = "time" in settings.variables.model_fields_set and not timeless
+    return (names.time, *names.space) if timed else names.space
 
 
-def _derivative_spelt(header: str, variables: Variables, headers: tuple[str, ...]) -> str | None:
+def _derivative(header: str, variables: Variables, headers: tuple[str, ...]) -> str | None:
     """The derivative that `header` names, as in x_t, or X_T in a file of capitals."""
     names = variables.names
     spellings = [header]
@@ -159,15 +134,10 @@ def _derivative_spelt(header: str, variables: Variables, headers: tuple[str, ...
     return None
 
 
-def other_places(
-    sheets: list[Sheet], header: str | int, key: str, settings: TableSettings
-) -> Places:
+def other_column(sheet: Sheet, header: str | int, key: str, settings: TableSettings) -> int:
     """A column that is not a variable's."""
-    places = []
-    for sheet in sheets:
-        column = find_column(sheet, header, key, claimed_headers(settings.variables))
-        if column is None:
-            quoting = "" if key == "data.run" else " Put text in 'quotes', a header in `backticks`."
-            raise missing_column(sheet, str(header), str(header), f"Correct {key}.{quoting}")
-        places.append((sheet, column))
-    return places
+    column = find_column(sheet, header, key, claimed_headers(settings.variables))
+    if column is None:
+        quoting = "" if key == "data.run" else " Put text in 'quotes', a header in `backticks`."
+        raise missing_column(sheet, str(header), str(header), f"Correct {key}.{quoting}")
+    return column

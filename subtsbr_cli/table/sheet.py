@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from subtsbr_cli.arrays import Bools, Floats, Ints
+from subtsbr_cli.arrays import Bools, Ints
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError, listing, shortened, shown
 from subtsbr_cli.notices import Notice
@@ -49,6 +49,11 @@ class Marks:
     given: bool = False
     thousands: str | None = None
     delimiter: str = ","
+
+    @property
+    def likely_decimal(self) -> str:
+        """Between semicolons, 1,234 is a fraction unless another cell shows otherwise."""
+        return self.decimal or ("," if self.delimiter == ";" else ".")
 
 
 Box = tuple[range, ...]
@@ -96,9 +101,7 @@ class ArrayGrid:
             self.values(column, box).reshape(-1) if only is None or column in only else empty
             for column in range(len(self.columns))
         )
-        line = np.zeros(1, np.int64)
-        for span, size in zip(box, self.sizes.values(), strict=True):
-            line = np.add.outer(line * size, np.arange(span.start, span.stop, span.step)).ravel()
+        line = np.ravel_multi_index(np.ix_(*box), tuple(self.sizes.values())).ravel()
         return replace(sheet, cells=cells, line=line + 1)
 
 
@@ -107,10 +110,10 @@ class Sheet:
     source: Source
     headers: tuple[str, ...]
     """Empty for a column that has none."""
-    units: Mapping[int, str]
+    units: Mapping[int, str] = field(default_factory=dict)
     """The cells of the row under the header, by column."""
-    cells: tuple[Cells, ...]
-    line: Ints
+    cells: tuple[Cells, ...] = ()
+    line: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """Each row's line in its file, from 1."""
     marks: Marks = Marks()
     notices: tuple[Notice, ...] = ()
@@ -191,16 +194,13 @@ def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def split_by_place(values: Floats, places: Places) -> list[Floats]:
+def split_by_place(values: NDArray[Any], places: Places) -> list[NDArray[Any]]:
     """`values`, one for each cell of `places` in turn, as an array for each place."""
     return np.split(values, np.cumsum([len(sheet.cells[column]) for sheet, column in places])[:-1])
 
 
 def first_error(places: Places, faulty: Bools, complaint: str) -> InputError:
     """An error at the first of the cells of `places`, taken in turn, that is `faulty`."""
-    row = int(np.argmax(faulty))
-    for sheet, column in places:
-        if row < len(sheet.cells[column]):
-            break
-        row -= len(sheet.cells[column])
-    return sheet.error(column, row, complaint)
+    parts = zip(places, split_by_place(faulty, places), strict=True)
+    (sheet, column), rows = next((place, rows) for place, rows in parts if rows.any())
+    return sheet.error(column, int(np.argmax(rows)), complaint)

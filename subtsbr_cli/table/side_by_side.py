@@ -1,12 +1,13 @@
 """Columns that lie side by side: runs, wells, or the positions of a field."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from subtsbr_cli.config.schema import TableSettings
+from subtsbr_cli.config.schema import TableSettings, Variables
 from subtsbr_cli.errors import InputError, listing, shown
 from subtsbr_cli.table.cells import Kind, kind
 from subtsbr_cli.table.matching import claimed_headers, find_column, match_variables, missing_column
@@ -39,74 +40,52 @@ def header_number(header: str) -> float | None:
     return float(numbers[0].replace(",", ".").replace("−", "-")) if len(numbers) == 1 else None
 
 
-def _listed_columns(sheet: Sheet, name: str, entries: tuple[str | int, ...]) -> list[int]:
-    # A list may have thousands of entries, and `find_column` scans every header for each.
-    exact: dict[str | int, int] = {header: column for column, header in enumerate(sheet.headers)}
-    if len(exact) < len(sheet.headers):
-        exact = {}
-    columns = []
-    for entry in entries:
-        column = exact.get(entry)
-        if column is None:
-            column = find_column(sheet, entry, f"variables.columns.{name}", set())
-        if column is None:
-            raise missing_column(sheet, name, str(entry), "Correct variables.columns.")
-        columns.append(column)
-    return columns
+def _listed_column(sheet: Sheet, name: str, entry: str | int) -> int:
+    column = find_column(sheet, entry, f"variables.columns.{name}", set())
+    if column is None:
+        raise missing_column(sheet, name, str(entry), "Correct variables.columns.")
+    return column
 
 
-def _pattern_columns(
-    sheet: Sheet, settings: TableSettings, patterns: dict[str, str], lists: dict[str, list[int]]
-) -> dict[str, list[int]]:
-    """What each pattern matches, among the columns of data that have no other use."""
-    taken = claimed_headers(settings.variables)
-    singles = match_variables(sheet, settings, {*lists, *patterns, *_supplied(settings)})
-    labels = [find_column(sheet, key, "data.run", taken) for key in settings.data.run]
-    used = {sheet.blocks, *singles.values(), *labels}.union(*lists.values())
-    matches = {}
-    # The more exact pattern chooses first, and "*" takes what is left.
-    for name in sorted(patterns, key=lambda name: -len(patterns[name])):
-        fits = matcher(patterns[name])
-        matches[name] = [
-            column
-            for column, header in enumerate(sheet.headers)
-            if column not in used and fits(header) and _is_data(sheet, column)
-        ]
-        if not matches[name]:
-            raise missing_column(sheet, name, patterns[name], "Correct variables.columns.")
-        used.update(matches[name])
-    return matches
-
-
-def _lists(sheet: Sheet, settings: TableSettings) -> dict[str, list[int]]:
-    """The columns of each variable that has a list or a pattern in `variables.columns`."""
-    variables = settings.variables
+def _side_by_side(sheet: Sheet, variables: Variables) -> dict[str, Any]:
+    """The entries of `variables.columns` that are lists, or patterns that no header equals."""
     taken = claimed_headers(variables)
-    lists, patterns = {}, {}
-    for name, asked in variables.columns.items():
-        if isinstance(asked, tuple):
-            lists[name] = _listed_columns(sheet, name, asked)
-        elif is_pattern(asked) and find_column(sheet, asked, "variables.columns", taken) is None:
-            patterns[name] = str(asked)
-    if patterns:
-        lists |= _pattern_columns(sheet, settings, patterns, lists)
     return {
-        variables.names.canonical(name): lists[name] for name in variables.columns if name in lists
+        name: asked
+        for name, asked in variables.columns.items()
+        if isinstance(asked, tuple)
+        or (is_pattern(asked) and find_column(sheet, asked, "variables.columns", taken) is None)
     }
 
 
-def _is_data(sheet: Sheet, column: int) -> bool:
-    """Neither empty nor text."""
-    cells = sheet.cells[column]
-    if not (cells == cells).any():
-        return False
-    return holds_stamps(cells) or not read_numbers(sheet, column).mostly_text
+def _lists(
+    sheet: Sheet, settings: TableSettings, asked: dict[str, Any], singles: Iterable[int]
+) -> dict[str, list[int]]:
+    """The columns for each list or pattern. A pattern takes only data that has no other use."""
+    taken = claimed_headers(settings.variables)
+    patterns = {name: pattern for name, pattern in asked.items() if isinstance(pattern, str)}
+    lists: dict[str, list[int]] = {
+        name: [] if name in patterns else [_listed_column(sheet, name, entry) for entry in entries]
+        for name, entries in asked.items()
+    }
+    # The more exact pattern chooses first, and "*" takes what is left.
+    for name in sorted(patterns, key=lambda name: -len(patterns[name])):
+        labels = [find_column(sheet, key, "data.run", taken) for key in settings.data.run]
+        used = {sheet.blocks, *singles, *labels}.union(*lists.values())
+        lists[name] = _matching(sheet, patterns[name], used)
+        if not lists[name]:
+            raise missing_column(sheet, name, patterns[name], "Correct variables.columns.")
+    return {settings.variables.names.canonical(name): lists[name] for name in lists}
 
 
-def _supplied(settings: TableSettings) -> set[str]:
-    """The variables whose values come from `data.step` or from the headers."""
-    time = settings.variables.time if settings.data.step else None
-    return {name for name in (time, settings.data.across) if name}
+def _matching(sheet: Sheet, pattern: str, used: set[int | None]) -> list[int]:
+    """The columns headed like `pattern` that are not `used`, empty or text."""
+    fits, columns = matcher(pattern), []
+    for column, (header, cells) in enumerate(zip(sheet.headers, sheet.cells, strict=True)):
+        free = column not in used and fits(header) and (cells == cells).any()
+        if free and (holds_stamps(cells) or not read_numbers(sheet, column).mostly_text):
+            columns.append(column)
+    return columns
 
 
 def _across(sheet: Sheet, name: str, column: int) -> Place:
@@ -123,23 +102,25 @@ def _across(sheet: Sheet, name: str, column: int) -> Place:
 
 def split_parts(sheet: Sheet, settings: TableSettings) -> list[SheetPart]:
     """A part for each entry of the lists in `variables.columns`, or one if there are none."""
-    names, across = settings.variables.names, settings.data.across
-    lists = _lists(sheet, settings)
-    if across and not (lists and across in (*names.axes, *names.measured)):
+    variables, names, data = settings.variables, settings.variables.names, settings.data
+    asked = _side_by_side(sheet, variables)
+    if data.across and not (asked and data.across in (*names.axes, *names.measured)):
         raise InputError(
             "data.across: name a declared variable, and give another a list or a pattern in "
             "variables.columns, as in across: x with columns: {u: '*'}."
         )
-    singles = match_variables(sheet, settings, {*lists, *_supplied(settings)})
+    supplied = filter(None, (variables.time if data.step else None, data.across))
+    singles = match_variables(sheet, settings, {*map(names.canonical, asked), *supplied})
     shared = {name: (sheet, column) for name, column in singles.items()}
-    if not lists:
+    if not asked:
         return [SheetPart(sheet, shared)]
-    return _entry_parts(sheet, settings, shared, lists)
+    lists = _lists(sheet, settings, asked, singles.values())
+    return list(_entry_parts(sheet, settings, shared, lists))
 
 
 def _entry_parts(
     sheet: Sheet, settings: TableSettings, shared: dict[str, Place], lists: dict[str, list[int]]
-) -> list[SheetPart]:
+) -> Iterator[SheetPart]:
     names, across = settings.variables.names, settings.data.across
     if len({len(columns) for columns in lists.values()}) > 1:
         counts = listing(f"{len(columns)} for {name}" for name, columns in lists.items())
@@ -148,21 +129,13 @@ def _entry_parts(
             "each one column for every run, or a single column that all runs share."
         )
     leading = lists[next(name for name in (*names.measured, *lists) if name in lists)]
-    titles = _distinct_titles(sheet, leading)
-    parts = []
+    distinct = len(set(map(sheet.title, leading))) == len(leading)
     for entry, column in enumerate(leading):
         places = shared | {name: (sheet, columns[entry]) for name, columns in lists.items()}
         if across:
             places[across] = _across(sheet, across, column)
         if across in names.axes:
-            parts.append(SheetPart(sheet, places, tuple(lists), continues=entry > 0))
+            yield SheetPart(sheet, places, tuple(lists), continues=entry > 0)
         else:
-            parts.append(SheetPart(sheet, places, tuple(lists), titles[entry]))
-    return parts
-
-
-def _distinct_titles(sheet: Sheet, columns: list[int]) -> list[str]:
-    titles = [sheet.title(column) for column in columns]
-    if len(set(titles)) < len(titles):
-        return [f"column {column + 1}" for column in columns]
-    return titles
+            title = sheet.title(column) if distinct else f"column {column + 1}"
+            yield SheetPart(sheet, places, tuple(lists), title)

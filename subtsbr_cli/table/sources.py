@@ -2,19 +2,17 @@
 
 import glob
 import hashlib
-import io
 import re
 import sys
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import IO
 
 from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_DATA_BYTES
 from subtsbr_cli.table.readers.compression import READ_BYTES
-from subtsbr_cli.table.readers.file_head import FileHead
 from subtsbr_cli.table.readers.formats import holds_large_array
+from subtsbr_cli.table.readers.stored import FileHead
 
 STANDARD_INPUT = "-"
 # Leads to the file that a shell redirected to standard input, if it did.
@@ -37,10 +35,8 @@ def _matches(entry: str, folder: Path) -> list[Path]:
         pattern = Path(entry).expanduser() if entry.startswith("~/") else Path(entry)
         literal = folder / pattern
         if literal.is_dir():
-            raise InputError(
-                f"data.path: {literal} is a folder. Name a file, or several as in "
-                f"{pattern / '*.csv'}."
-            )
+            fix = f"Name a file, or several as in {pattern / '*.csv'}."
+            raise InputError(f"data.path: {literal} is a folder. {fix}")
         if literal.exists():
             return [pattern]
         # Unlike Path.glob, this takes absolute patterns and leaves hidden files out.
@@ -77,50 +73,33 @@ def data_paths(settings: TableSettings) -> tuple[Path, ...]:
 def read_source(path: Path | None, max_points: int) -> bytes:
     """As `read_bytes`, but only the head of a file that has an array of over `max_points`."""
     with suppress(OSError, ValueError):
-        if path and path.is_file():
-            head = FileHead.of(path)
-            if holds_large_array(head, max_points):
-                return head
+        if path and path.is_file() and holds_large_array(head := FileHead.of(path), max_points):
+            return head
     return read_bytes(path)
 
 
 def read_bytes(path: Path | None) -> bytes:
     """The content of a file or, for None, of standard input."""
-    name = "standard input" if path is None else str(path)
-    too_large = InputError(
-        f"{name}: a data file may hold at most {MAX_DATA_BYTES:,} bytes. Split it or thin it."
-    )
+    name, total = path or "standard input", 0
+    pieces: list[bytes] = []
     try:
-        if path is None:
-            if sys.stdin is None or sys.stdin.isatty():
-                raise InputError(
-                    "Nothing is piped to standard input. Pipe the data, or name a file."
-                )
-            content = _read_bounded(sys.stdin.buffer)
-        elif path.stat().st_size > MAX_DATA_BYTES:
-            raise too_large
-        else:
-            with path.open("rb") as file:
-                content = _read_bounded(file, path.stat().st_size)
+        if path is None and (sys.stdin is None or sys.stdin.isatty()):
+            raise InputError("Nothing is piped to standard input. Pipe the data, or name a file.")
+        size = path.stat().st_size if path else 0
+        with path.open("rb") if path else nullcontext(sys.stdin.buffer) as stream:
+            # A pipe has no size, and may have no end.
+            while max(size, total) <= MAX_DATA_BYTES:
+                piece = stream.read(max(size - total, READ_BYTES))
+                if not piece:
+                    return b"".join(pieces)
+                pieces.append(piece)
+                total += len(piece)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{name}: cannot read the file ({cause}). Check the path.") from None
-    if content is None:
-        raise too_large
-    return content
-
-
-def _read_bounded(stream: IO[bytes] | io.BufferedIOBase, expected: int = 0) -> bytes | None:
-    """All of `stream`, or None once it passes the limit."""
-    pieces: list[bytes] = []
-    total = 0
-    while total <= MAX_DATA_BYTES:
-        piece = stream.read(max(expected - total, READ_BYTES))
-        if not piece:
-            return b"".join(pieces)
-        pieces.append(piece)
-        total += len(piece)
-    return None
+    raise InputError(
+        f"{name}: a data file may hold at most {MAX_DATA_BYTES:,} bytes. Split it or thin it."
+    )
 
 
 def read_contents(settings: TableSettings, piped: bytes | None = None) -> dict[str, bytes]:

@@ -1,6 +1,5 @@
 """Columns of dates and clock times to seconds from the earliest."""
 
-import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,16 +10,22 @@ from subtsbr_cli.config.data import Data
 from subtsbr_cli.config.schema import Variables
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.notices import Notice, data_notice
-from subtsbr_cli.table.cells import Kind, is_missing, kind
-from subtsbr_cli.table.dates.clocks import clock_seconds
+from subtsbr_cli.table.cells import Kind, is_missing, kind, match_stamp
+from subtsbr_cli.table.dates.clocks import clock_seconds, summer_time_shift
 from subtsbr_cli.table.dates.date_order import settle_lone_numbers, settle_order
+from subtsbr_cli.table.dates.stamp_fields import DATE_ORDERS, StampFields, split_stamps
 from subtsbr_cli.table.dates.stamp_fields import DAY as DAY
-from subtsbr_cli.table.dates.stamp_fields import StampFields, split_stamps
-from subtsbr_cli.table.dates.summer_time import summer_time_shift
-from subtsbr_cli.table.digit_stamps import DATE_HEADER, digit_seconds
+from subtsbr_cli.table.digit_stamps import digit_seconds
 from subtsbr_cli.table.numbers import unreadable_notice
-from subtsbr_cli.table.parsing.stamp_patterns import match_stamp
-from subtsbr_cli.table.sheet import Cells, Places, Sheet, first_error, lone_column, split_by_place
+from subtsbr_cli.table.sheet import (
+    Cells,
+    Places,
+    Sheet,
+    first_error,
+    joined,
+    lone_column,
+    split_by_place,
+)
 from subtsbr_cli.terms.units import seconds_in
 
 # Cells examined to tell what a column holds.
@@ -29,10 +34,6 @@ PROBE_CELLS = 15
 DECIMALS = 9
 # A float holds no more of a second, behind the digits of a date.
 DIGIT_DECIMALS = 6
-# A spreadsheet's day number for 1982.
-FIRST_SERIAL_DAY = 30_000
-# A spreadsheet's day number for 2064.
-LAST_SERIAL_DAY = 60_000
 
 
 class Elapsed(NamedTuple):
@@ -103,16 +104,15 @@ def read_digits(places: Places, parts: list[Floats], data: Data) -> Elapsed | No
     stamps = digit_seconds(np.concatenate(parts), sheet.headers[column])
     if stamps is None:
         return None
-    local, form = stamps
-    shift, notices = summer_time_shift(local, places, data.summer_time)
+    (local, form), notices = stamps, []
     if form == "HM" and "hhmm" not in sheet.headers[column].lower():
         message = (
             f"{sheet.place(column, len(parts[0]) - 1)} was read as hours and minutes, since the "
             "column counts in sixties. Add (hhmm) to the header to confirm it, or write the "
             "times with a colon."
         )
-        notices.insert(0, data_notice("time_format", message))
-    seconds = local - shift
+        notices.append(data_notice("time_format", message))
+    seconds = local - summer_time_shift(local, places, data, notices)
     seconds = np.round(seconds - np.nanmin(seconds), DIGIT_DECIMALS)
     return Elapsed(split_by_place(seconds, places), notices)
 
@@ -128,61 +128,42 @@ def origins(places: Places) -> Places:
 
 def read_seconds(places: Places, data: Data) -> Elapsed:
     """Columns of dates or clock times, in seconds from the earliest stamp of all."""
-    columns = [_column_fields(sheet, column, data.date_order) for sheet, column in places]
-    east = np.concatenate([fields.east for fields in columns])
-    zoned = ~np.isnan(east)
-    seconds, notices = _local_seconds(places, columns, data, bool(zoned.any()))
-    if zoned.any():
-        unzoned = ~zoned & ~np.isnan(seconds)
-        if unzoned.any():
-            complaint = "has no time zone, but other times do. Give all a zone, or none."
-            raise first_error(places, unzoned, complaint)
-        seconds = seconds - east
-    if not np.isnan(seconds).all():
-        seconds = np.round(seconds - np.nanmin(seconds), DECIMALS)
+    notices: list[Notice] = []
+    seconds = _seconds(places, data, notices)
+    seconds = np.round(seconds - np.fmin.reduce(seconds), DECIMALS)
     parts = split_by_place(seconds, places)
     for (sheet, column), part in zip(places, parts, strict=True):
-        notices += _unreadable_notices(sheet, column, part)
+        cells, lost = sheet.cells[column], np.flatnonzero(np.isnan(part))
+        rows = np.array([row for row in lost if not is_missing(str(cells[row]))])
+        if len(rows) >= max(len(part) - len(lost), 1):
+            complaint = "is not a date or time. Write it as 2024-03-17 23:59:00."
+            raise sheet.error(column, rows[0], complaint)
+        if len(rows):
+            notices.append(unreadable_notice(sheet, column, rows, "a date or time"))
     return Elapsed(parts, notices)
 
 
-def _local_seconds(
-    places: Places, columns: list[StampFields], data: Data, zoned: bool
-) -> tuple[Floats, list[Notice]]:
-    """Seconds from any origin, before time zones are applied, for all the places in turn."""
-    clock = np.concatenate([fields.clock for fields in columns])
-    days = {
-        order: np.concatenate([fields.days[order] for fields in columns])
-        for order in columns[0].days
-    }
-    stamped = ~np.isnan(clock)
-    dated = stamped & ~np.isnan(np.fmax(np.fmax(days["dmy"], days["mdy"]), days["ymd"]))
-    if 2 * np.count_nonzero(dated) <= np.count_nonzero(stamped):
-        clocks, notices = [], []
-        for (sheet, column), fields in zip(places, columns, strict=True):
-            seconds, column_notices = clock_seconds(sheet, column, fields)
-            clocks.append(seconds)
-            notices += column_notices
-        return np.where(dated, np.nan, np.concatenate(clocks)), notices
-    day = settle_order(places, days, dated, data.date_order)
-    # Counting from the first day leaves a float enough digits for nanoseconds.
-    seconds = (day - day[dated].min()) * DAY + clock
-    if zoned:
-        return seconds, []
-    shift, notices = summer_time_shift(day * DAY + clock, places, data.summer_time)
-    return seconds - shift, notices
-
-
-def _unreadable_notices(sheet: Sheet, column: int, seconds: Floats) -> list[Notice]:
-    """A warning for cells that gave no time. Refuses a column in which they are the most."""
-    cells, lost = sheet.cells[column], np.isnan(seconds)
-    rows = [int(row) for row in np.flatnonzero(lost) if not is_missing(str(cells[row]).strip())]
-    if not rows:
-        return []
-    if len(rows) >= np.count_nonzero(~lost):
-        complaint = "is not a date or time. Write it as 2024-03-17 23:59:00."
-        raise sheet.error(column, rows[0], complaint)
-    return [unreadable_notice(sheet, column, np.array(rows), "a date or time")]
+def _seconds(places: Places, data: Data, notices: list[Notice]) -> Floats:
+    """From any origin, for all the places in turn."""
+    columns = [_column_fields(sheet, column, data.date_order) for sheet, column in places]
+    clock, east = np.hstack([(fields.clock, fields.east) for fields in columns])
+    days = {order: joined([fields.days[order] for fields in columns]) for order in DATE_ORDERS}
+    dated = ~np.isnan(clock + np.fmax(np.fmax(days["dmy"], days["mdy"]), days["ymd"]))
+    if 2 * np.count_nonzero(dated) > np.count_nonzero(~np.isnan(clock)):
+        day = settle_order(places, days, dated, data.date_order)
+        # Counting from the first day leaves a float enough digits for nanoseconds.
+        seconds: Floats = (day - day[dated].min()) * DAY + clock
+        if np.isnan(east).all():
+            return seconds - summer_time_shift(day * DAY + clock, places, data, notices)
+    else:
+        pairs = zip(places, columns, strict=True)
+        clocks = [clock_seconds(*place, fields, notices) for place, fields in pairs]
+        seconds = np.where(dated, np.nan, joined(clocks))
+    unzoned = np.isnan(east) & ~np.isnan(seconds)
+    if unzoned.any() and not np.isnan(east).all():
+        complaint = "has no time zone, but other times do. Give all a zone, or none."
+        raise first_error(places, unzoned, complaint)
+    return np.where(np.isnan(east), seconds, seconds - east)
 
 
 def time_unit(variables: Variables) -> float:
@@ -197,18 +178,3 @@ def time_unit(variables: Variables) -> float:
             "a unit of time. Use one such as s, min, h or day."
         )
     return seconds
-
-
-def serial_date_notices(sheet: Sheet, column: int, values: Floats) -> list[Notice]:
-    """A warning if a column called Date holds a spreadsheet's day numbers, which stay days."""
-    if not re.match(DATE_HEADER, sheet.headers[column]):
-        return []
-    rows = np.flatnonzero(~np.isnan(values))
-    days = values[rows]
-    if not len(days) or days.min() < FIRST_SERIAL_DAY or days.max() > LAST_SERIAL_DAY:
-        return []
-    message = (
-        f"{sheet.place(column, rows[0])} looks like a spreadsheet's day number. It was used as it "
-        "is, so rates are per day. For rates per second, export the column as dates."
-    )
-    return [data_notice("time_format", message)]

@@ -1,18 +1,46 @@
-"""A variable's columns to its numbers."""
+"""The values that a name in the config stands for, and the rows that meet a `where` on them."""
 
-from subtsbr_cli.arrays import Floats
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.config.schema import TableSettings
-from subtsbr_cli.notices import Notice
+from subtsbr_cli.errors import InputError
+from subtsbr_cli.notices import Notice, data_notice
+from subtsbr_cli.table.digit_stamps import DATE_HEADER
+from subtsbr_cli.table.labels import read_labels
+from subtsbr_cli.table.matching import other_column
 from subtsbr_cli.table.numbers import read_numbers, unreadable_notice
+from subtsbr_cli.table.readers.dataframe import frame_sheet
 from subtsbr_cli.table.sheet import Places, Sheet, joined
 from subtsbr_cli.table.times import (
+    Elapsed,
     holds_stamps,
     origins,
     read_digits,
     read_seconds,
-    serial_date_notices,
     time_unit,
 )
+from subtsbr_cli.terms.condition import Condition
+
+# A spreadsheet's day number for 1982.
+FIRST_SERIAL_DAY = 30_000
+# A spreadsheet's day number for 2064.
+LAST_SERIAL_DAY = 60_000
+
+
+def _are_serial_days(header: str, values: Floats) -> bool:
+    """Whether a column called Date holds a spreadsheet's day numbers, which stay days."""
+    if not re.match(DATE_HEADER, header) or np.isnan(values).all():
+        return False
+    return bool(np.nanmin(values) >= FIRST_SERIAL_DAY and np.nanmax(values) <= LAST_SERIAL_DAY)
 
 
 def _numbers(name: str, sheet: Sheet, column: int, timed: bool, notices: list[Notice]) -> Floats:
@@ -28,8 +56,13 @@ def _numbers(name: str, sheet: Sheet, column: int, timed: bool, notices: list[No
     notices += numbers.notices
     if len(numbers.unreadable):
         notices.append(unreadable_notice(sheet, column, numbers.unreadable, "a number"))
-    if timed:
-        notices += serial_date_notices(sheet, column, numbers.values)
+    if timed and _are_serial_days(sheet.headers[column], numbers.values):
+        message = (
+            f"{sheet.place(column, int(np.argmax(numbers.values > 0)))} looks like a spreadsheet's "
+            "day number. It was used as it is, so rates are per day. For rates per second, export "
+            "the column as dates."
+        )
+        notices.append(data_notice("time_format", message))
     return numbers.values
 
 
@@ -40,16 +73,75 @@ def variable_values(
     timed = name == settings.variables.time
     # A column that many runs share is read once.
     distinct = list(dict.fromkeys(places))
-    elapsed = None
     if timed and any(holds_stamps(sheet.cells[column]) for sheet, column in distinct):
-        elapsed = read_seconds([*distinct, *origins(distinct)], settings.data)
+        elapsed: Elapsed | None = read_seconds([*distinct, *origins(distinct)], settings.data)
     else:
         parts = [_numbers(name, sheet, column, timed, notices) for sheet, column in distinct]
-        if timed:
-            elapsed = read_digits(distinct, parts, settings.data)
+        elapsed = read_digits(distinct, parts, settings.data) if timed else None
     if elapsed:
         unit = time_unit(settings.variables)
         parts = [seconds / unit for seconds in elapsed.seconds[: len(distinct)]]
         notices += elapsed.notices
     by_place = dict(zip(distinct, parts, strict=True))
     return joined([by_place[place] for place in places])
+
+
+def _numbers_or_text(places: Places) -> NDArray[Any]:
+    numbers = [read_numbers(sheet, column) for sheet, column in places]
+    if not any(part.mostly_text for part in numbers):
+        return np.concatenate([part.values for part in numbers])
+    labels = [read_labels(sheet.cells[column]) for sheet, column in places]
+    return np.concatenate([np.array([*texts, ""], dtype=object)[codes] for codes, texts in labels])
+
+
+def _dated(places: Places, texts: list[str], key: str, settings: TableSettings) -> list[Floats]:
+    """A column of dates, and the `texts` read as more of them, from the column's earliest."""
+    data, (sheet, column) = settings.data, places[0]
+    # A fault of the column's own is reported as such.
+    read_seconds(places, data)
+    quoted = frame_sheet(pd.DataFrame({"date": texts}), data, "")
+    try:
+        *parts, dates = read_seconds([*places, *origins(places), (quoted, 0)], data).seconds
+    except InputError:
+        parts, dates = [], np.array([np.nan])
+    if np.isnan(dates).any():
+        raise InputError(
+            f"{key}: {' or '.join(map(repr, texts))} cannot be read like the dates under "
+            f"'{sheet.title(column)}'. Write it as they are written, or as 2024-03-17 23:59."
+        )
+    first, unit = np.nanmin(np.concatenate(parts)), time_unit(settings.variables)
+    return [(seconds - first) / unit for seconds in (joined(parts[: len(places)]), dates)]
+
+
+@dataclass(frozen=True)
+class RowFilter:
+    sheets: list[Sheet]
+    places: Mapping[str, Places]
+    """Of each variable."""
+    settings: TableSettings
+
+    def named(self, text: str, key: str) -> Iterator[tuple[str, str, Places]]:
+        """Each column in the condition `text`: its name there, any variable's, and its places."""
+        settings, variables = self.settings, self.settings.variables
+        for name in Condition.parse(text).names:
+            parts = variables.names.try_split(name)
+            if parts and (variable := variables.names.derivative(*parts)) in self.places:
+                yield name, variable, self.places[variable]
+            elif name not in ("pi", *variables.constants):
+                find = partial(other_column, header=name, key=f"{key}: {text}", settings=settings)
+                yield name, "", [(sheet, find(sheet)) for sheet in self.sheets]
+
+    def rows(self, text: str, key: str, columns: Mapping[str, Floats]) -> Bools:
+        """Which rows meet the condition `text` under the config's `key`, given the variables."""
+        condition = Condition.parse(text)
+        values: dict[str, Any] = {"pi": np.pi, **self.settings.variables.constants}
+        dates: dict[str, float] = {}
+        for name, variable, places in self.named(text, key):
+            values[name] = columns[variable] if variable in columns else _numbers_or_text(places)
+            texts, ordered = condition.texts_beside(name)
+            as_dates = texts and (ordered or values[name].dtype != object)
+            if as_dates and any(holds_stamps(sheet.cells[column]) for sheet, column in places):
+                values[name], numbers = _dated(places, texts, key, self.settings)
+                dates |= zip(texts, numbers.tolist(), strict=True)
+        count = sum(len(sheet.line) for sheet in self.sheets)
+        return np.broadcast_to(condition.holds(values, dates), count).copy()

@@ -46,12 +46,10 @@ def settle_lone_numbers(fields: StampFields, given: str | None) -> dict[str, Flo
     rows = fields.lone & ~np.isnan(fields.clock)
     if not rows.any():
         return fields.days
-    as_days, as_years = fields.days["dmy"][rows], fields.days["ymd"][rows]
-    settled = as_years if _are_years(as_days, as_years, given) else _across_years(as_days)
-    days = {order: day.copy() for order, day in fields.days.items()}
-    for day in days.values():
-        day[rows] = settled
-    return days
+    as_days, settled = fields.days["dmy"][rows], fields.days["ymd"].copy()
+    if not _are_years(as_days, settled[rows], given):
+        settled[rows] = _across_years(as_days)
+    return {order: np.where(rows, settled, day) for order, day in fields.days.items()}
 
 
 def _are_years(as_days: Floats, as_years: Floats, given: str | None) -> bool:

@@ -5,15 +5,15 @@ fields are then cut from all of its cells at once, several times faster than `st
 """
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.table.parsing.stamp_patterns import MAX_STAMP_LENGTH, MONTHS, ZONES, match_stamp
+from subtsbr_cli.table.cells import MAX_STAMP_LENGTH, MONTHS, ZONES, match_stamp
 
 HOUR = 3_600.0
 DAY = 86_400.0
@@ -75,77 +75,65 @@ def _split_block(cells: NDArray[Any], table: Floats) -> None:
     for index, layout in enumerate(distinct):
         if match := match_stamp(layout.decode("ascii", "replace")):
             rows = np.flatnonzero(which == index) if len(distinct) > 1 else slice(None)
-            for place, field in enumerate(_Layout(match, digits[rows]).fields()):
+            for place, field in enumerate(_fields(match, digits[rows])):
                 table[place, rows] = field
 
 
-@dataclass(frozen=True)
-class _Layout:
-    """Cells that are laid out alike. Each result is an array over them, or one shared number."""
+def _fields(match: re.Match[str], digits: NDArray[np.uint8]) -> tuple[Any, ...]:
+    """The arrays of `StampFields`, or a number that all share, for cells laid out as `match` is.
 
-    match: re.Match[str]
-    digits: NDArray[np.uint8]
-    """Cells by characters: the value of each character as a digit."""
+    `digits` (cells, characters) holds the value of each character as a digit.
+    """
+    texts = {name: text.lower() for name, text in match.groupdict().items() if text}
+    numbers: dict[str, Any] = defaultdict(int)
+    for name, text in texts.items():
+        if text.isdigit():
+            for place in range(*match.span(name)):
+                numbers[name] = 10.0 * numbers[name] + digits[:, place].astype(float)
+    days, clock = _days(texts, numbers), _clock(texts, numbers)
+    if "year" in texts or "lone" in texts:
+        clock = np.where(np.isnan(np.fmax(np.fmax(days[0], days[1]), days[2])), np.nan, clock)
+    east = HOUR * ZONES.get(texts.get("zone", ""), np.nan)
+    if "sign" in texts:
+        east = int(texts["sign"] + "1") * (HOUR * numbers["east"] + 60 * numbers["east_minute"])
+    two_part = texts.keys() == {"hour", "minute"}
+    return (*days, clock, east, two_part, _in_minutes(texts), "lone" in texts)
 
-    @cached_property
-    def texts(self) -> dict[str, str]:
-        """The groups of the pattern that these cells have."""
-        return {name: text.lower() for name, text in self.match.groupdict().items() if text}
 
-    def number(self, name: str, absent: int = 0) -> Any:
-        if name not in self.texts:
-            return absent
-        start, stop = self.match.span(name)
-        powers = 10.0 ** np.arange(stop - start)[::-1]
-        return sum(self.digits[:, place] * power for place, power in enumerate(powers, start))
+def _in_minutes(texts: dict[str, str]) -> bool:
+    return "fraction" in texts and "second" not in texts and "half" not in texts
 
-    def days(self) -> list[Any]:
-        """Days since 1970 under each of the `DATE_ORDERS`."""
-        texts, number = self.texts, self.number
-        short_year = len(texts.get("year", "")) == 2
-        year = full_year(number("year")) if short_year else number("year")
-        month = MONTHS.index(texts["name"][:3]) + 1 if "name" in texts else number("month")
-        if "quarter" in texts:
-            month = 3 * number("quarter") - 2
-        year_first: Any = np.nan
-        if "first" in texts:
-            first, middle = number("first"), number("middle")
-            if short_year:
-                year_first = day_number(full_year(first), middle, number("year"))
-            return [day_number(year, middle, first), day_number(year, first, middle), year_first]
-        if "lone" in texts:
-            lone = number("lone")
-            as_day = day_number(np.full_like(lone, LEAP_YEAR), month, lone)
-            if "hour" not in texts and len(texts["lone"]) == 2:
-                year_first = day_number(full_year(lone), month, 1)
-            return [as_day, as_day, year_first]
-        return [day_number(year, month, number("day", absent=1)) if "year" in texts else np.nan] * 3
 
-    def east(self) -> Any:
-        if "sign" in self.texts:
-            offset = HOUR * self.number("east") + 60 * self.number("east_minute")
-            return -offset if self.texts["sign"] == "-" else offset
-        return HOUR * ZONES[self.texts["zone"]] if "zone" in self.texts else np.nan
+def _clock(texts: dict[str, str], numbers: dict[str, Any]) -> Any:
+    """Seconds since midnight, or NaN for a time that does not exist."""
+    hour, minute, second = numbers["hour"], numbers["minute"], numbers["second"]
+    fraction = numbers["fraction"] / 10.0 ** len(texts.get("fraction", "")) + numbers["milli"] / 1e3
+    valid = (minute < 60) & (second <= 60) & ((hour <= 24) | ("year" not in texts))
+    if _in_minutes(texts):
+        hour, minute, second = 0, hour, minute
+    elif "half" in texts:
+        valid &= hour <= 12
+        hour = hour % 12 + (12 if texts["half"] == "p" else 0)
+    clock = ((numbers["days"] * 24 + hour) * 60 + minute) * 60 + second + fraction
+    return np.where(valid, clock, np.nan)
 
-    def fields(self) -> tuple[Any, ...]:
-        """In the order of `StampFields`."""
-        texts, number, days = self.texts, self.number, self.days()
-        hour, minute, second = number("hour"), number("minute"), number("second")
-        fraction = number("fraction") / 10.0 ** len(texts.get("fraction", ""))
-        fraction += number("milli") / 1e3
-        valid = (minute < 60) & (second <= 60) & ((hour <= 24) | ("year" not in texts))
-        if "year" in texts or "lone" in texts:
-            valid &= ~np.isnan(np.fmax(np.fmax(days[0], days[1]), days[2]))
-        in_minutes = "fraction" in texts and "second" not in texts and "half" not in texts
-        if in_minutes:
-            hour, minute, second = 0, hour, minute
-        elif "half" in texts:
-            valid &= hour <= 12
-            hour = hour % 12 + (12 if texts["half"] == "p" else 0)
-        clock = ((number("days") * 24 + hour) * 60 + minute) * 60 + second + fraction
-        clock = np.where(valid, clock, np.nan)
-        two_part = texts.keys() == {"hour", "minute"}
-        return (*days, clock, self.east(), two_part, in_minutes, "lone" in texts)
+
+def _days(texts: dict[str, str], numbers: dict[str, Any]) -> list[Any]:
+    """Days since 1970 under each of the `DATE_ORDERS`."""
+    short_year = len(texts.get("year", "")) == 2
+    year = full_year(numbers["year"]) if short_year else numbers["year"]
+    month = MONTHS.index(texts["name"][:3]) + 1 if "name" in texts else numbers["month"]
+    if "quarter" in texts:
+        month = 3 * numbers["quarter"] - 2
+    if "first" in texts:
+        first, middle = numbers["first"], numbers["middle"]
+        year_first = day_number(full_year(first), middle, numbers["year"]) if short_year else np.nan
+        return [day_number(year, middle, first), day_number(year, first, middle), year_first]
+    if "lone" in texts:
+        lone, may_be_year = numbers["lone"], "hour" not in texts and len(texts["lone"]) == 2
+        as_day = day_number(np.full_like(lone, LEAP_YEAR), month, lone)
+        return [as_day, as_day, day_number(full_year(lone), month, 1) if may_be_year else np.nan]
+    return [day_number(year, month, numbers.get("day", 1)) if "year" in texts else np.nan] * 3
 
 
 def full_year(short: Any) -> Any:
@@ -156,8 +144,8 @@ def full_year(short: Any) -> Any:
 def day_number(year: Any, month: Any, day: Any) -> Floats:
     """Days since 1970, or NaN for a date that does not exist. The arguments broadcast."""
     months = ((year - 1970) * 12 + month - 1).astype(np.int64)
-    calendar = np.arange(months.min(), months.max() + 2).astype("M8[M]").astype("M8[D]")
-    firsts = calendar.astype(np.int64)
+    calendar = np.arange(months.min(), months.max() + 2).astype("M8[M]")
+    firsts = calendar.astype("M8[D]").astype(np.int64)
     place = months - months.min()
     number = firsts[place] + day - 1
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (number < firsts[place + 1])

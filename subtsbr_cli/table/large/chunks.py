@@ -8,7 +8,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from subtsbr_cli.table.sheet import Box, size_of
-from subtsbr_cli.workers import Shared, Value, Workers
+from subtsbr_cli.workers import Value, Workers
 
 # Averaging holds about 60 bytes for each point of a chunk. Larger chunks are no faster.
 CHUNK_POINTS = 2_000_000
@@ -45,18 +45,13 @@ def chunks_of(box: Box, grain: Sequence[int], blocks: Sequence[int] | None = Non
     return divided(box, blocks, counts)
 
 
-def _bounded(task: tuple[Callable[[Shared, Box], Value], Shared], chunk: Box) -> Value:
-    function, shared = task
+def _bounded(function: Callable[[Box], Value], chunk: Box) -> Value:
     with _AT_ONCE, np.errstate(all="ignore"):
-        return function(shared, chunk)
+        return function(chunk)
 
 
 def over_chunks(
-    workers: Workers,
-    function: Callable[[Shared, Box], Value],
-    shared: Shared,
-    chunks: Sequence[Box],
+    workers: Workers, function: Callable[[Box], Value], chunks: Sequence[Box]
 ) -> Iterator[tuple[Box, Value]]:
     """Each chunk with its value, in the order that they finish."""
-    for position, value in workers.map(_bounded, (function, shared), chunks):
-        yield chunks[position], value
+    return ((chunks[number], value) for number, value in workers.map(_bounded, function, chunks))

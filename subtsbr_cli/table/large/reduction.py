@@ -3,23 +3,24 @@
 import logging
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from scipy.ndimage import find_objects
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.errors import InputError, listing
 from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.table.large.averaging import Averaged, Summary, average
-from subtsbr_cli.table.large.block_sizes import needed_sizes, safe_sizes
+from subtsbr_cli.table.large.blocks_and_tiles import choose_tiles, needed_sizes, safe_sizes
 from subtsbr_cli.table.large.chunks import chunks_of, divided, over_chunks, whole_blocks
 from subtsbr_cli.table.large.reconstruction import middle_values
 from subtsbr_cli.table.large.stored_field import NoFieldError, StoredField, field_of
-from subtsbr_cli.table.large.survey import take_survey
-from subtsbr_cli.table.large.tiles import choose_tiles
-from subtsbr_cli.table.matching import other_places
+from subtsbr_cli.table.large.survey import Survey, take_survey
+from subtsbr_cli.table.matching import other_column
 from subtsbr_cli.table.readers.compression import check_expansion
 from subtsbr_cli.table.readers.stored import Stored
 from subtsbr_cli.table.sheet import CELL_BYTES, ArrayGrid, Box, Cells, Sheet, counted, size_of
@@ -36,29 +37,20 @@ CHANCE_OUTLIERS = 1e-4
 Blocks = tuple[int, ...]
 
 
-def _extent(shared: tuple[StoredField, str], chunk: Box) -> list[Bools]:
-    """Along each axis of `chunk`, the points at which the condition holds anywhere."""
-    field, where = shared
-    chosen = field.chosen(chunk, where)
-    return [
-        np.asarray(np.moveaxis(chosen, axis, 0).reshape(len(span), -1).any(axis=1))
-        for axis, span in enumerate(chunk)
-    ]
+def _extent(field: StoredField, where: str, chunk: Box) -> list[Box]:
+    """The least box that holds the points of `chunk` which meet `where`, if any do."""
+    bounds = find_objects(field.chosen(chunk, where).view(np.uint8))
+    return [tuple(span[part] for span, part in zip(chunk, box, strict=True)) for box in bounds]
 
 
-def _cropped(field: StoredField, workers: Workers) -> Box | None:
-    """The least box that holds the points which `data.where` keeps."""
+def _cropped(field: StoredField, workers: Workers) -> Box:
+    """The least box that holds the points which `data.where` keeps. Without any, it has no axes."""
     whole, where = field.grid.whole, field.settings.data.where
     if not where:
         return whole
-    used = [np.zeros(len(span), bool) for span in whole]
-    chunks = chunks_of(whole, field.grain)
-    for chunk, extent in over_chunks(workers, _extent, (field, where), chunks):
-        for marks, span, part in zip(used, chunk, extent, strict=True):
-            marks[span.start : span.stop] |= part
-    if not used[0].any():
-        return None
-    return tuple(range(kept[0], kept[-1] + 1) for kept in map(np.flatnonzero, used))
+    extents = over_chunks(workers, partial(_extent, field, where), chunks_of(whole, field.grain))
+    spans = zip(*(box for _, boxes in extents for box in boxes), strict=True)
+    return tuple(range(min(s.start for s in axis), max(s.stop for s in axis)) for axis in spans)
 
 
 def _coordinates(field: StoredField, box: Box) -> list[Floats]:
@@ -66,14 +58,10 @@ def _coordinates(field: StoredField, box: Box) -> list[Floats]:
 
 
 def _average_chunk(
-    shared: tuple[StoredField, Blocks, Mapping[str, Summary]], chunk: Box
-) -> dict[str, Averaged]:
-    field, blocks, summaries = shared
-    coordinates = _coordinates(field, chunk)
-    return {
-        name: average(values, coordinates, blocks, summaries[name])
-        for name, values in field.read(chunk)
-    }
+    field: StoredField, blocks: Blocks, summaries: Mapping[str, Summary], chunk: Box
+) -> Iterable[tuple[str, Averaged]]:
+    axes, variables = _coordinates(field, chunk), field.read(chunk)
+    return [(name, average(cells, axes, blocks, summaries[name])) for name, cells in variables]
 
 
 def _inner(blocks: Blocks) -> tuple[slice, ...]:
@@ -82,25 +70,20 @@ def _inner(blocks: Blocks) -> tuple[slice, ...]:
 
 
 def _average_tile(
-    field: StoredField,
-    tile: Box,
-    blocks: Blocks,
-    summaries: Mapping[str, Summary],
-    workers: Workers,
+    field: StoredField, tile: Box, blocks: Blocks, survey: Survey, workers: Workers
 ) -> tuple[dict[str, Floats], Counter[str]]:
     """Each variable at the middle cell of each block, and how many of its cells were outliers."""
     shape = whole_blocks(tile, blocks)
-    means = {name: np.empty(shape) for name in summaries}
-    counts = {name: np.empty(shape, np.int64) for name in summaries}
+    means = {name: np.empty(shape) for name in field.variables}
+    counts = {name: np.empty(shape, np.int64) for name in field.variables}
     outliers, chunks = Counter[str](), chunks_of(tile, field.grain, blocks)
-    for chunk, variables in over_chunks(
-        workers, _average_chunk, (field, blocks, summaries), chunks
-    ):
+    work = partial(_average_chunk, field, blocks, survey.summaries)
+    for chunk, variables in over_chunks(workers, work, chunks):
         place = tuple(
             slice((part.start - span.start) // block, (part.stop - span.start) // block)
             for part, span, block in zip(chunk, tile, blocks, strict=True)
         )
-        for name, averaged in variables.items():
+        for name, averaged in variables:
             means[name][place], counts[name][place] = averaged.means, averaged.counts
             outliers[name] += averaged.outliers
     middles = {}
@@ -115,9 +98,8 @@ def _sheet(field: StoredField, box: Box, values: Mapping[str, Floats]) -> Sheet:
     """The points of `box`, with `values` for the variables. Unused arrays are not read."""
     settings, variables = field.settings, field.variables
     needed = {*field.columns.values()}.union(*map(field.read_by, settings.conditions))
-    for key in settings.data.run:
-        if key not in field.columns:
-            needed.add(other_places([field.sheet], key, "data.run", settings)[0][1])
+    for key in set(settings.data.run) - field.columns.keys():
+        needed.add(other_column(field.sheet, key, "data.run", settings))
     for column, array in enumerate(field.grid.columns):
         if not isinstance(array.values, Stored):
             needed.add(column)
@@ -128,9 +110,8 @@ def _sheet(field: StoredField, box: Box, values: Mapping[str, Floats]) -> Sheet:
     rows: Bools | slice = slice(None)
     if settings.data.where:
         rows = np.any([~np.isnan(cells[column]) for column in variables.values()], axis=0)
-    return replace(
-        sheet, cells=tuple(column[rows] for column in cells), line=sheet.line[rows], reduced=True
-    )
+    kept = tuple(column[rows] for column in cells)
+    return replace(sheet, cells=kept, line=sheet.line[rows], reduced=True)
 
 
 def _account(
@@ -152,33 +133,26 @@ def _account(
     if max(blocks) > 1:
         sizes = " by ".join(f"{blocks[axis]} in {field.axes[axis]}" for axis in sorted(field.axes))
         steps.append(f"averaged blocks of {sizes}")
-    counts = [
-        f"{count:,} in {variable}"
-        for variable, count in sorted(outliers.items())
-        if count > CHANCE_OUTLIERS * used
-    ]
-    if counts:
-        message = (
-            f"{name}: outlying cells were left out of the averages: {listing(counts)}. If they "
-            "are real, sample faster."
-        )
-        notices.append(data_notice("outlying_cells", message))
+    spiky = [variable for variable in outliers if outliers[variable] > CHANCE_OUTLIERS * used]
+    if counts := listing(f"{outliers[variable]:,} in {variable}" for variable in sorted(spiky)):
+        cause = f"{name}: outlying cells were left out of the averages: {counts}"
+        notices.append(data_notice("outlying_cells", f"{cause}. If they are real, sample faster."))
     return ", ".join(steps) + ".", notices
 
 
 def _reduced(field: StoredField, workers: Workers) -> list[Sheet]:
     box, most = _cropped(field, workers), field.settings.data.max_points
-    if box is None:
+    if not box:
         return [field.grid.rows(field.sheet, tuple(span[:2] for span in field.grid.whole))]
-    blocks, tiles, summaries = (1,) * len(box), [box], {}
+    blocks, tiles = (1,) * len(box), [box]
     if size_of(box) > most:
         survey, points = take_survey(field, box, workers), min(POINTS_KEPT[len(field.axes)], most)
         blocks = needed_sizes(box, safe_sizes(field, box, survey), points)
-        tiles, summaries = choose_tiles(field, box, blocks, survey, points), dict(survey.summaries)
+        tiles = choose_tiles(field, box, blocks, survey, points)
     sheets, outliers = [], Counter[str]()
     for number, tile in enumerate(tiles, 1):
         if max(blocks) > 1:
-            values, left_out = _average_tile(field, tile, blocks, summaries, workers)
+            values, left_out = _average_tile(field, tile, blocks, survey, workers)
             outliers += left_out
         else:
             values = dict(field.read(tile))
@@ -207,24 +181,19 @@ def _whole(sheet: Sheet, grid: ArrayGrid, cause: NoFieldError) -> Sheet:
     return replace(grid.rows(sheet, grid.whole), grid=None)
 
 
-def _dates(sheet: Sheet) -> dict[int, Cells]:
-    """The columns of dates or durations, however few of their rows `sheet` holds."""
-    columns = [array.values for array in sheet.grid.columns] if sheet.grid else sheet.cells
-    return {column: cells for column, cells in enumerate(columns) if cells.dtype.kind in "Mm"}
+def _dates(sheet: Sheet) -> dict[tuple[str, str], Cells]:
+    """The columns of dates or durations, by header and kind, however few rows `sheet` holds."""
+    arrays = [array.values for array in sheet.grid.columns] if sheet.grid else sheet.cells
+    columns = zip(sheet.headers, arrays, strict=False)
+    return {(name, cells.dtype.kind): cells for name, cells in columns if cells.dtype.kind in "Mm"}
 
 
 def _with_earliest(sheet: Sheet, sheets: Sequence[Sheet]) -> Sheet:
     """Times are counted from the earliest in all the files."""
     earliest = {}
-    for column, cells in _dates(sheet).items():
-        kind = (sheet.headers[column], cells.dtype.kind)
-        alike = [
-            np.nanmin(dates)
-            for other in sheets
-            for place, dates in _dates(other).items()
-            if (other.headers[place], dates.dtype.kind) == kind
-        ]
-        earliest[column] = np.array([min(alike)])
+    for key in _dates(sheet):
+        alike = [np.nanmin(dates[key]) for dates in map(_dates, sheets) if key in dates]
+        earliest[sheet.headers.index(key[0])] = np.array([min(alike)])
     return replace(sheet, earliest=earliest)
 
 

@@ -7,13 +7,10 @@ import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.config.schema import TableSettings
-from subtsbr_cli.table.matching import other_places
 from subtsbr_cli.table.readers.stored import Stored
-from subtsbr_cli.table.row_filter import RowFilter
-from subtsbr_cli.table.sheet import ArrayGrid, Box, Sheet
+from subtsbr_cli.table.sheet import ArrayGrid, Box, Cells, Sheet
 from subtsbr_cli.table.side_by_side import split_parts
-from subtsbr_cli.table.values import variable_values
-from subtsbr_cli.terms.condition import Condition
+from subtsbr_cli.table.values import RowFilter, variable_values
 
 
 class NoFieldError(Exception):
@@ -34,9 +31,7 @@ class StoredField:
 
     @property
     def variables(self) -> dict[str, int]:
-        return {
-            name: column for name, column in self.columns.items() if name not in self.axes.values()
-        }
+        return {name: self.columns[name] for name in self.columns if name not in self.axes.values()}
 
     @property
     def grain(self) -> tuple[int, ...]:
@@ -47,28 +42,25 @@ class StoredField:
         along = dict(zip(largest.axes, grain, strict=False))
         return tuple(along.get(axis, 1) for axis in self.grid.sizes)
 
+    def row_filter(self, sheet: Sheet) -> RowFilter:
+        """For some rows of the field."""
+        places = {name: [(sheet, column)] for name, column in self.columns.items()}
+        return RowFilter([sheet], places, self.settings)
+
     def read_by(self, condition: str) -> set[int]:
         """The columns that `condition` names."""
-        variables, named = self.settings.variables, set()
-        for name in Condition.parse(condition).names:
-            parts = variables.names.try_split(name)
-            if parts and (variable := variables.names.derivative(*parts)) in self.columns:
-                named.add(self.columns[variable])
-            elif name not in ("pi", *variables.constants):
-                key = f"where: {condition}"
-                named.add(other_places([self.sheet], name, key, self.settings)[0][1])
-        return named
+        named = self.row_filter(self.sheet).named(condition, "where")
+        return {places[0][1] for _, _, places in named}
 
     def chosen(self, box: Box, where: str) -> Bools:
         """The points of `box` that meet the condition `where`."""
-        needed = self.read_by(where)
-        sheet = self.grid.rows(self.sheet, box, needed)
-        places = {
-            name: [(sheet, column)] for name, column in self.columns.items() if column in needed
+        row_filter = self.row_filter(self.grid.rows(self.sheet, box, self.read_by(where)))
+        columns = {
+            variable: variable_values(variable, places, self.settings, [])
+            for _, variable, places in row_filter.named(where, "where")
+            if variable
         }
-        values = {name: variable_values(name, places[name], self.settings, []) for name in places}
-        rows = RowFilter([sheet], places, values, self.settings).rows(where, "data.where")
-        return rows.reshape(tuple(map(len, box)))
+        return row_filter.rows(where, "data.where", columns).reshape(tuple(map(len, box)))
 
     def read(self, box: Box) -> Iterator[tuple[str, Floats]]:
         """Each variable in turn, with NaN where it is missing or `data.where` leaves it out."""
@@ -84,10 +76,8 @@ class StoredField:
 
 def _line(grid: ArrayGrid, axis: int, end: int) -> Box:
     """Along `axis`, at the first (0) or last (-1) point of the others."""
-    return tuple(
-        span if position == axis else range(span[end], span[end] + 1)
-        for position, span in enumerate(grid.whole)
-    )
+    ends = [range(span[end], span[end] + 1) for span in grid.whole]
+    return (*ends[:axis], grid.whole[axis], *ends[axis + 1 :])
 
 
 def _axis_of(grid: ArrayGrid, column: int, name: str) -> tuple[int, ArrayGrid]:
@@ -97,27 +87,20 @@ def _axis_of(grid: ArrayGrid, column: int, name: str) -> tuple[int, ArrayGrid]:
     if len(moving) == 1:
         first, last = (grid.values(column, _line(grid, moving[0], end)).ravel() for end in (0, -1))
         if np.array_equal(first, last):
-            columns = list(grid.columns)
-            columns[column] = replace(
-                columns[column], values=first, axes=(list(grid.sizes)[moving[0]],)
-            )
+            columns, along = list(grid.columns), list(grid.sizes)[moving[0]]
+            columns[column] = replace(columns[column], values=first, axes=(along,))
             return moving[0], replace(grid, columns=tuple(columns))
     raise NoFieldError(f"'{name}' does not lie along one axis of its arrays")
 
 
-def _coordinates(
-    sheet: Sheet, grid: ArrayGrid, settings: TableSettings, name: str, column: int, axis: int
-) -> Floats:
-    line = grid.rows(sheet, _line(grid, axis, 0), [column])
-    coordinates = variable_values(name, [(line, column)], settings, [])
+def _check_axis(name: str, cells: Cells, coordinates: Floats, *, taken: bool) -> None:
+    """`coordinates` were read from `cells`, along an axis that another name may have `taken`."""
     steps = np.diff(coordinates)
-    if not ((steps > 0).all() or (steps < 0).all()):
+    if taken or not ((steps > 0).all() or (steps < 0).all()):
         raise NoFieldError(f"'{name}' does not rise or fall along an axis of its own")
     # Such dates are counted from the earliest in view, which would differ between chunks.
-    cells = line.cells[column]
     if cells.dtype.kind not in "Mm" and not np.array_equal(cells, coordinates):
         raise NoFieldError(f"'{name}' is written as text, or as the digits of dates")
-    return coordinates
 
 
 def field_of(sheet: Sheet, grid: ArrayGrid, settings: TableSettings) -> StoredField:
@@ -126,13 +109,11 @@ def field_of(sheet: Sheet, grid: ArrayGrid, settings: TableSettings) -> StoredFi
     if others or settings.data.step or settings.data.across or not settings.variables.space:
         raise NoFieldError("it lacks a coordinate for an axis, or has runs side by side")
     axes, coordinates = {}, [np.arange(size, dtype=float) for size in grid.sizes.values()]
-    for name in settings.variables.names.axes:
-        if name not in columns:
-            continue
+    for name in (name for name in settings.variables.names.axes if name in columns):
         axis, grid = _axis_of(grid, columns[name], name)
-        if axis in axes:
-            raise NoFieldError(f"'{name}' does not rise or fall along an axis of its own")
-        coordinates[axis] = _coordinates(sheet, grid, settings, name, columns[name], axis)
+        line = grid.rows(sheet, _line(grid, axis, 0), [columns[name]])
+        coordinates[axis] = variable_values(name, [(line, columns[name])], settings, [])
+        _check_axis(name, line.cells[columns[name]], coordinates[axis], taken=axis in axes)
         axes[axis] = name
     field = StoredField(sheet, grid, settings, columns, axes, tuple(coordinates))
     for name, column in field.variables.items():

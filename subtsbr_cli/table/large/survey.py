@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -22,14 +23,16 @@ MEDIAN_CELLS = 11
 
 Lattice = tuple[Ints, ...]
 """Some points along each axis of the grid."""
+Lines = dict[tuple[int, str], Floats]
+"""By axis and variable, in the shape of that axis' lattice."""
 
 
 @dataclass(frozen=True)
 class Survey:
     lattices: Mapping[int, Lattice]
     """For each axis of time or space, where the lines along it lie."""
-    lines: Mapping[tuple[int, str], Floats]
-    """By axis and variable, in the shape of the lattice. Outliers are NaN."""
+    lines: Lines
+    """Outliers are NaN."""
     summaries: Mapping[str, Summary]
 
 
@@ -54,10 +57,8 @@ def within(lattice: Lattice, box: Box) -> tuple[slice, ...]:
     )
 
 
-def _pick(
-    shared: tuple[StoredField, Mapping[int, Lattice]], chunk: Box
-) -> dict[tuple[int, str], Floats]:
-    field, lattices = shared
+def _pick(field: StoredField, lattices: Mapping[int, Lattice], chunk: Box) -> Lines:
+    """The parts of the lines that lie in `chunk`."""
     picked = {}
     for name, values in field.read(chunk):
         for axis, lattice in lattices.items():
@@ -90,13 +91,10 @@ def _without_spikes(lines: Floats, axis: int) -> Floats:
 
 def take_survey(field: StoredField, box: Box, workers: Workers) -> Survey:
     lattices = {axis: _lattice(box, axis) for axis in field.axes}
-    lines = {
-        (axis, name): np.empty(tuple(map(len, lattice)))
-        for axis, lattice in lattices.items()
-        for name in field.variables
-    }
+    shapes = {axis: tuple(map(len, lattice)) for axis, lattice in lattices.items()}
+    lines = {(axis, name): np.empty(shapes[axis]) for axis in shapes for name in field.variables}
     chunks = chunks_of(box, field.grain)
-    for chunk, picked in over_chunks(workers, _pick, (field, lattices), chunks):
+    for chunk, picked in over_chunks(workers, partial(_pick, field, lattices), chunks):
         for (axis, name), values in picked.items():
             lines[axis, name][within(lattices[axis], chunk)] = values
     summaries = {}

@@ -1,7 +1,6 @@
 """Parquet and Feather files."""
 
 from dataclasses import replace
-from typing import Any
 
 import pyarrow as pa
 from pyarrow import parquet
@@ -12,7 +11,6 @@ from subtsbr_cli.table.sheet import CELL_BYTES, ReadRequest, Tables
 
 
 def tables(content: bytes, request: ReadRequest) -> Tables:
-    batches: Any
     if content.startswith(b"PAR1"):
         file = parquet.ParquetFile(pa.BufferReader(content))
         check_expansion(file.metadata.num_rows * file.metadata.num_columns * CELL_BYTES)
@@ -22,13 +20,12 @@ def tables(content: bytes, request: ReadRequest) -> Tables:
         schema, batches = file.schema, map(file.get_batch, range(file.num_record_batches))
     check_width(len(schema))
     kept, size = [], 0
-    cut = False
     for batch in batches:
-        if request.enough and size > request.enough * CELL_BYTES:
-            cut = True
-            break
         size += batch.nbytes
         check_expansion(size, len(content))
         kept.append(batch)
+        if request.enough and size > request.enough * CELL_BYTES:
+            break
+    cut = next(batches, None) is not None
     frame = pa.Table.from_batches(kept, schema).to_pandas(use_threads=False)
     return {"": lambda: replace(frame_sheet(frame, request.data, "t"), cut=cut)}

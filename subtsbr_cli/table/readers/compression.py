@@ -60,9 +60,8 @@ def _pieces(source: io.BytesIO, name: str) -> Iterator[bytes]:
                 check_expansion(total, source.tell())
                 yield piece
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(
-            f"the {name} file is damaged or cut short ({error}). Copy it again."
-        ) from None
+        message = f"the {name} file is damaged or cut short ({error}). Copy it again."
+        raise InputError(message) from None
 
 
 def decompress(raw: bytes, enough: int = MAX_DATA_BYTES) -> tuple[bytes, str | None]:

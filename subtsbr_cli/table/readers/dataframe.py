@@ -1,6 +1,7 @@
 """A pandas DataFrame to a `Sheet`."""
 
-import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -30,29 +31,13 @@ def frame_sheet(frame: pd.DataFrame, data: Data, time: str) -> Sheet:
         if (timed or label is not None) and name not in headers:
             headers.append(name)
             cells.append(column_cells(pd.Series(values)))
-    return Sheet(
-        source=Source(FRAME, "", {}),
-        headers=tuple(headers),
-        units={},
-        cells=tuple(cells),
-        line=np.arange(1, len(frame) + 1),
-        marks=given_marks(data),
-        line_word="row",
-    )
+    return replace(headed_sheet(headers, data), cells=tuple(cells), line=np.arange(len(frame)) + 1)
 
 
-def given_marks(data: Data) -> Marks:
-    return Marks(data.decimal or ".", data.decimal is not None, data.thousands)
-
-
-def frame_source(name: str, sheet: Sheet) -> Source:
-    """For data that came from no file, and is hashed by its cells."""
-    digest = hashlib.sha256(repr(list(sheet.headers)).encode())
-    for column in sheet.cells:
-        digest.update(
-            repr(column.tolist()).encode() if column.dtype == object else column.tobytes()
-        )
-    return Source(name, digest.hexdigest(), sheet.source.dialect)
+def headed_sheet(headers: Iterable[str], data: Data) -> Sheet:
+    """One that has no rows yet, for data that is not written as lines of text."""
+    marks = Marks(data.decimal or ".", data.decimal is not None, data.thousands)
+    return Sheet(Source(FRAME, "", {}), tuple(headers), marks=marks, line_word="row")
 
 
 def column_cells(column: "pd.Series[Any]") -> Cells:

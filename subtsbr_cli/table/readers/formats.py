@@ -5,13 +5,15 @@ import math
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 
-from subtsbr_cli.errors import InputError
+from subtsbr_cli.errors import InputError, SubtsbrError, brief, missing_extra
 from subtsbr_cli.table.readers.compression import check_expansion
-from subtsbr_cli.table.readers.file_head import FileHead
+from subtsbr_cli.table.readers.stored import FileHead
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,25 @@ class FileFormat:
 
     def module(self) -> ModuleType:
         return import_module(f"{__package__}.{self.reader}")
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Whatever another library raises over a file's bytes becomes a refusal of that file."""
+        if self is TEXT:
+            yield
+            return
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        except (SubtsbrError, MemoryError, KeyboardInterrupt, SystemExit):
+            raise
+        except ImportError:
+            raise missing_extra(f"reading this {self.name} file", "formats") from None
+        except BaseException as error:  # A panic in a Rust library is no Exception.
+            raise InputError(
+                f"this {self.name} file cannot be read ({brief(error)}). It may be damaged, cut "
+                "short or protected by a password. Save it again, or export it as CSV."
+            ) from None
 
 
 TEXT = FileFormat("text", "text.delimited")
@@ -83,9 +104,8 @@ def _zipped(content: bytes) -> FileFormat:
     try:
         members = zipfile.ZipFile(io.BytesIO(content)).infolist()
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        raise InputError(
-            "this zip-based file (.xlsx, .ods, .npz) is damaged or cut short. Copy it again."
-        ) from None
+        message = "this zip-based file (.xlsx, .ods, .npz) is damaged or cut short. Copy it again."
+        raise InputError(message) from None
     check_expansion(sum(member.file_size for member in members), len(content))
     for pattern, file_format in _ZIPPED.items():
         if any(re.fullmatch(pattern, member.filename) for member in members):
@@ -96,10 +116,8 @@ def _zipped(content: bytes) -> FileFormat:
 
 
 def _by_signature(content: bytes) -> FileFormat | None:
-    for signature, file_format in _READABLE.items():
-        if re.match(signature, content, re.DOTALL):
-            return file_format
-    return None
+    starts = (start for start in _READABLE if re.match(start, content, re.DOTALL))
+    return next(map(_READABLE.get, starts), None)
 
 
 def holds_large_array(file: FileHead, max_points: int) -> bool:

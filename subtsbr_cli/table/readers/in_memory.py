@@ -1,5 +1,6 @@
 """What Python callers pass as data: DataFrames, arrays, xarray objects, and lists of them."""
 
+import hashlib
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,8 +12,9 @@ from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.errors import InputError, brief
 from subtsbr_cli.table.readers.arrays.named import Array, array_sheet, dataset_arrays, split_records
 from subtsbr_cli.table.readers.complex_values import split_complex
-from subtsbr_cli.table.readers.dataframe import frame_sheet, frame_source
+from subtsbr_cli.table.readers.dataframe import frame_sheet
 from subtsbr_cli.table.sheet import FRAME, ReadRequest, Sheet
+from subtsbr_cli.table.table import Source
 
 
 def _bare_array(values: Any, settings: TableSettings) -> dict[str, Array]:
@@ -39,9 +41,8 @@ def _arrays(table: Any, settings: TableSettings) -> dict[str, Array]:
         try:
             return {str(name): Array(_values(values)) for name, values in table.items()}
         except ValueError as error:
-            raise InputError(
-                f"a value is no array ({brief(error)}). Pass runs as a list."
-            ) from None
+            message = f"a value is no array ({brief(error)}). Pass runs as a list."
+            raise InputError(message) from None
     if isinstance(table, np.ndarray) and table.ndim and table.size:
         return {"": Array(table)} if table.dtype.names else _bare_array(_values(table), settings)
     raise InputError(
@@ -59,13 +60,14 @@ def _sheet(table: Any, name: str, settings: TableSettings, wanted: Collection[st
             sheet = array_sheet(arrays, ReadRequest(name, settings.data, wanted))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    return split_complex(replace(sheet, source=frame_source(name, sheet)))
+    digest = hashlib.sha256(repr(list(sheet.headers)).encode())
+    for cells in sheet.cells:
+        digest.update(repr(cells.tolist()).encode() if cells.dtype == object else cells.tobytes())
+    source = Source(name, digest.hexdigest(), sheet.source.dialect)
+    return split_complex(replace(sheet, source=source))
 
 
 def memory_sheets(given: object, settings: TableSettings, wanted: Collection[str]) -> list[Sheet]:
     if not (isinstance(given, list | tuple) and given):
         return [_sheet(given, FRAME, settings, wanted)]
-    return [
-        _sheet(table, f"<table {number}>", settings, wanted)
-        for number, table in enumerate(given, 1)
-    ]
+    return [_sheet(table, f"<table {n}>", settings, wanted) for n, table in enumerate(given, 1)]

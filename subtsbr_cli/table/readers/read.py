@@ -1,20 +1,10 @@
 """One file's bytes to sheets, whatever its format."""
 
-import warnings
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import replace
 
 from subtsbr_cli.config.data import Data
-from subtsbr_cli.errors import (
-    InputError,
-    SubtsbrError,
-    brief,
-    listing,
-    missing_extra,
-    shown,
-    suggest,
-)
+from subtsbr_cli.errors import InputError, listing, shown, suggest
 from subtsbr_cli.table.readers.complex_values import split_complex
 from subtsbr_cli.table.readers.compression import decompress
 from subtsbr_cli.table.readers.formats import TEXT, FileFormat, identify
@@ -22,26 +12,6 @@ from subtsbr_cli.table.sheet import NoTableError, ReadRequest, Sheet, Tables, so
 from subtsbr_cli.table.sources import content_hash
 from subtsbr_cli.table.table import Source
 from subtsbr_cli.table.vocabulary import folded, matcher
-
-
-@contextmanager
-def _reading(file_format: FileFormat) -> Iterator[None]:
-    """Whatever another library raises over a file's bytes becomes a refusal of that file."""
-    if file_format is TEXT:
-        yield
-        return
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except (SubtsbrError, MemoryError, KeyboardInterrupt, SystemExit):
-        raise
-    except ImportError:
-        raise missing_extra(f"reading this {file_format.name} file", "formats") from None
-    except BaseException as error:  # A panic in a Rust library is no Exception.
-        raise InputError(
-            f"this {file_format.name} file cannot be read ({brief(error)}). It may be damaged, cut "
-            "short or protected by a password. Save it again, or export it as CSV."
-        ) from None
 
 
 def read_sheets(
@@ -55,7 +25,7 @@ def read_sheets(
     try:
         content, compression = decompress(raw)
         file_format = identify(content)
-        with _reading(file_format):
+        with file_format.reading():
             tables = file_format.module().tables(content, ReadRequest(path, data, wanted, sample))
         sheets = _chosen(tables, file_format, data.sheet or ())
         if not (data.sheet or sample):
@@ -81,9 +51,8 @@ def _names(asked: str | int, names: list[str]) -> list[str]:
     else:
         matches = [asked] if asked in names else list(filter(matcher(asked), names))
     if not matches:
-        raise InputError(
-            f"data.sheet: there is no sheet {shown(asked)}. {suggest(str(asked), names)}"
-        )
+        hint = suggest(str(asked), names)
+        raise InputError(f"data.sheet: there is no sheet {shown(asked)}. {hint}")
     return matches
 
 
@@ -93,7 +62,7 @@ def _chosen(tables: Tables, file_format: FileFormat, asked: Collection[str | int
     for names in [_names(entry, list(tables)) for entry in asked] or [list(tables)]:
         for name in names:
             try:
-                with _reading(file_format):
+                with file_format.reading():
                     sheets[name] = replace(tables[name](), part=name)
             except InputError as error:
                 if len(names) == 1 or not isinstance(error, NoTableError):

@@ -1,46 +1,91 @@
-"""An array that stays in its file. Indexing narrows it, and only `numpy.asarray` reads it."""
+"""A file that is too large to hold, and the arrays that stay in it until a part is needed."""
 
+import hashlib
+import io
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
-from subtsbr_cli.errors import InputError, brief
+from subtsbr_cli.errors import InputError, SubtsbrError, brief
 from subtsbr_cli.table.readers.compression import check_expansion, check_growth
-from subtsbr_cli.table.readers.file_head import FileHead
 from subtsbr_cli.table.sheet import CELL_BYTES
 
 Index = tuple[int | slice, ...]
 
+# The start of a file shows its format and, with its size and its end, tells it from another.
+HEAD_BYTES = 1 << 12
 
-def stays_stored(content: bytes, shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
+
+class FileHead(bytes):
+    """The first bytes of a file that is too large to hold. They stand in for its content."""
+
+    path: Path
+    size: int
+    _tail: bytes
+
+    @classmethod
+    def of(cls, path: Path) -> "FileHead":
+        with path.open("rb") as file:
+            head = cls(file.read(HEAD_BYTES))
+            head.path, head.size = path.resolve(), file.seek(0, io.SEEK_END)
+            file.seek(max(head.size - HEAD_BYTES, 0))
+            head._tail = file.read()
+        return head
+
+    def checked_path(self) -> Path:
+        """The path, if it leads to the same file from this process."""
+        try:
+            current = FileHead.of(self.path)
+            if (current, current.size, current._tail) == (self, self.size, self._tail):
+                return self.path
+            cause = "it is not the file that the run began with"
+        except OSError as error:
+            cause = str(error.strerror)
+        raise SubtsbrError(
+            f"{self.path} cannot be read in chunks ({cause}). It must not change during the run, "
+            "and every Dask worker must see it at this path. Put it on a shared disk, or run "
+            "without --scheduler."
+        )
+
+    @cached_property
+    def sha256(self) -> str:
+        with self.checked_path().open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def openable(content: bytes) -> Path | io.BytesIO:
+    return content.checked_path() if isinstance(content, FileHead) else io.BytesIO(content)
+
+
+def stays_stored(content: bytes, array: Any) -> TypeGuard[FileHead]:
     """Coordinates and text are read at once, whatever the file's size."""
-    extended = sum(size > 1 for size in shape) > 1
-    return (
-        isinstance(content, FileHead) and extended and (dtype.kind in "fiubc" or bool(dtype.names))
-    )
+    numeric = array.dtype.kind in "fiubc" or bool(array.dtype.names)
+    return isinstance(content, FileHead) and numeric and sum(size > 1 for size in array.shape) > 1
 
 
 def check_arrays(content: bytes, arrays: Collection[Any]) -> None:
     """Refuse a file whose `arrays` are too large, before any is read."""
-    held = total = 0
-    for array in arrays:
-        size = array.size * max(array.dtype.itemsize, CELL_BYTES)
-        total += size
-        if not stays_stored(content, array.shape, array.dtype):
-            held += size
-    check_expansion(held)
-    check_growth(total, content.size if isinstance(content, FileHead) else len(content))
+    check_expansion(sum(_bytes(array) for array in arrays if not stays_stored(content, array)))
+    stored = content.size if isinstance(content, FileHead) else len(content)
+    check_growth(sum(map(_bytes, arrays)), stored)
+
+
+def _bytes(array: Any) -> int:
+    return int(array.size * max(array.dtype.itemsize, CELL_BYTES))
 
 
 @dataclass(frozen=True)
 class Stored:
+    """An array in a file. Indexing narrows it, and only `numpy.asarray` reads it."""
+
     file: FileHead
-    read: Callable[[Path, Index], NDArray[Any]]
+    read: Callable[[FileHead, Index], NDArray[Any]]
     dtype: np.dtype[Any]
     index: tuple[int | range, ...]
     """Along each axis in the file."""
@@ -89,14 +134,11 @@ class Stored:
 
     def __array__(self, dtype: object = None, copy: object = None) -> NDArray[Any]:
         index = (slice(i.start, i.stop, i.step) if isinstance(i, range) else i for i in self.index)
-        path = self.file.checked_path()
         try:
-            values = _part(self.read(path, tuple(index)), self.part)
+            values = _part(self.read(self.file, tuple(index)), self.part)
         except (OSError, ValueError, RuntimeError, KeyError) as error:
-            raise InputError(
-                f"part of {path} cannot be read ({brief(error)}). It may be damaged or cut short. "
-                "Copy it again."
-            ) from None
+            cause = f"part of {self.file.path} cannot be read ({brief(error)})"
+            raise InputError(f"{cause}. It may be damaged or cut short. Copy it again.") from None
         values = values.astype(values.dtype.newbyteorder("="), copy=False)
         return values.T if self.transposed else values
 

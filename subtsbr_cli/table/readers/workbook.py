@@ -38,18 +38,14 @@ def _sheet(book: CalamineWorkbook, name: str, request: ReadRequest) -> Sheet:
             f"the sheet spans over {MAX_SHEET_CELLS:,} cells. Delete any stray cells far from "
             "the table, or export it as CSV."
         )
-    max_rows = None
-    if request.enough:
-        max_rows = request.enough // (SAMPLE_DIVISOR * (last_column + 1)) + EXTRA_ROWS
+    enough = request.enough
+    max_rows = enough // (SAMPLE_DIVISOR * (last_column + 1)) + EXTRA_ROWS if enough else None
     rows = cells.to_python(skip_empty_area=False, nrows=max_rows)
     text = "".join("\t".join(map(_text, row)) + "\n" for row in rows)
     data = request.data.model_copy(update={"delimiter": "\t", "encoding": "utf-8"})
     sheet = read_sheet(f"{request.path}, sheet {name}", text.encode(), data, request.wanted)
-    dialect = {
-        key: value.replace("line", "row")
-        for key, value in sheet.source.dialect.items()
-        if key not in _TEXT_ONLY
-    }
+    entries = sheet.source.dialect.items()
+    dialect = {key: value.replace("line", "row") for key, value in entries if key not in _TEXT_ONLY}
     source = replace(sheet.source, dialect=dialect)
     return replace(sheet, source=source, line_word="row", cut=len(rows) <= last_row)
 

@@ -16,6 +16,11 @@ MIN_COORDINATES = 5
 MESH_CORNER = 16
 
 
+Shape = tuple[int, ...]
+Named = Mapping[str, NDArray[Any]]
+"""Arrays by name."""
+
+
 @dataclass(frozen=True)
 class AxisLayout:
     sizes: Mapping[str, int]
@@ -36,14 +41,6 @@ def _is_coordinate(values: NDArray[Any]) -> bool:
     return bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
 
 
-def _coordinates(arrays: Mapping[str, NDArray[Any]], size: int) -> list[str]:
-    return [
-        name
-        for name, values in arrays.items()
-        if values.shape == (size,) and _is_coordinate(values)
-    ]
-
-
 def _mesh_axis(values: NDArray[Any]) -> int | None:
     """The one axis along which `values` change, if they are coordinates from meshgrid."""
     if not isinstance(values, np.ndarray):
@@ -56,21 +53,7 @@ def _mesh_axis(values: NDArray[Any]) -> int | None:
     return None
 
 
-def _share_out(tied: list[str], places: list[int], order: Sequence[str]) -> tuple[list[str], str]:
-    """The coordinates `tied` in the order of the equally long axes at `places`, and any warning."""
-    if order:
-        return [order[place] for place in places if place < len(order)], ""
-    fix = "List the coordinates in data.axes, in the order of the array's axes"
-    if any(map(is_time_header, tied)):
-        raise InputError(
-            f"{listing(tied)} could lie along any of {len(places)} axes that are equally long. "
-            f"{fix}, as in axes: [t, x]."
-        )
-    tied = sorted(tied)[: len(places)]
-    return tied, f"{' and '.join(tied)} were taken in that order along equally long axes. {fix}."
-
-
-def _meshed_axes(arrays: Mapping[str, NDArray[Any]], shape: tuple[int, ...]) -> set[int]:
+def _meshed_axes(arrays: Named, shape: Shape) -> set[int]:
     """The axes that have coordinates from meshgrid."""
     meshes = [_mesh_axis(values) for values in arrays.values() if values.shape == shape]
     axes = [axis for axis in meshes if axis is not None]
@@ -78,80 +61,74 @@ def _meshed_axes(arrays: Mapping[str, NDArray[Any]], shape: tuple[int, ...]) -> 
     return set(axes) if len(axes) > 1 else set()
 
 
-def _axes_by_length(
-    arrays: Mapping[str, NDArray[Any]], shape: tuple[int, ...]
-) -> dict[str, tuple[int, ...]]:
-    """The axes of each array whose lengths leave no choice."""
-    along = {}
-    for name, values in arrays.items():
-        distinct = len(set(values.shape)) == values.ndim
-        if values.shape == shape:
-            along[name] = tuple(range(len(shape)))
-        elif distinct and all(shape.count(size) == 1 for size in values.shape):
-            along[name] = tuple(map(shape.index, values.shape))
-    return along
+def _axes_by_length(values: NDArray[Any], shape: Shape) -> Shape | None:
+    """The axes of `shape` along which `values` lie, if their lengths leave no choice."""
+    if values.shape == shape:
+        return tuple(range(len(shape)))
+    unique = all(shape.count(size) == values.shape.count(size) == 1 for size in values.shape)
+    return tuple(map(shape.index, values.shape)) if unique else None
 
 
-def _tied_coordinates(
-    arrays: Mapping[str, NDArray[Any]],
-    shape: tuple[int, ...],
-    order: Sequence[str],
-    meshed: set[int],
-) -> tuple[dict[str, tuple[int, ...]], str]:
-    """The axis of each coordinate that is as long as several axes, and any warning."""
-    along: dict[str, tuple[int, ...]] = {}
-    warnings = []
+def _share_out(tied: list[str], places: list[int], order: Sequence[str]) -> tuple[list[str], str]:
+    """The coordinates `tied` in the order of the equally long axes at `places`, and any warning."""
+    if order:
+        return [order[place] for place in places], ""
+    if len(places) < 2 or not tied:
+        return tied, ""
+    fix = "List the coordinates in data.axes, in the order of the array's axes"
+    if any(map(is_time_header, tied)):
+        raise InputError(
+            f"{listing(tied)} could lie along any of {len(places)} axes that are equally long. "
+            f"{fix}, as in axes: [t, x]."
+        )
+    tied = sorted(tied)[: len(places)]
+    return tied, f"{' and '.join(tied)} were taken in that order along equally long axes. {fix}. "
+
+
+def _place(
+    arrays: Named, shape: Shape, order: Sequence[str], meshed: set[int]
+) -> tuple[dict[str, Shape], str]:
+    """The axes of each array that fits `shape`, and what had to be assumed."""
+    along = {name: _axes_by_length(values, shape) for name, values in arrays.items()}
+    coordinates = [name for name in arrays if _is_coordinate(arrays[name])]
+    free, warnings = sorted(set(range(len(shape))) - meshed), ""
     for size in {size for size in shape if shape.count(size) > 1}:
-        places = [
-            axis for axis, length in enumerate(shape) if length == size and axis not in meshed
-        ]
-        names = tied = _coordinates(arrays, size)
-        if tied and len(places) > 1:
-            names, warning = _share_out(tied, places, order)
-            warnings.append(warning)
-        for name, axis in zip(names, places, strict=False):
-            if name in tied:
-                along[name] = (axis,)
-    return along, " ".join(warnings).strip()
+        places = [axis for axis in free if shape[axis] == size]
+        tied = [name for name in coordinates if len(arrays[name]) == size]
+        names, warning = _share_out(tied, places, order)
+        along |= {name: (axis,) for name, axis in zip(names, places, strict=False) if name in tied}
+        warnings += warning
+    return {name: axes for name, axes in along.items() if axes is not None}, warnings.strip()
 
 
-def _check_order(
-    arrays: Mapping[str, NDArray[Any]], shape: tuple[int, ...], order: Sequence[str]
-) -> None:
-    for name, size in zip(order, shape, strict=False):
-        if len(order) != len(shape) or (name in arrays and arrays[name].shape != (size,)):
-            raise InputError(
-                f"data.axes: [{listing(order)}] does not fit an array of the shape {shape}. "
-                "Name a coordinate for each of its axes, in order."
-            )
-
-
-def _free_axes(shape: tuple[int, ...], located: set[int]) -> list[str]:
-    """The axes without coordinates. If none has any, the longest is still taken for the rows."""
-    located = located or {shape.index(max(shape))}
-    return [str(axis) for axis in range(len(shape)) if axis not in located]
-
-
-def infer_axes(
-    arrays: Mapping[str, NDArray[Any]], shape: tuple[int, ...], order: Sequence[str]
-) -> AxisLayout:
+def infer_axes(arrays: Named, shape: Shape, order: Sequence[str]) -> AxisLayout:
     """Fit `arrays` to `shape` by their lengths. `order` names the coordinate of each axis.
 
     Of the axes that have no coordinate, the last holds components and the others count runs.
     """
     _check_order(arrays, shape, order)
     located = _meshed_axes(arrays, shape)
-    tied, warning = _tied_coordinates(arrays, shape, order, set() if order else located)
-    along = _axes_by_length(arrays, shape) | tied
+    along, warning = _place(arrays, shape, order, set() if order else located)
     for name, axes in along.items():
         named = name in order or is_time_header(name)
         if len(axes) == 1 and (named or _is_coordinate(arrays[name])):
             located.add(axes[0])
-    *runs, components = _free_axes(shape, located) or [""]
+    # If no axis has coordinates, the longest is still taken for the rows.
+    free = sorted(set(range(len(shape))) - (located or {shape.index(max(shape))}))
+    *runs, components = list(map(str, free)) or [""]
     return AxisLayout(
         sizes={str(axis): size for axis, size in enumerate(shape)},
-        axes={name: tuple(map(str, along[name])) for name in arrays if name in along},
+        axes={name: tuple(map(str, axes)) for name, axes in along.items()},
         counted={axis: f"run {n}" if n > 1 else "run" for n, axis in enumerate(runs, 1)},
         components=components,
         warning=warning,
     )
+
+
+def _check_order(arrays: Named, shape: Shape, order: Sequence[str]) -> None:
+    for name, size in zip(order, shape, strict=False):
+        if len(order) != len(shape) or (name in arrays and arrays[name].shape != (size,)):
+            raise InputError(
+                f"data.axes: [{listing(order)}] does not fit an array of the shape {shape}. "
+                "Name a coordinate for each of its axes, in order."
+            )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -12,8 +11,14 @@ from numpy.typing import NDArray
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.table.readers.arrays.named import MATLAB_OBJECT, MAX_NESTING, Array, array_tables
 from subtsbr_cli.table.readers.compression import check_expansion
-from subtsbr_cli.table.readers.file_head import FileHead, openable
-from subtsbr_cli.table.readers.stored import Index, Stored, check_arrays, stays_stored
+from subtsbr_cli.table.readers.stored import (
+    FileHead,
+    Index,
+    Stored,
+    check_arrays,
+    openable,
+    stays_stored,
+)
 from subtsbr_cli.table.sheet import CELL_BYTES, ReadRequest, Tables
 
 # Links may form loops and lattices, so the datasets reached are counted.
@@ -26,6 +31,7 @@ def _attribute(node: Any, name: str) -> str:
 
 
 def _datasets(file: Any) -> Iterator[tuple[str, Any]]:
+    """Those with values that lie in this file, by path."""
     waiting = [("", file)]
     for count, (path, node) in enumerate(waiting):
         if count > MAX_NODES:
@@ -34,7 +40,7 @@ def _datasets(file: Any) -> Iterator[tuple[str, Any]]:
             continue
         if isinstance(node, h5py.Group):
             waiting += _members(path, node)
-        elif _holds_data(node):
+        elif getattr(node, "size", 0) and not (node.is_virtual or node.external):
             if h5py.check_ref_dtype(node.dtype):
                 waiting += _matlab_entries(file, path, node)
             else:
@@ -46,13 +52,6 @@ def _members(path: str, group: Any) -> Iterator[tuple[str, Any]]:
     for key in group:
         if isinstance(group.get(key, getlink=True), h5py.HardLink) and not key.startswith("#"):
             yield f"{path}/{key}", group[key]
-
-
-def _holds_data(node: Any) -> bool:
-    """Whether `node` is a dataset with values that lie in this file."""
-    if not isinstance(node, h5py.Dataset):
-        return False
-    return bool(node.size) and not (node.is_virtual or node.external)
 
 
 def _matlab_entries(file: Any, path: str, node: Any) -> Iterator[tuple[str, Any]]:
@@ -74,9 +73,9 @@ def _values(dataset: Any, index: Index = ()) -> NDArray[Any]:
     return values
 
 
-def _read(name: str, path: Path, index: Index) -> NDArray[Any]:
-    with h5py.File(path, "r") as file:
-        return _values(file[name], index)
+def _read(name: str, file: FileHead, index: Index) -> NDArray[Any]:
+    with h5py.File(openable(file), "r") as opened:
+        return _values(opened[name], index)
 
 
 def _array(dataset: Any, content: bytes) -> Array:
@@ -86,7 +85,7 @@ def _array(dataset: Any, content: bytes) -> Array:
     if matlab_class == "char" or "MATLAB_empty" in dataset.attrs:
         return Array(np.empty(0))
     unit = _attribute(dataset, "units") or _attribute(dataset, "unit")
-    if isinstance(content, FileHead) and stays_stored(content, dataset.shape, dataset.dtype):
+    if stays_stored(content, dataset):
         read, whole = partial(_read, dataset.name), tuple(map(range, dataset.shape))
         dtype = _values(dataset, (slice(0),)).dtype
         stored = Stored(content, read, dtype, whole, dataset.chunks, transposed=bool(matlab_class))
@@ -105,9 +104,8 @@ def tables(content: bytes, request: ReadRequest) -> Tables:
         datasets = dict(_datasets(file))
         check_arrays(content, datasets.values())
         if any("pandas_type" in dataset.parent.attrs for dataset in datasets.values()):
-            raise InputError(
-                "this is a pandas store, which holds pickles. Save it with to_parquet."
-            )
+            fix = "Save it with to_parquet."
+            raise InputError(f"this is a pandas store, which holds pickles. {fix}")
         scaled = any("_Netcdf4Dimid" in dataset.attrs for dataset in datasets.values())
         if not (scaled or "_NCProperties" in file.attrs):
             arrays = {path: _array(dataset, content) for path, dataset in datasets.items()}

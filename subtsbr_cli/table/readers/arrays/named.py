@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from subtsbr_cli.errors import listing, shown
 from subtsbr_cli.notices import data_notice
 from subtsbr_cli.table.readers.arrays.axis_inference import AxisLayout, infer_axes
 from subtsbr_cli.table.readers.compression import check_expansion, check_width
-from subtsbr_cli.table.readers.dataframe import column_cells, given_marks
+from subtsbr_cli.table.readers.dataframe import column_cells, headed_sheet
 from subtsbr_cli.table.readers.stored import Stored
 from subtsbr_cli.table.sheet import (
     CELL_BYTES,
@@ -104,15 +104,13 @@ def array_tables(arrays: Mapping[str, Array], request: ReadRequest) -> Tables:
 
 def _squeezed(array: Array) -> Array:
     """Without axes of length one, and in native byte order."""
-    axes = array.axes
+    axes, values = array.axes, array.values.squeeze()
     if axes:
         axes = tuple(axis for axis, size in zip(axes, array.values.shape, strict=True) if size > 1)
-    values = array.values.squeeze()
-    if isinstance(values, Stored):
-        return replace(array, values=values, axes=axes)
-    if values.dtype == np.float32 and values.ndim == 1 and values.size <= MAX_RESPELT:
-        values = values.astype(str).astype(float)
-    values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    if not isinstance(values, Stored):
+        if values.dtype == np.float32 and values.ndim == 1 and values.size <= MAX_RESPELT:
+            values = values.astype(str).astype(float)
+        values = values.astype(values.dtype.newbyteorder("="), copy=False)
     return replace(array, values=values, axes=axes)
 
 
@@ -153,30 +151,31 @@ def _cells(values: Any) -> Any:
     return column_cells(pd.Series(values.ravel())).reshape(values.shape)
 
 
-def _grid(arrays: Mapping[str, Array], layout: AxisLayout) -> ArrayGrid:
-    sizes = {axis: size for axis, size in layout.sizes.items() if axis != layout.components}
-    columns = [
-        GridColumn(name, np.arange(1, sizes[axis] + 1), (axis,))
-        for axis, name in layout.counted.items()
-    ]
+def _columns(arrays: Mapping[str, Array], layout: AxisLayout) -> Iterator[GridColumn]:
+    for axis, name in layout.counted.items():
+        yield GridColumn(name, np.arange(1, layout.sizes[axis] + 1), (axis,))
     for name, axes in layout.axes.items():
-        values, unit = arrays[name].values, arrays[name].unit
+        values, unit = _cells(arrays[name].values), arrays[name].unit
         if layout.components not in axes:
-            columns.append(GridColumn(name, _cells(values), axes, unit))
+            yield GridColumn(name, values, axes, unit)
         elif len(axes) > 1:
-            count = layout.sizes[layout.components]
-            check_width(count)
             rest = tuple(axis for axis in axes if axis != layout.components)
             before = (slice(None),) * axes.index(layout.components)
-            for index in range(count):
+            for index in range(layout.sizes[layout.components]):
                 header = f"{name}{index + 1}" if name else ""
-                columns.append(GridColumn(header, _cells(values[*before, index]), rest, unit))
+                yield GridColumn(header, values[*before, index], rest, unit)
+
+
+def _grid(arrays: Mapping[str, Array], layout: AxisLayout) -> ArrayGrid:
+    check_width(layout.sizes.get(layout.components, 0))
+    columns = list(_columns(arrays, layout))
     for index, column in enumerate(columns):
         header, values = column.header, column.values
         if isinstance(values, Stored) and values.dtype.kind == "c":
             columns[index] = replace(column, header=f"{header}_re", values=values["real"])
             columns.append(replace(column, header=f"{header}_im", values=values["imag"]))
     check_width(len(columns))
+    sizes = {axis: size for axis, size in layout.sizes.items() if axis != layout.components}
     return ArrayGrid(sizes, tuple(columns))
 
 
@@ -205,11 +204,20 @@ def _with_rows(sheet: Sheet, grid: ArrayGrid, request: ReadRequest, on_disk: boo
     return replace(grid.rows(sheet, box), cut=box != grid.whole, grid=grid if large else None)
 
 
-def _dialect(
-    arrays: Mapping[str, Array], main: Array, layout: AxisLayout, unread: list[str]
-) -> dict[str, str]:
-    shape = main.values.shape
-    left_out = unread + [
+def array_sheet(given: Mapping[str, Array], request: ReadRequest) -> Sheet:
+    """The main array's points as rows, with a column for each array that fits its axes."""
+    arrays, left_out = {}, []
+    for name, array in given.items():
+        if array.unread:
+            left_out.append(f"{shown(name)} holds {array.unread}")
+        elif array.values.size and array.values.dtype.kind != "V":
+            arrays[name] = _squeezed(array)
+    main = _main(arrays, request)
+    if main.values.size < 2:
+        cause = f" ({listing(left_out)})" if left_out else ""
+        raise NoTableError(f"found no arrays of numbers{cause}. Save each variable as one.")
+    layout, shape = _layout(arrays, main, request.data.axes or ()), main.values.shape
+    left_out += [
         f"{shown(name)} has the shape {array.values.shape}, which does not fit {shape}"
         for name, array in arrays.items()
         if name not in layout.axes
@@ -217,34 +225,12 @@ def _dialect(
     dialect = {"shape": " by ".join(map(str, shape))}
     if left_out:
         dialect["left out"] = listing(left_out)
-    return dialect
-
-
-def array_sheet(given: Mapping[str, Array], request: ReadRequest) -> Sheet:
-    """The main array's points as rows, with a column for each array that fits its axes."""
-    unread = [
-        f"{shown(name)} holds {array.unread}" for name, array in given.items() if array.unread
-    ]
-    arrays = {
-        name: _squeezed(array)
-        for name, array in given.items()
-        if array.values.size and array.values.dtype.kind != "V"
-    }
-    main = _main(arrays, request)
-    if main.values.size < 2:
-        cause = f" ({listing(unread)})" if unread else ""
-        raise NoTableError(f"found no arrays of numbers{cause}. Save each variable as one.")
-    layout = _layout(arrays, main, request.data.axes or ())
     grid = _grid(arrays, layout)
     notice = data_notice("array_axes", f"{request.path}: {layout.warning}")
-    sheet = Sheet(
-        source=Source(request.path, "", _dialect(arrays, main, layout, unread)),
-        headers=tuple(column.header for column in grid.columns),
+    sheet = replace(
+        headed_sheet((column.header for column in grid.columns), request.data),
+        source=Source(request.path, "", dialect),
         units={index: column.unit for index, column in enumerate(grid.columns) if column.unit},
-        cells=(),
-        line=np.arange(0),
-        marks=given_marks(request.data),
         notices=(notice,) if layout.warning else (),
-        line_word="row",
     )
     return _with_rows(sheet, grid, request, on_disk=isinstance(main.values, Stored))

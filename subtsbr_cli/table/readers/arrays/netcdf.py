@@ -1,7 +1,6 @@
 """NetCDF files. xarray applies their fill values, scale factors and calendars."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,54 +8,55 @@ import xarray
 from numpy.typing import NDArray
 
 from subtsbr_cli.table.readers.arrays.named import Array, array_tables, dataset_arrays
-from subtsbr_cli.table.readers.file_head import FileHead, openable
-from subtsbr_cli.table.readers.stored import Index, Stored, check_arrays, stays_stored
+from subtsbr_cli.table.readers.stored import (
+    FileHead,
+    Index,
+    Stored,
+    check_arrays,
+    openable,
+    stays_stored,
+)
 from subtsbr_cli.table.sheet import ReadRequest, Tables
 
 # What NetCDF leaves in a float that was never written, whether or not the file says so.
 DEFAULT_FILL = 9.969209968386869e36
 
 
-def _engine(content: bytes) -> str:
-    return "scipy" if content.startswith(b"CDF") else "h5netcdf"
-
-
-def _opened(source: object, engine: str) -> Any:
-    dataset = xarray.open_dataset(source, engine=engine, decode_cf=False, cache=False)
+def _opened(content: bytes) -> Any:
+    engine = "scipy" if content.startswith(b"CDF") else "h5netcdf"
+    dataset = xarray.open_dataset(openable(content), engine=engine, decode_cf=False, cache=False)
     for variable in dataset.variables.values():
         if variable.dtype.kind == "f":
             variable.attrs.setdefault("_FillValue", variable.dtype.type(DEFAULT_FILL))
     return dataset
 
 
-def _read(engine: str, name: str, path: Path, index: Index) -> NDArray[Any]:
-    with _opened(path, engine) as stored:
+def _read(name: str, file: FileHead, index: Index) -> NDArray[Any]:
+    with _opened(file) as stored:
         part = xarray.Dataset({"part": stored.variables[name][index]}).load()
     return np.asarray(xarray.decode_cf(part, decode_times=False, decode_timedelta=False)["part"])
 
 
 def _stored(file: FileHead, name: str, variable: Any) -> Array:
-    read = partial(_read, _engine(file), name)
-    dtype = read(file.path, (slice(1),) * variable.ndim).dtype
+    dtype = _read(name, file, (slice(1),) * variable.ndim).dtype
     whole, pieces = tuple(map(range, variable.shape)), variable.encoding.get("chunksizes")
-    values = Stored(file, read, dtype, whole, pieces)
+    values = Stored(file, partial(_read, name), dtype, whole, pieces)
     return Array(values, tuple(map(str, variable.dims)), str(variable.attrs.get("units", "")))
 
 
 def shapes(file: FileHead) -> list[tuple[int, ...]]:
-    with _opened(file.path, _engine(file)) as stored:
+    with _opened(file) as stored:
         return [variable.shape for variable in stored.variables.values()]
 
 
 def tables(content: bytes, request: ReadRequest) -> Tables:
-    with _opened(openable(content), _engine(content)) as stored:
+    with _opened(content) as stored:
         variables = stored.variables
         check_arrays(content, variables.values())
         on_disk = {
             name: _stored(content, name, variable)
             for name, variable in variables.items()
-            if isinstance(content, FileHead)
-            and stays_stored(content, variable.shape, variable.dtype)
+            if stays_stored(content, variable)
         }
         rest = stored.drop_vars(on_disk).load()
         try:

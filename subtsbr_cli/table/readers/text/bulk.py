@@ -7,9 +7,9 @@ one character, and no stray quote can join lines or shift a line number.
 import csv
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Set
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -19,10 +19,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from subtsbr_cli.arrays import Ints
+from subtsbr_cli.table.numbers import leaps_at_marks
 from subtsbr_cli.table.readers.text.decode import PROBE_BYTES
 from subtsbr_cli.table.readers.text.dialect import RowShape
-from subtsbr_cli.table.readers.text.text_lines import NEWLINE, QUOTE, SPACES, TextLines
-from subtsbr_cli.table.sheet import Cells, joined
+from subtsbr_cli.table.readers.text.text_lines import NEWLINE, QUOTE, SEPARATOR, SPACES, TextLines
+from subtsbr_cli.table.sheet import Cells, Marks, joined
 
 # Text parsed at a time: enough to make pandas' cost for each call negligible.
 BLOCK_BYTES = 1 << 22
@@ -30,8 +31,6 @@ BLOCK_BYTES = 1 << 22
 RETRY_PARTS = 16
 # pandas pays for each column of each block, so NumPy is quicker on plain numbers this wide.
 WIDE = 500
-SEPARATOR = "\x1f"
-"""ASCII's unit separator, which stands in for a delimiter that pandas cannot split at."""
 
 # pandas pays for each spelling on every call. Rarer ones are recognised later, cell by cell.
 _USUAL_MISSING = ["", "NaN", "nan", "NAN", "NA", "N/A", "#N/A", "null", "NULL", "-"]
@@ -49,8 +48,8 @@ class RowParser:
     lines: TextLines
     shape: RowShape
     width: int
-    decimal: str
-    as_text: Collection[int]
+    marks: Marks
+    as_text: Set[int] = frozenset()
     """Columns whose numbers are left as text, for their decimal mark to be settled later."""
 
     @cached_property
@@ -58,6 +57,19 @@ class RowParser:
         return [column for column in self.shape.number_columns if column not in self.as_text]
 
     def parse(self, rows: range) -> tuple[list[Cells], Ints]:
+        """Columns whose decimal mark is in doubt stay text, for `read_numbers` to settle."""
+        marks, shape = self.marks, self.shape
+        if marks.given or marks.delimiter == "," or marks.thousands == "":
+            return self._blocks(rows)
+        ambiguous = set() if marks.decimal else shape.ambiguous_columns()
+        columns, counts = replace(self, as_text=ambiguous)._blocks(rows)
+        # A column's own values may cast doubt on the mark, whatever the sampled lines showed.
+        leaping = {column for column in shape.number_columns if leaps_at_marks(columns[column])}
+        if leaping:
+            return replace(self, as_text=ambiguous | leaping)._blocks(rows)
+        return columns, counts
+
+    def _blocks(self, rows: range) -> tuple[list[Cells], Ints]:
         blocks: list[tuple[list[Cells], Ints]] = []
         for part in _parts(self.lines, rows, BLOCK_BYTES * max(1, self.width // WIDE)):
             columns, counts = self._block(part)
@@ -74,17 +86,16 @@ class RowParser:
         starts = self.lines.starts[rows.start : rows.stop + 1] - self.lines.starts[rows.start]
         text, delimiter = self.lines.span(rows.start, rows.stop), self.shape.delimiter
         if delimiter == SPACES or b'"' in text:
-            text, counts = _simplify(text, starts, delimiter)
-            columns = self._columns(text, SEPARATOR)
+            (text, cuts), delimiter = _simplify(text, starts, delimiter), SEPARATOR
         else:
-            columns = self._columns(text, delimiter)
-            counts = _count_cells(text, starts, delimiter, columns)
+            cuts = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(delimiter))
+        columns = self._columns(text, delimiter)
         for column in self._numeric:
-            columns[column] = _ungrouped(columns[column], self.decimal)
-        return columns, counts
+            columns[column] = _ungrouped(columns[column], self.marks.likely_decimal)
+        return columns, np.diff(np.searchsorted(cuts, starts)) + 1
 
     def _columns(self, text: bytes, delimiter: str) -> list[Cells]:
-        if self.width > WIDE and self.decimal == "." and not self.as_text and text.strip():
+        if self.width > WIDE and self.marks.decimal != "," and not self.as_text and text.strip():
             with suppress(ValueError):
                 numbers = np.loadtxt(io.BytesIO(text), delimiter=delimiter, comments=None, ndmin=2)
                 if numbers.shape == (text.count(b"\n"), self.width):
@@ -109,7 +120,7 @@ class RowParser:
             usecols=range(self.width),
             index_col=False,
             quoting=csv.QUOTE_NONE,
-            decimal="." if self.decimal == delimiter else self.decimal,
+            decimal="." if delimiter == "," else self.marks.likely_decimal,
             skipinitialspace=padded,
             skip_blank_lines=False,
             keep_default_na=False,
@@ -139,25 +150,15 @@ def _ungrouped(cells: Cells, decimal: str) -> Cells:
     return np.array(text.replace(",", "").split(), dtype=float)
 
 
-def _count_cells(text: bytes, starts: Ints, delimiter: str, columns: list[Cells]) -> Ints:
-    cuts = np.frombuffer(text, np.uint8) == ord(delimiter)
-    last = columns[-1]
-    # With the last column full no line is short, so with the right total none is long.
-    if np.count_nonzero(cuts) == len(last) * (len(columns) - 1) and (last == last).all():
-        return np.broadcast_to(len(columns), len(last))
-    return np.diff(np.searchsorted(np.flatnonzero(cuts), starts)) + 1
-
-
 def _simplify(text: bytes, starts: Ints, delimiter: str) -> tuple[bytes, Ints]:
-    """`text` without quoting and with `SEPARATOR` between cells, and how many each line has."""
+    """`text` without quoting and with `SEPARATOR` between cells, and where it was cut."""
     letters = np.frombuffer(text, np.uint8).copy()
     if delimiter == SPACES:
-        gaps = (letters == _SPACE) | (letters == _TAB)
-        cuts = np.flatnonzero(gaps[:-1] & ~gaps[1:] & (letters[1:] != NEWLINE))
-        indents = np.searchsorted(cuts, starts[:-1][gaps[starts[:-1]]])
-        within = indents < len(cuts)
-        within[within] = cuts[indents[within]] < starts[1:][gaps[starts[:-1]]][within]
-        cuts = np.delete(cuts, indents[within])
+        gaps = (letters == _SPACE) | (letters == _TAB) | (letters == NEWLINE)
+        words = np.flatnonzero(~gaps & np.roll(gaps, 1))
+        # A cut comes before each word but the first of its line.
+        firsts = np.searchsorted(words, starts)
+        cuts = np.delete(words, firsts[firsts < len(words)]) - 1
     else:
         cuts = np.flatnonzero(letters == ord(delimiter))
     quotes = _paired_quotes(letters, starts, delimiter)
@@ -167,7 +168,7 @@ def _simplify(text: bytes, starts: Ints, delimiter: str) -> tuple[bytes, Ints]:
     # A quote that reopens at once is a doubled one, and stands for itself.
     literal = np.flatnonzero(quotes[2::2] == quotes[1:-1:2] + 1) * 2 + 2
     letters[np.delete(quotes, literal)] = 0
-    return letters.tobytes().replace(b"\0", b""), np.diff(np.searchsorted(cuts, starts)) + 1
+    return letters.tobytes().replace(b"\0", b""), cuts
 
 
 def _paired_quotes(letters: NDArray[np.uint8], starts: Ints, delimiter: str) -> Ints:

@@ -24,6 +24,8 @@ _CODE_PAGES = (
 )
 # A detector confuses these with the pages above, so they are used only to spell a header.
 _RARE_CODE_PAGES = ("koi8_r", "cp866", "cp850", "mac_roman")
+# Python decodes a byte that is no UTF-8 as a surrogate.
+_STRAY_AS_WESTERN = dict(enumerate(bytes(range(128, 256)).decode("cp1252", "replace"), 0xDC80))
 _CONTROLS = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 # Page breaks, end-of-file marks, and the byte-order marks of files joined end to end.
 _FILLERS = (b"\x0c", b"\x1a", codecs.BOM_UTF8)
@@ -71,19 +73,13 @@ def _recode(content: bytes, encoding: str) -> bytes:
             "save it as UTF-8."
         ) from None
     except (LookupError, ValueError):
-        raise InputError(
-            f"data.encoding: '{encoding}' is not a text encoding. Try utf-8, utf-16 or cp1252."
-        ) from None
+        fix = "Try utf-8, utf-16 or cp1252."
+        raise InputError(f"data.encoding: '{encoding}' is not a text encoding. {fix}") from None
 
 
 def _from_narrow(content: bytes, headers: Collection[str]) -> tuple[bytes, str]:
-    if content.isascii():
+    if content.isascii() or content.decode(errors="ignore").encode() == content:
         return content, "utf-8"
-    text = content.decode(errors="surrogateescape")
-    try:
-        return text.encode(), "utf-8"
-    except UnicodeEncodeError:
-        pass
     sample = b"\n".join(line for line in content.splitlines() if not line.isascii())[:PROBE_BYTES]
     stray = len(sample) - len(sample.decode(errors="ignore").encode())
     foreign = len(sample) - len(sample.decode("ascii", "ignore"))
@@ -96,13 +92,9 @@ def _from_narrow(content: bytes, headers: Collection[str]) -> tuple[bytes, str]:
     # Text in a code page seldom forms valid UTF-8, so a file that mostly does was merely edited.
     page = next(spelling, "utf-8" if 3 * stray <= foreign else None) or _code_page(sample)
     if page == "utf-8":
-        mended = re.sub("[\udc80-\udcff]", _as_western, text)
+        mended = content.decode(errors="surrogateescape").translate(_STRAY_AS_WESTERN)
         return mended.encode(), "utf-8 with stray cp1252 bytes"
     return content.decode(page, "replace").encode(), page
-
-
-def _as_western(escaped: re.Match[str]) -> str:
-    return escaped[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
 def _code_page(sample: bytes) -> str:
@@ -125,7 +117,7 @@ def _tidy(content: bytes) -> bytes:
             content = content.replace(filler, b"")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n")
-        if b"\r" in content:
-            # Text that Windows translated twice has two returns before each line feed.
-            content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\r" in content:
+        # Text that Windows translated twice has two returns before each line feed.
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content if content.endswith(b"\n") else content + b"\n"

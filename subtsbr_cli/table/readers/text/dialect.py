@@ -5,25 +5,26 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import filterfalse
+from itertools import filterfalse, product
 
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.limits import MAX_COLUMNS
 from subtsbr_cli.table.cells import SPREADSHEET_ERRORS, VALUES, Kind, kind, read_number
 from subtsbr_cli.table.readers.compression import check_width
-from subtsbr_cli.table.readers.text.text_lines import SPACES, TextLines, split
+from subtsbr_cli.table.readers.text.text_lines import SEPARATOR, SPACES, TextLines, split
 from subtsbr_cli.table.sheet import Marks, NoTableError
 
 # Lines sampled through the file: enough to outvote a preamble, few enough to cost nothing.
 SAMPLE_LINES = 32
 # Lines sampled when those hold hardly any numbers, as under a preamble longer than the data.
 LARGE_SAMPLE_LINES = 2_000
-# Words that show whether a line too wide for a row is numbers or prose.
-SAMPLE_WORDS = 200
 # In order of preference, when two explain a file equally well.
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPACES: "spaces"}
 
+_DELIMITER_WORDS = {
+    **{word: mark for mark, word in DELIMITERS.items()},
+    **{"\\t": "\t", "pipe": "|", "space": SPACES, "whitespace": SPACES, "\\s+": SPACES},
+}
 _ERROR_CELL = "|".join(map(re.escape, SPREADSHEET_ERRORS)) + r"|#{3,}[,;\t]-?\d"
 _COMMENT = re.compile(rf"\s*(?!{_ERROR_CELL})(?:#+|%+|//|```)")
 # The golden ratio's multiples spread evenly, and fall into step with no pattern of rows.
@@ -57,6 +58,12 @@ class RowShape:
     @cached_property
     def number_columns(self) -> tuple[int, ...]:
         return tuple(column for column, held in enumerate(self.kinds) if held is Kind.NUMBER)
+
+    def ambiguous_columns(self) -> set[int]:
+        """Those in which the sample has a number such as 1.234."""
+        cells = product(self.sample, self.value_columns)
+        numbers = ((column, read_number(row[column])) for row, column in cells)
+        return {column for column, number in numbers if number and number.ambiguous}
 
     def value_kinds(self, cells: list[str]) -> list[Kind]:
         """What a line holds in the columns where the rows hold numbers or times."""
@@ -124,7 +131,7 @@ def _shape(
         texts = list(filterfalse(_COMMENT.match, texts))
     check_width(1 + max((text.count(mark) for text in texts for mark in "\t;|,"), default=0))
     delimiter = delimiter or _delimiter(texts)
-    sample = _typical_rows([_judged_cells(text, delimiter) for text in texts], needed)
+    sample = _typical_rows([split(text, delimiter) for text in texts], needed)
     kinds = tuple(_usual_kind(column) for column in zip(*sample, strict=True))
     if not any(held in VALUES for held in kinds):
         return None
@@ -147,13 +154,6 @@ def _typical_rows(rows: list[list[str]], needed: int) -> tuple[list[str], ...]:
     return tuple(row for row, count in fitting if count >= least)
 
 
-def _judged_cells(text: str, delimiter: str) -> list[str]:
-    """A line of too many words to be a row may be a note. It is judged by the first of them."""
-    if delimiter == SPACES and len(words := text.split(maxsplit=MAX_COLUMNS)) > MAX_COLUMNS:
-        return words[:SAMPLE_WORDS] + [""] * (len(words) - SAMPLE_WORDS)
-    return split(text, delimiter)
-
-
 def _usual_kind(cells: tuple[str, ...]) -> Kind:
     kinds = [kind(cell) for cell in cells]
     usual = max((Kind.NUMBER, Kind.STAMP, Kind.TEXT), key=kinds.count)
@@ -170,17 +170,16 @@ def _delimiter(texts: list[str]) -> str:
 
 
 def _digits_explained(text: str, delimiter: str) -> float:
-    cells = _judged_cells(text, delimiter)
+    cells = split(text, delimiter)
     if len(cells) < 2:
         return 0
-    cells = list(filter(None, cells))
-    words = [cell for cell in cells if kind(cell) is Kind.TEXT]
+    words = [cell for cell in cells if cell and kind(cell) is Kind.TEXT]
     # Spaces also part the words of a note, so they count only where no other mark is at work.
     if delimiter == SPACES and (
         any(re.search(r"\d[,;|]|[,;|]-?\d", word) for word in words) or (words and "\t" in text)
     ):
         return 0
-    return sum(sum(map(str.isdigit, cell)) for cell in cells if kind(cell) in VALUES)
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if cell and kind(cell) in VALUES)
 
 
 def find_marks(shape: RowShape, data: Data) -> Marks:
@@ -200,3 +199,17 @@ def _proven_mark(shape: RowShape) -> str | None:
         # The first proof will do, which spares reading every cell of a wide file.
         return next(proofs, None)
     return next((mark for mark, _ in Counter(proofs).most_common(1)), None)
+
+
+def one_byte_delimiter(content: bytes, given: str) -> tuple[bytes, str]:
+    """The delimiter that the user has `given`, and `content` with a stand-in for a longer one."""
+    delimiter = _DELIMITER_WORDS.get(given.lower(), given)
+    delimiter = delimiter.strip(" ") or delimiter[:1]
+    if not re.fullmatch(r'[^\w\n\r\0".+\-\ud800-\udfff]+', delimiter):
+        raise InputError(
+            f"{given!r} cannot part cells. Set data.delimiter to a mark such as ';', or to tab "
+            "or spaces."
+        )
+    if len(delimiter.encode()) == 1:
+        return content, delimiter
+    return content.replace(delimiter.encode(), SEPARATOR.encode()), SEPARATOR

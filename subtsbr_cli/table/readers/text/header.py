@@ -1,13 +1,15 @@
 """Finds the header among the lines above the data, and the line where the data begins."""
 
 import re
+from bisect import bisect
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.table.cells import ONE_DIGIT, VALUES, Kind, kind
-from subtsbr_cli.table.readers.text.dialect import RowShape, holds_value
+from subtsbr_cli.table.cells import VALUES, Kind, kind
+from subtsbr_cli.table.readers.text.dialect import RowShape, find_shape, holds_value
 from subtsbr_cli.table.readers.text.text_lines import SPACES, TextLines, split
 from subtsbr_cli.table.vocabulary import folded, is_time_header, looks_like_units
 
@@ -53,72 +55,63 @@ class _Candidate:
         return self.hits, self.plain, not self.comment, self.names_time, no_units, self.line
 
 
-def find_header(
-    lines: TextLines, start: int, shape: RowShape, data: Data, wanted: Collection[str]
-) -> Header:
+def find_layout(
+    lines: TextLines, start: int, delimiter: str | None, data: Data, wanted: Collection[str]
+) -> tuple[RowShape, Header]:
     """`wanted` are the headers that the config may use; the line that holds them is preferred."""
-    keys = {folded(name) for name in wanted}
+    shape = find_shape(lines, start, delimiter)
+    try:
+        return shape, _header(lines, start, shape, data, set(map(folded, wanted)))
+    except InputError:
+        # Tabs that merely align the cells leave a column that is empty throughout.
+        if delimiter or shape.delimiter != "\t" or all(map(any, zip(*shape.sample, strict=True))):
+            raise
+    return find_layout(lines, start, SPACES, data, wanted)
+
+
+def _header(lines: TextLines, start: int, shape: RowShape, data: Data, keys: set[str]) -> Header:
+    skipped = data.skip_rows is not None
     if data.header is False:
-        if data.skip_rows is not None:
-            return Header(None, [], start)
-        return _headless(lines, shape, start)
-    if given := _given_header(lines, start, shape, data, keys):
-        return _below(lines, shape, given, [])
-    best, rows = _search(lines, start, shape, keys)
-    if best is None:
-        return _headless(lines, shape, start)
-    doubtful = [] if best.hits else [row for row in rows if row < best.line]
-    return _below(lines, shape, best, doubtful)
+        return Header(None, [], start) if skipped else _headless(lines, shape, start)
+    if data.header or skipped:
+        # These keys point to the first line that is not blank, unless that is a title.
+        filled = (index for index in range(start, len(lines)) if lines[index].strip())
+        first = _candidate(lines, next(filled, start), shape, keys)
+        if data.header and (skipped or shape.is_row(lines[first.line])):
+            return _below(lines, shape, first, [])
+        if skipped and first.plain and not first.comment:
+            return _below(lines, shape, first, [])
+    return _search(lines, start, shape, keys)
 
 
-def _given_header(
-    lines: TextLines, start: int, shape: RowShape, data: Data, keys: set[str]
-) -> _Candidate | None:
-    """The first line that is not blank, if `data.header` or `data.skip_rows` points to it."""
-    if not data.header and data.skip_rows is None:
-        return None
-    index = next(index for index in range(start, len(lines)) if lines[index].strip())
-    first = _candidate(lines, index, shape, keys)
-    if data.header and (data.skip_rows is not None or shape.is_row(lines[index])):
-        return first
-    return first if data.skip_rows is not None and first.plain and not first.comment else None
-
-
-def _search(
-    lines: TextLines, start: int, shape: RowShape, keys: set[str]
-) -> tuple[_Candidate | None, list[int]]:
-    """The best header above any of the first rows, and the rows that were looked at."""
+def _search(lines: TextLines, start: int, shape: RowShape, keys: set[str]) -> Header:
+    """For the best header above any of the first rows."""
     best: _Candidate | None = None
     rows: list[int] = []
-    for above, row in _first_rows(lines, start, shape):
-        candidate = _best(lines, above, shape, keys)
+    for row in _first_rows(lines, start, shape):
+        candidate = _best(lines, range(rows[-1] + 1 if rows else start, row), shape, keys)
         if candidate and (not rows or _supersedes(candidate, best, lines, len(rows))):
             best = candidate
         rows.append(row)
         # A config that names a header is worth a longer search for it.
-        if keys and best and best.hits >= min(2, len(keys)):
+        hits = best.hits if best else 0
+        if hits >= min(2, len(keys)) and (keys or len(rows) > MAX_PREAMBLE_ROWS):
             break
-        if not keys and len(rows) > MAX_PREAMBLE_ROWS:
-            break
-    return best, rows
+    if best is None:
+        return _headless(lines, shape, start)
+    return _below(lines, shape, best, [] if best.hits else rows[: bisect(rows, best.line)])
 
 
-def _first_rows(lines: TextLines, start: int, shape: RowShape) -> Iterator[tuple[range, int]]:
-    """Each row near the top, with the lines between it and the row before."""
-    known: dict[bytes, bool] = {}
-    previous = start
-    for index in range(start, min(len(lines), start + MAX_PREAMBLE_LINES)):
-        form = lines.raw(index).translate(ONE_DIGIT)
-        if form not in known:
-            known[form] = shape.is_row(lines[index])
-        if known[form]:
-            yield range(previous, index), index
-            previous = index + 1
+def _first_rows(lines: TextLines, start: int, shape: RowShape) -> Iterator[int]:
+    """The lines near the top that are rows of data."""
+    is_row = cache(shape.is_row)
+    top = range(start, min(len(lines), start + MAX_PREAMBLE_LINES))
+    return (index for index in top if is_row(lines.form(index)))
 
 
 def _headless(lines: TextLines, shape: RowShape, start: int) -> Header:
     """The data begins at the first row, or above it where rows have an unreadable cell."""
-    _, row = next(_first_rows(lines, start, shape), (None, None))
+    row = next(_first_rows(lines, start, shape), None)
     if row is None:
         raise InputError(
             f"found no rows of numbers in the first {MAX_PREAMBLE_LINES:,} lines. Set "
@@ -144,10 +137,9 @@ def _candidate(lines: TextLines, index: int, shape: RowShape, keys: set[str]) ->
 def _names(line: str, shape: RowShape) -> list[str]:
     names = shape.cells(line)
     if shape.delimiter == SPACES and len(names) > len(shape.kinds):
-        text = " ".join(names)
         for spaced in (
             re.split(r"\s{2,}|\t", line.lstrip("#%/ \t").rstrip()),
-            re.findall(r"\S+(?: [(\[][^)\]]*[)\]]| / \S+)?", text),
+            re.findall(r"\S+(?: [(\[][^)\]]*[)\]]| / \S+)?", " ".join(names)),
             names[1:] if names[0].endswith(":") else [],
         ):
             if len(spaced) == len(shape.kinds):
@@ -209,7 +201,7 @@ def _supersedes(later: _Candidate, best: _Candidate | None, lines: TextLines, ro
 def _below(lines: TextLines, shape: RowShape, header: _Candidate, doubtful: list[int]) -> Header:
     """Step over the rows of units and rules under the header."""
     names, shifted = _aligned(lines, shape, header)
-    units_line, first_row = None, header.line + 1
+    units, units_line, first_row = [], None, header.line + 1
     for index in range(first_row, min(len(lines), first_row + MAX_HEADER_LINES)):
         cells = shape.cells(lines[index])
         # Among units, 1 stands for none.
@@ -218,9 +210,8 @@ def _below(lines: TextLines, shape: RowShape, header: _Candidate, doubtful: list
             break
         fits = len(cells) > shape.value_columns[-1] and not shifted and cells != header.names
         if fits and units_line is None and any(kind(cell) is Kind.TEXT for cell in cells):
-            units_line = index
+            units, units_line = cells, index
         first_row = index + 1
-    units = [] if units_line is None else shape.cells(lines[units_line])
     return Header(header.line, names, first_row, units_line, units, doubtful)
 
 
@@ -249,8 +240,6 @@ def _aligned(lines: TextLines, shape: RowShape, header: _Candidate) -> tuple[lis
 
 def _has_row_names(lines: TextLines, shape: RowShape, header: int) -> bool:
     """Whether rows start with R's row names or pandas' index, which have no header."""
-    if header + 1 >= len(lines):
-        return False
-    row = lines[header + 1]
+    row = lines[min(header + 1, len(lines) - 1)]
     indented = shape.delimiter == SPACES and lines[header].startswith("  ")
     return row.startswith('"1"') or (indented and row.startswith(("0 ", "0\t")))

@@ -8,8 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from subtsbr_cli.arrays import Ints
-from subtsbr_cli.table.cells import ONE_DIGIT, VALUES, Kind, kind
-from subtsbr_cli.table.parsing.stamp_patterns import MAX_STAMP_LENGTH
+from subtsbr_cli.table.cells import MAX_STAMP_LENGTH, ONE_DIGIT, VALUES, Kind, kind
 from subtsbr_cli.table.readers.compression import check_expansion, check_width
 from subtsbr_cli.table.readers.text.dialect import SAMPLE_LINES
 from subtsbr_cli.table.readers.text.text_lines import TextLines
@@ -32,14 +31,13 @@ _NAME = re.compile(
         (?P=quote)[ ]{0,9}[=:](?!//)""",
     re.VERBOSE,
 )
+_STAMP_WORD = re.compile(r"(?:[^\s\][{,;|>-]|-(?!>)|,(?=\d))+")
 _VALUE = re.compile(r"""\s*["']?((?:[^,;|\t"'}]|(?<=\d),(?=\d))*)""")
 
 
 def _stamp(line: str, stop: int) -> slice | None:
     """The longest run of words at the start of a line that is a date, a time or a number."""
-    words = list(
-        re.finditer(r"(?:[^\s\][{,;|>-]|-(?!>)|,(?=\d))+", line[: min(stop, 2 * MAX_STAMP_LENGTH)])
-    )
+    words = list(_STAMP_WORD.finditer(line[: min(stop, 2 * MAX_STAMP_LENGTH)]))
     spans = (slice(words[0].start(), word.end()) for word in reversed(words[:MAX_STAMP_WORDS]))
     return next((span for span in spans if kind(line[span]) in VALUES), None)
 
@@ -49,15 +47,11 @@ def _spans(form: bytes) -> tuple[slice | None, list[tuple[slice, slice]]]:
     """Where the stamp, and each name and value, stand in lines that differ only in digits."""
     line = form.decode()
     names = [] if line.lstrip().startswith(("#", "//")) else list(_NAME.finditer(line))
-    stops = [*(name.start() for name in names[1:]), len(line)]
-    values = (
-        _VALUE.match(line, name.end(), stop) for name, stop in zip(names, stops, strict=False)
-    )
-    pairs = [
-        (slice(*name.span("name")), slice(value.start(1), value.start(1) + len(value[1].rstrip())))
-        for name, value in zip(names, values, strict=True)
-        if value
-    ]
+    stops, pairs = [*(name.start() for name in names[1:]), len(line)], []
+    for name, stop in zip(names, stops, strict=False):
+        if value := _VALUE.match(line, name.end(), stop):
+            end = value.start(1) + len(value[1].rstrip())
+            pairs.append((slice(*name.span("name")), slice(value.start(1), end)))
     if not any(kind(line[value]) is Kind.NUMBER for _, value in pairs):
         return None, []
     return _stamp(line, names[0].start()), pairs

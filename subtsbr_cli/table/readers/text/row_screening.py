@@ -1,16 +1,16 @@
 """Tells the rows of data from the comments, repeated headers, footers and damage among them."""
 
 from collections import Counter
-from collections.abc import Set
 from dataclasses import dataclass
-from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from subtsbr_cli.arrays import Bools, Ints
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.table.cells import ONE_DIGIT, VALUES, Kind, kind
+from subtsbr_cli.table.cells import VALUES, Kind, kind
+from subtsbr_cli.table.readers.compression import check_width
 from subtsbr_cli.table.readers.text.dialect import RowShape, holds_value
 from subtsbr_cli.table.readers.text.header import MAX_PREAMBLE_LINES, Header
 from subtsbr_cli.table.readers.text.text_lines import SPACES, TextLines, split
@@ -33,19 +33,6 @@ MAX_LABELS = 10_000
 _COMMENT_STARTS = np.isin(np.arange(256), list(b"#%/`"))
 
 
-class Verdict(Enum):
-    """On a line that the fast parser could not read as a full row of numbers."""
-
-    ROW = auto()
-    """A row, as is every line that differs from it only in its digits."""
-    WORDED_ROW = auto()
-    """A row with a word in it."""
-    IGNORED = auto()
-    """A blank, a comment, or a repeat of a line above the data."""
-    DAMAGED = auto()
-    """Dropped, with a warning."""
-
-
 @dataclass(frozen=True)
 class RowScreen:
     """Lines are counted from 0."""
@@ -53,6 +40,19 @@ class RowScreen:
     lines: TextLines
     shape: RowShape
     header: Header
+
+    @cached_property
+    def width(self) -> int:
+        """The cells of a row, or of the header if it has more."""
+        width = max(len(self.shape.kinds), len(self.header.names))
+        check_width(width)
+        return width
+
+    @cached_property
+    def _preamble(self) -> set[tuple[str, ...]]:
+        """The cells of each line above the rows."""
+        above = range(self.header.first_row)[-MAX_PREAMBLE_LINES:]
+        return {tuple(self.cells(index)) for index in above}
 
     def cells(self, index: int) -> list[str]:
         return split(self.lines[index], self.shape.delimiter)
@@ -97,27 +97,20 @@ class RowScreen:
         if not self.is_content(index):
             return first == index + 1
         cells = self.cells(index)
-        if not any(kind(cell) is Kind.TEXT for cell in cells):
-            return False
-        if first == index + 1:
-            return True
         # A caption after a gap heads a small table of statistics, if most rows lie above it.
         is_caption = not self.is_content(index - 1) and cells != self.header.names
-        return is_caption and index - self.header.first_row > 2 * rows + 2
+        heads_table = is_caption and index - self.header.first_row > 2 * rows + 2
+        return Kind.TEXT in map(kind, cells) and (first == index + 1 or heads_table)
 
     def _suspects(self, rows: range, columns: list[Cells], counts: Ints) -> tuple[Bools, Bools]:
         """The rows that need a closer look, and those among them that are cut off."""
-        shape, width = self.shape, len(columns)
-        short = counts <= shape.value_columns[-1]
-        if shape.delimiter == SPACES:
-            # With a cell left blank, there is no telling which columns the others belong to.
-            cut_off = short
-        else:
-            lengths = counts[short]
-            cut_off = short.copy()
-            usual = max(MIN_RAGGED_LINES, MIN_RAGGED_SHARE * len(rows))
-            cut_off[short] = np.bincount(lengths)[lengths] < usual
-        odd = cut_off | (counts > width)
+        shape = self.shape
+        cut_off = counts <= shape.value_columns[-1]
+        # Among spaces, a blank cell leaves no telling which columns the others belong to.
+        if shape.delimiter != SPACES:
+            lengths, usual = counts[cut_off], max(MIN_RAGGED_LINES, MIN_RAGGED_SHARE * len(rows))
+            cut_off[np.flatnonzero(cut_off)] = np.bincount(lengths)[lengths] < usual
+        odd = cut_off | (counts > self.width)
         if columns[0].dtype == object:
             letters = np.frombuffer(self.lines.content, np.uint8)
             odd |= _COMMENT_STARTS[letters[self.lines.starts[rows.start : rows.stop]]]
@@ -132,58 +125,40 @@ class RowScreen:
     def sort_out(self, rows: range, columns: list[Cells], counts: Ints) -> tuple[Bools, list[int]]:
         """Which of `rows` are data, and the lines dropped that a user should hear of."""
         odd, cut_off = self._suspects(rows, columns, counts)
-        above = range(max(0, rows.start - MAX_PREAMBLE_LINES), rows.start)
-        preamble = {tuple(self.cells(index)) for index in above} if odd.any() else set()
-        keep, dropped = ~odd, []
-        labelled: dict[int, str] = {}
-        clean: set[bytes] = set()
+        keep, dropped, labels = ~odd, [], {}
+        sound_forms = set[str]()
         for row in np.flatnonzero(odd).tolist():
-            index = rows.start + row
-            form = self.lines.raw(index).translate(ONE_DIGIT)
-            if form in clean:
-                keep[row] = True
-                continue
-            cells = self.cells(index)
-            verdict = self._judge(index, cells, preamble, len(columns), cut_off[row])
-            keep[row] = verdict in (Verdict.ROW, Verdict.WORDED_ROW)
-            if verdict is Verdict.ROW:
-                clean.add(form)
-            elif verdict is Verdict.DAMAGED:
-                dropped.append(index)
-            elif keep[row] and self.shape.kinds[0] in VALUES and kind(cells[0]) is Kind.TEXT:
-                labelled[row] = cells[0]
+            index = rows[row]
+            if self.lines.form(index) not in sound_forms:
+                cells = self.cells(index)
+                worded = Kind.TEXT in self.shape.value_kinds(cells)
+                if not self.is_content(index) or (worded and tuple(cells) in self._preamble):
+                    continue
+                if self._is_damaged(index, cells, worded) or cut_off[row]:
+                    dropped.append(index)
+                    continue
+                if not worded:
+                    sound_forms.add(self.lines.form(index))
+                elif self.shape.kinds[0] in VALUES and kind(cells[0]) is Kind.TEXT:
+                    labels[row] = cells[0]
+            keep[row] = True
         # "gain,2.5" among the rows is a setting; a word that recurs is the label of a run.
-        uses = Counter(labelled.values())
-        for row, label in labelled.items():
-            if uses[label] == 1:
-                keep[row] = False
-                dropped.append(rows.start + row)
-        return keep, dropped
+        uses = Counter(labels.values())
+        settings = [row for row, label in labels.items() if uses[label] == 1]
+        keep[settings] = False
+        return keep, dropped + np.add(settings, rows.start).tolist()
 
-    def _judge(
-        self,
-        index: int,
-        cells: list[str],
-        preamble: Set[tuple[str, ...]],
-        width: int,
-        cut_off: bool,
-    ) -> Verdict:
-        worded = Kind.TEXT in self.shape.value_kinds(cells)
-        if not self.is_content(index) or (worded and tuple(cells) in preamble):
-            return Verdict.IGNORED
+    def _is_damaged(self, index: int, cells: list[str], worded: bool) -> bool:
+        """Whether a line holds only words, has gained or lost a cell, or is a subtotal.
+
+        It is `worded` if it has text where the rows have numbers.
+        """
         if worded and not self.shape.has_values(cells):
             self._refuse_second_table(index, cells)
-            return Verdict.DAMAGED
-        if cut_off or self._is_shifted(cells, width) or self._sums_up(index, cells):
-            return Verdict.DAMAGED
-        return Verdict.WORDED_ROW if worded or is_summary(cells[0]) else Verdict.ROW
-
-    def _is_shifted(self, cells: list[str], width: int) -> bool:
-        """Whether a line has gained or lost a cell, so that its numbers may be out of place."""
-        if holds_value(cells[width : width + 1]):
             return True
-        uneven = any(cells[width:]) or (self.shape.delimiter == SPACES and len(cells) < width)
-        return uneven and Kind.TEXT in self.shape.value_kinds(cells)
+        extra = cells[self.width :]
+        uneven = any(extra) or (self.shape.delimiter == SPACES and len(cells) < self.width)
+        return holds_value(extra[:1]) or (uneven and worded) or self._sums_up(index, cells)
 
     def _sums_up(self, index: int, cells: list[str]) -> bool:
         """Whether a line is a subtotal. A run called max would label the next line too."""

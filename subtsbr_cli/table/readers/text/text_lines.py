@@ -7,11 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from subtsbr_cli.arrays import Ints
+from subtsbr_cli.limits import MAX_COLUMNS
+from subtsbr_cli.table.cells import ONE_DIGIT
 
 NEWLINE = ord("\n")
 QUOTE = ord('"')
 SPACES = " "
 """The delimiter that stands for any run of spaces and tabs."""
+SEPARATOR = "\x1f"
+"""ASCII's unit separator, which stands in for a delimiter that pandas cannot split at."""
 # A quote that stays open for longer than this is a stray one.
 MAX_LINES_IN_CELL = 100
 # Text searched at a time, so that the work stays in the processor's cache.
@@ -47,6 +51,10 @@ class TextLines:
     def __getitem__(self, index: int) -> str:
         return self.raw(index).decode()
 
+    def form(self, index: int) -> str:
+        """One spelling for all the lines that differ only in their digits."""
+        return self.raw(index).translate(ONE_DIGIT).decode()
+
 
 def records(content: bytes) -> TextLines:
     """Join the lines of each quoted cell. Empty lines take their place, so numbering holds."""
@@ -79,7 +87,7 @@ def split(line: str, delimiter: str) -> list[str]:
         text = line.replace("\t", " ").strip() if delimiter == SPACES else line
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
     elif delimiter == SPACES:
-        cells = re.split("[ \t]+", line.strip(" \t"))
+        cells = re.split("[ \t]+", line.strip(" \t"), maxsplit=MAX_COLUMNS)
     else:
         cells = line.split(delimiter)
     return [cell.strip() for cell in cells]

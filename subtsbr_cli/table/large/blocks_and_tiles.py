@@ -1,4 +1,4 @@
-"""How many cells may be averaged along each axis, and how many need to be.
+"""How many cells to average along each axis, and which tiles to keep if that is not enough.
 
 The means of blocks hold all of a field while they are smooth: a high difference of them then
 shows only noise. Blocks are grown until it shows more, and the size used is half of that.
@@ -12,11 +12,11 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.stencils import difference_weights
-from subtsbr_cli.table.large.chunks import whole_blocks
+from subtsbr_cli.table.large.chunks import divided, whole_blocks
 from subtsbr_cli.table.large.reconstruction import POINT_WIDTH
 from subtsbr_cli.table.large.stored_field import StoredField
-from subtsbr_cli.table.large.survey import Survey
-from subtsbr_cli.table.sheet import Box
+from subtsbr_cli.table.large.survey import Survey, within
+from subtsbr_cli.table.sheet import Box, size_of
 
 # High differences show the field once they pass this share of the first ones: a wave then has six
 # or seven blocks to a period. At half the size, its values are recovered to one part in 100,000.
@@ -36,6 +36,11 @@ MIN_DIFFERENCES = 50
 MIN_LENGTH = 24
 # A median of fewer cells cannot outvote outliers, which are then better repaired one by one.
 MIN_CELLS = 8
+
+# Each tile loses the windows at its rim, so they are few.
+TILES = 4
+# Steps of this share of a turn never line up, so tiles differ in every coordinate.
+GOLDEN = (5**0.5 - 1) / 2
 
 
 class _Windows(NamedTuple):
@@ -111,3 +116,40 @@ def needed_sizes(box: Box, safe: Sequence[int], points: int) -> tuple[int, ...]:
             break
         blocks[min(range(len(box)), key=lambda axis: (blocks[axis] + 1) / safe[axis])] += 1
     return tuple(blocks) if math.prod(blocks) >= MIN_CELLS else (1,) * len(box)
+
+
+def _activity(survey: Survey, tile: Box) -> float:
+    """How much the variables vary within `tile`."""
+    total = 0.0
+    for (axis, name), lines in survey.lines.items():
+        values = lines[within(survey.lattices[axis], tile)]
+        known = values[~np.isnan(values)]
+        std = survey.summaries[name].std
+        if len(known) and std:
+            total += float(known.var()) / std**2 * len(known) / values.size
+    return total
+
+
+def choose_tiles(
+    field: StoredField, box: Box, blocks: Sequence[int], survey: Survey, points: int
+) -> list[Box]:
+    """Boxes of whole `blocks`, at most `points` of them, spread as the field's activity is."""
+    lengths = whole_blocks(box, blocks)
+    if math.prod(lengths) <= points:
+        return divided(box, blocks, [1] * len(box))
+    # Whole runs are left out before any is cut.
+    counts = [1 if axis in field.axes else length for axis, length in enumerate(lengths)]
+    while math.prod(lengths) * TILES > points * math.prod(counts):
+        counts[max(field.axes, key=lambda axis: lengths[axis] / counts[axis])] += 1
+    tiles = divided(box, blocks, counts)
+    weights = np.array([_activity(survey, tile) for tile in tiles])
+    weights = weights if weights.any() else np.ones(len(tiles))
+    wanted = points * math.prod(blocks) * len(tiles) // sum(map(size_of, tiles))
+    # Stratified sampling without replacement, in proportion to activity.
+    chosen = []
+    for turn in range(min(wanted, int(np.count_nonzero(weights)))):
+        running = np.cumsum(weights)
+        share = (turn + (turn + 1) * GOLDEN % 1) / wanted
+        chosen.append(int(np.searchsorted(running, share * running[-1])))
+        weights[chosen[-1]] = 0
+    return [tiles[number] for number in sorted(chosen)]
