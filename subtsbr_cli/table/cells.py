@@ -1,6 +1,7 @@
 """What one cell holds: a number, a date or clock time, a missing value or text."""
 
 import re
+from collections.abc import Iterable
 from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
@@ -183,3 +184,8 @@ def _kind(shape: bytes) -> Kind:
     if read_number(cell) or read_complex(cell) is not None:
         return Kind.NUMBER
     return Kind.STAMP if match_stamp(cell) else Kind.TEXT
+
+
+def holds_value(cells: Iterable[str]) -> bool:
+    """Whether any is a number or a time."""
+    return any(kind(cell) in VALUES for cell in cells)

@@ -110,4 +110,4 @@ def stepped_times(
     count = groups.cumcount().to_numpy()
     if not positions:
         count = count + lost - groups.transform("first").to_numpy()
-    return count * np.array(settings.data.step, float)
+    return np.asarray(count * np.array(settings.data.step), dtype=float)

@@ -14,8 +14,7 @@ from subtsbr_cli.errors import InputError, shown
 from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.table.labels import find_runs, stepped_times
 from subtsbr_cli.table.matching import claimed_headers, missing_column
-from subtsbr_cli.table.readers.in_memory import memory_sheets
-from subtsbr_cli.table.readers.read import read_sheets
+from subtsbr_cli.table.readers.read import memory_sheets, read_sheets
 from subtsbr_cli.table.sheet import Places, Sheet, counted, joined, line_list, lone_column
 from subtsbr_cli.table.side_by_side import SheetPart, split_parts
 from subtsbr_cli.table.sources import read_contents

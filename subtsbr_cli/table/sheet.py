@@ -17,8 +17,8 @@ from subtsbr_cli.table.table import Source
 FRAME = "<DataFrame>"
 # Enough lines to show a pattern; the count tells the rest.
 MAX_LINES_LISTED = 8
-# What a cell takes once it is a number.
-CELL_BYTES = 8
+# A sample keeps this many points along each axis, enough to know it for one.
+MIN_SAMPLED = 32
 
 Cells: TypeAlias = NDArray[Any]
 """Numbers, datetimes or timedeltas; or objects, each a number or a `str`. NaN is an empty cell."""
@@ -83,6 +83,18 @@ class ArrayGrid:
     @property
     def whole(self) -> Box:
         return tuple(map(range, self.sizes.values()))
+
+    def cells(self, box: Sequence[range]) -> int:
+        """How many the rows of `box` hold, not counting scalars."""
+        return size_of(box) * sum(bool(column.axes) for column in self.columns)
+
+    def sample(self, cells: int, *, strided: bool) -> Box:
+        """About that many `cells`: the first along each axis, or else `strided` over all of it."""
+        box = list(self.whole)
+        while self.cells(box) > cells and len(span := max(box, key=len)) > MIN_SAMPLED:
+            shorter = span[::2] if strided else span[: max(len(span) // 2, MIN_SAMPLED)]
+            box[box.index(span)] = shorter
+        return tuple(box)
 
     def values(self, column: int, box: Box) -> Cells:
         """In the shape of `box`."""

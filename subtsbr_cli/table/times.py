@@ -17,15 +17,7 @@ from subtsbr_cli.table.dates.stamp_fields import DATE_ORDERS, StampFields, split
 from subtsbr_cli.table.dates.stamp_fields import DAY as DAY
 from subtsbr_cli.table.digit_stamps import digit_seconds
 from subtsbr_cli.table.numbers import unreadable_notice
-from subtsbr_cli.table.sheet import (
-    Cells,
-    Places,
-    Sheet,
-    first_error,
-    joined,
-    lone_column,
-    split_by_place,
-)
+from subtsbr_cli.table.sheet import Cells, Places, Sheet, first_error, lone_column, split_by_place
 from subtsbr_cli.terms.units import seconds_in
 
 # Cells examined to tell what a column holds.
@@ -117,21 +109,18 @@ def read_digits(places: Places, parts: list[Floats], data: Data) -> Elapsed | No
     return Elapsed(split_by_place(seconds, places), notices)
 
 
-def origins(places: Places) -> Places:
-    """Dates that these columns no longer hold, from which their times are still counted."""
-    return [
+def read_seconds(places: Places, data: Data) -> Elapsed:
+    """Columns of dates or clock times, in seconds from the earliest stamp of all."""
+    # A column that was thinned or cut may no longer hold its earliest date.
+    origins = [
         lone_column(sheet, "", sheet.earliest[column])
         for sheet, column in places
         if column in sheet.earliest
     ]
-
-
-def read_seconds(places: Places, data: Data) -> Elapsed:
-    """Columns of dates or clock times, in seconds from the earliest stamp of all."""
     notices: list[Notice] = []
-    seconds = _seconds(places, data, notices)
+    seconds = _seconds([*places, *origins], data, notices)
     seconds = np.round(seconds - np.fmin.reduce(seconds), DECIMALS)
-    parts = split_by_place(seconds, places)
+    parts = split_by_place(seconds, [*places, *origins])[: len(places)]
     for (sheet, column), part in zip(places, parts, strict=True):
         cells, lost = sheet.cells[column], np.flatnonzero(np.isnan(part))
         rows = np.array([row for row in lost if not is_missing(str(cells[row]))])
@@ -147,7 +136,7 @@ def _seconds(places: Places, data: Data, notices: list[Notice]) -> Floats:
     """From any origin, for all the places in turn."""
     columns = [_column_fields(sheet, column, data.date_order) for sheet, column in places]
     clock, east = np.hstack([(fields.clock, fields.east) for fields in columns])
-    days = {order: joined([fields.days[order] for fields in columns]) for order in DATE_ORDERS}
+    days = {order: np.hstack([fields.days[order] for fields in columns]) for order in DATE_ORDERS}
     dated = ~np.isnan(clock + np.fmax(np.fmax(days["dmy"], days["mdy"]), days["ymd"]))
     if 2 * np.count_nonzero(dated) > np.count_nonzero(~np.isnan(clock)):
         day = settle_order(places, days, dated, data.date_order)
@@ -158,7 +147,7 @@ def _seconds(places: Places, data: Data, notices: list[Notice]) -> Floats:
     else:
         pairs = zip(places, columns, strict=True)
         clocks = [clock_seconds(*place, fields, notices) for place, fields in pairs]
-        seconds = np.where(dated, np.nan, joined(clocks))
+        seconds = np.where(dated, np.nan, np.concatenate(clocks))
     unzoned = np.isnan(east) & ~np.isnan(seconds)
     if unzoned.any() and not np.isnan(east).all():
         complaint = "has no time zone, but other times do. Give all a zone, or none."

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,14 +21,7 @@ from subtsbr_cli.table.matching import other_column
 from subtsbr_cli.table.numbers import read_numbers, unreadable_notice
 from subtsbr_cli.table.readers.dataframe import frame_sheet
 from subtsbr_cli.table.sheet import Places, Sheet, joined
-from subtsbr_cli.table.times import (
-    Elapsed,
-    holds_stamps,
-    origins,
-    read_digits,
-    read_seconds,
-    time_unit,
-)
+from subtsbr_cli.table.times import Elapsed, holds_stamps, read_digits, read_seconds, time_unit
 from subtsbr_cli.terms.condition import Condition
 
 # A spreadsheet's day number for 1982.
@@ -74,13 +68,13 @@ def variable_values(
     # A column that many runs share is read once.
     distinct = list(dict.fromkeys(places))
     if timed and any(holds_stamps(sheet.cells[column]) for sheet, column in distinct):
-        elapsed: Elapsed | None = read_seconds([*distinct, *origins(distinct)], settings.data)
+        elapsed: Elapsed | None = read_seconds(distinct, settings.data)
     else:
         parts = [_numbers(name, sheet, column, timed, notices) for sheet, column in distinct]
         elapsed = read_digits(distinct, parts, settings.data) if timed else None
     if elapsed:
         unit = time_unit(settings.variables)
-        parts = [seconds / unit for seconds in elapsed.seconds[: len(distinct)]]
+        parts = [seconds / unit for seconds in elapsed.seconds]
         notices += elapsed.notices
     by_place = dict(zip(distinct, parts, strict=True))
     return joined([by_place[place] for place in places])
@@ -95,22 +89,21 @@ def _numbers_or_text(places: Places) -> NDArray[Any]:
 
 
 def _dated(places: Places, texts: list[str], key: str, settings: TableSettings) -> list[Floats]:
-    """A column of dates, and the `texts` read as more of them, from the column's earliest."""
+    """A column of dates, and the `texts` read as more of them, in the column's own times."""
     data, (sheet, column) = settings.data, places[0]
     # A fault of the column's own is reported as such.
-    read_seconds(places, data)
+    start = np.nanmin(joined(read_seconds(places, data).seconds))
     quoted = frame_sheet(pd.DataFrame({"date": texts}), data, "")
-    try:
-        *parts, dates = read_seconds([*places, *origins(places), (quoted, 0)], data).seconds
-    except InputError:
-        parts, dates = [], np.array([np.nan])
-    if np.isnan(dates).any():
-        raise InputError(
-            f"{key}: {' or '.join(map(repr, texts))} cannot be read like the dates under "
-            f"'{sheet.title(column)}'. Write it as they are written, or as 2024-03-17 23:59."
-        )
-    first, unit = np.nanmin(np.concatenate(parts)), time_unit(settings.variables)
-    return [(seconds - first) / unit for seconds in (joined(parts[: len(places)]), dates)]
+    unit = time_unit(settings.variables)
+    with suppress(InputError):
+        *parts, dates = read_seconds([*places, (quoted, 0)], data).seconds
+        if not np.isnan(dates).any():
+            origin = np.nanmin(joined(parts)) - start
+            return [(seconds - origin) / unit for seconds in (joined(parts), dates)]
+    raise InputError(
+        f"{key}: {' or '.join(map(repr, texts))} cannot be read like the dates under "
+        f"'{sheet.title(column)}'. Write it as they are written, or as 2024-03-17 23:59."
+    )
 
 
 @dataclass(frozen=True)

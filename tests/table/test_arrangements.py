@@ -164,3 +164,30 @@ def test_empty_cells_stay_within_a_run_and_anywhere_in_a_field():
 def test_a_block_label_that_is_the_time_makes_no_runs():
     text = "n,x\n" + "".join(f"# t = {t}\n" + rows(6) for t in range(3))
     assert len(load(text).run_labels) == 1
+
+
+def test_a_derivative_in_capitals_belongs_to_its_own_variable():
+    columns = lists(load("T,X,Y,Y_T\n0,1,2,3\n1,1,2,3\n", {"states": ["x", "y"]}))
+    assert list(columns) == ["t", "x", "y", "y_t"]
+
+
+def test_a_derivative_goes_to_neither_of_two_names_that_differ_in_case():
+    variables = {"states": ["x", "X"], "columns": {"x": "a", "X": "b"}}
+    assert list(load("t,a,b,X_T\n0,1,2,3\n1,1,2,3\n", variables).columns) == ["t", "x", "X"]
+
+
+def test_two_names_may_be_mapped_to_one_column():
+    variables = {"states": ["x", "y"], "columns": {"x": 2, "y": 2}}
+    assert lists(load("t,a\n0,1\n1,2\n", variables))["y"] == [1, 2]
+
+
+def test_runs_side_by_side_may_be_labelled_by_an_input_whose_header_repeats():
+    variables = {"inputs": ["dose"], "columns": {"x": [2, 4], "dose": [3, 5]}}
+    table = load("t,x,dose,x,dose\n0,1,5,2,9\n1,1,5,2,9\n", variables, run="dose")
+    assert table.run_labels == ("column 2, dose=5", "column 4, dose=9")
+
+
+def test_a_list_and_data_across_must_name_what_exists():
+    text = "t,1 uM,2 uM\n0,1,2\n1,1,2\n"
+    assert "no column '3 uM' for 'x'" in refusal(text, {"columns": {"x": ["1 uM", "3 uM"]}})
+    assert "name a declared variable" in refusal(text, {"columns": {"x": "*"}}, across="dose")

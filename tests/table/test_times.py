@@ -184,3 +184,18 @@ def test_a_column_of_mostly_impossible_dates_is_refused():
 def test_only_the_time_is_read_as_dates():
     assert lists(load("t,x\n0,20240131\n1,20240201\n"))["x"] == [20240131, 20240201]
     assert "is not a number" in refusal("t,x\n0,2024-01-31\n1,2024-02-01\n")
+
+
+def test_a_gap_into_an_hour_that_summer_time_skips_is_no_change_of_the_clock():
+    clocks = ["00:30", "00:45", "01:00", "01:15", "02:30", "02:45"]
+    table = load("t,x\n" + "".join(f"2024-03-31 {clock},1\n" for clock in clocks))
+    assert (table.columns["t"][-1], table.notices) == (8_100, ())
+
+
+def test_a_clock_is_joined_only_to_a_date_without_one():
+    text = "start,t,x\n" + "".join(f"2024-03-1{n} 09:00:00,10:00:0{n},1\n" for n in range(3))
+    assert load(text).columns["t"].tolist() == [0, 1, 2]
+
+
+def test_a_fraction_of_a_minute_before_pm_is_no_stopwatch():
+    assert load("t,x\n11:59.5 AM,1\n12:00.5 PM,1\n").columns["t"].tolist() == [0, 60]

@@ -90,26 +90,23 @@ def _fields(match: re.Match[str], digits: NDArray[np.uint8]) -> tuple[Any, ...]:
         if text.isdigit():
             for place in range(*match.span(name)):
                 numbers[name] = 10.0 * numbers[name] + digits[:, place].astype(float)
-    days, clock = _days(texts, numbers), _clock(texts, numbers)
+    in_minutes = "fraction" in texts and texts.keys().isdisjoint(("second", "half"))
+    days, clock = _days(texts, numbers), _clock(texts, numbers, in_minutes)
     if "year" in texts or "lone" in texts:
         clock = np.where(np.isnan(np.fmax(np.fmax(days[0], days[1]), days[2])), np.nan, clock)
     east = HOUR * ZONES.get(texts.get("zone", ""), np.nan)
     if "sign" in texts:
         east = int(texts["sign"] + "1") * (HOUR * numbers["east"] + 60 * numbers["east_minute"])
     two_part = texts.keys() == {"hour", "minute"}
-    return (*days, clock, east, two_part, _in_minutes(texts), "lone" in texts)
+    return (*days, clock, east, two_part, in_minutes, "lone" in texts)
 
 
-def _in_minutes(texts: dict[str, str]) -> bool:
-    return "fraction" in texts and "second" not in texts and "half" not in texts
-
-
-def _clock(texts: dict[str, str], numbers: dict[str, Any]) -> Any:
+def _clock(texts: dict[str, str], numbers: dict[str, Any], in_minutes: bool) -> Any:
     """Seconds since midnight, or NaN for a time that does not exist."""
     hour, minute, second = numbers["hour"], numbers["minute"], numbers["second"]
     fraction = numbers["fraction"] / 10.0 ** len(texts.get("fraction", "")) + numbers["milli"] / 1e3
     valid = (minute < 60) & (second <= 60) & ((hour <= 24) | ("year" not in texts))
-    if _in_minutes(texts):
+    if in_minutes:
         hour, minute, second = 0, hour, minute
     elif "half" in texts:
         valid &= hour <= 12

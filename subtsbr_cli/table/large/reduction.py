@@ -21,9 +21,9 @@ from subtsbr_cli.table.large.reconstruction import middle_values
 from subtsbr_cli.table.large.stored_field import NoFieldError, StoredField, field_of
 from subtsbr_cli.table.large.survey import Survey, take_survey
 from subtsbr_cli.table.matching import other_column
-from subtsbr_cli.table.readers.compression import check_expansion
+from subtsbr_cli.table.readers.compression import CELL_BYTES, check_expansion
 from subtsbr_cli.table.readers.stored import Stored
-from subtsbr_cli.table.sheet import CELL_BYTES, ArrayGrid, Box, Cells, Sheet, counted, size_of
+from subtsbr_cli.table.sheet import ArrayGrid, Box, Cells, Sheet, counted, size_of
 from subtsbr_cli.workers import Workers
 
 # Points kept, by the number of axes. The windows of a fit are as many on any grid, and on a larger
@@ -171,7 +171,7 @@ def _whole(sheet: Sheet, grid: ArrayGrid, cause: NoFieldError) -> Sheet:
     points = size_of(grid.whole)
     why = f"{sheet.name}: its {points:,} points cannot be read in chunks, because {cause}"
     try:
-        check_expansion(points * sum(bool(array.axes) for array in grid.columns) * CELL_BYTES)
+        check_expansion(grid.cells(grid.whole) * CELL_BYTES)
     except InputError:
         raise InputError(
             f"{why}, and they are too many to hold. Save a vector of coordinates for each axis, "

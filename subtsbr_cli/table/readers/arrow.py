@@ -5,9 +5,9 @@ from dataclasses import replace
 import pyarrow as pa
 from pyarrow import parquet
 
-from subtsbr_cli.table.readers.compression import check_expansion, check_width
+from subtsbr_cli.table.readers.compression import CELL_BYTES, check_expansion, check_width
 from subtsbr_cli.table.readers.dataframe import frame_sheet
-from subtsbr_cli.table.sheet import CELL_BYTES, ReadRequest, Tables
+from subtsbr_cli.table.sheet import ReadRequest, Tables
 
 
 def tables(content: bytes, request: ReadRequest) -> Tables:

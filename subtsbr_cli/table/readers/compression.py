@@ -18,6 +18,8 @@ USUAL_EXPANSION = 16
 # This much is kept without a second thought.
 SMALL_BYTES = 1 << 21
 
+# What a cell takes once it is a number.
+CELL_BYTES = 8
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
     "gzip": (b"\x1f\x8b", lambda stream: gzip.GzipFile(fileobj=stream)),
     "bzip2": (b"BZh.1AY&SY", bz2.BZ2File),

@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subtsbr_cli.errors import InputError, SubtsbrError, brief
-from subtsbr_cli.table.readers.compression import check_expansion, check_growth
-from subtsbr_cli.table.sheet import CELL_BYTES
+from subtsbr_cli.table.readers.compression import CELL_BYTES, check_expansion, check_growth
 
 Index = tuple[int | slice, ...]
 

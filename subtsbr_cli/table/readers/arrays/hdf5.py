@@ -10,16 +10,9 @@ from numpy.typing import NDArray
 
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.table.readers.arrays.named import MATLAB_OBJECT, MAX_NESTING, Array, array_tables
-from subtsbr_cli.table.readers.compression import check_expansion
-from subtsbr_cli.table.readers.stored import (
-    FileHead,
-    Index,
-    Stored,
-    check_arrays,
-    openable,
-    stays_stored,
-)
-from subtsbr_cli.table.sheet import CELL_BYTES, ReadRequest, Tables
+from subtsbr_cli.table.readers.compression import CELL_BYTES, check_expansion
+from subtsbr_cli.table.readers.stored import Index, Stored, check_arrays, openable, stays_stored
+from subtsbr_cli.table.sheet import ReadRequest, Tables
 
 # Links may form loops and lattices, so the datasets reached are counted.
 MAX_NODES = 100_000
@@ -73,7 +66,7 @@ def _values(dataset: Any, index: Index = ()) -> NDArray[Any]:
     return values
 
 
-def _read(name: str, file: FileHead, index: Index) -> NDArray[Any]:
+def _read(name: str, file: bytes, index: Index) -> NDArray[Any]:
     with h5py.File(openable(file), "r") as opened:
         return _values(opened[name], index)
 
@@ -94,8 +87,8 @@ def _array(dataset: Any, content: bytes) -> Array:
     return Array(values.T if matlab_class else values, unit=unit)
 
 
-def shapes(file: FileHead) -> list[tuple[int, ...]]:
-    with h5py.File(file.path, "r") as opened:
+def shapes(file: bytes) -> list[tuple[int, ...]]:
+    with h5py.File(openable(file), "r") as opened:
         return [dataset.shape for _, dataset in _datasets(opened)]
 
 

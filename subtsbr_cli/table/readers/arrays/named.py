@@ -1,5 +1,6 @@
 """Named arrays to a `Sheet`: a field's points become rows, with their coordinates beside them."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,20 +14,10 @@ import pandas as pd
 from subtsbr_cli.errors import listing, shown
 from subtsbr_cli.notices import data_notice
 from subtsbr_cli.table.readers.arrays.axis_inference import AxisLayout, infer_axes
-from subtsbr_cli.table.readers.compression import check_expansion, check_width
+from subtsbr_cli.table.readers.compression import CELL_BYTES, check_expansion, check_width
 from subtsbr_cli.table.readers.dataframe import column_cells, headed_sheet
 from subtsbr_cli.table.readers.stored import Stored
-from subtsbr_cli.table.sheet import (
-    CELL_BYTES,
-    ArrayGrid,
-    Box,
-    GridColumn,
-    NoTableError,
-    ReadRequest,
-    Sheet,
-    Tables,
-    size_of,
-)
+from subtsbr_cli.table.sheet import ArrayGrid, GridColumn, NoTableError, ReadRequest, Sheet, Tables
 from subtsbr_cli.table.table import Source
 from subtsbr_cli.table.vocabulary import folded
 
@@ -35,8 +26,6 @@ MATLAB_OBJECT = "a MATLAB object, such as a table; save it with writetable"
 MAX_NESTING = 12
 # Single precision coordinates up to this many are read as the decimals that they stand for.
 MAX_RESPELT = 100_000
-# A sample keeps this many points along each axis, enough to know it for one.
-MIN_SAMPLED = 32
 
 
 @dataclass(frozen=True)
@@ -90,15 +79,15 @@ def array_tables(arrays: Mapping[str, Array], request: ReadRequest) -> Tables:
             # The entries of a cell array, each a matrix of its own.
             group, name = path, group.rpartition("/")[2]
         groups.setdefault(group, {})[name] = array
+    shared = groups.pop("", {})
     signals = {
         group: frozenset(name for name, array in members.items() if array.values.size > 1)
         for group, members in groups.items()
     }
-    uses = Counter(names for group, names in signals.items() if group and names)
-    alike = [group for group in groups if group and uses[signals[group]] > 1]
+    uses = Counter(filter(None, signals.values()))
+    alike = [group for group in groups if uses[signals[group]] > 1]
     if not alike:
         return {"": partial(array_sheet, _by_last_name(arrays), request)}
-    shared = groups.get("", {})
     return {group: partial(array_sheet, shared | groups[group], request) for group in alike}
 
 
@@ -179,28 +168,15 @@ def _grid(arrays: Mapping[str, Array], layout: AxisLayout) -> ArrayGrid:
     return ArrayGrid(sizes, tuple(columns))
 
 
-def _sampled(grid: ArrayGrid, points: float, *, strided: bool) -> Box:
-    """About that many points: the first along each axis, or else `strided` over all of it."""
-    box = list(grid.whole)
-    for _ in range(size_of(box).bit_length()):
-        axis, span = max(enumerate(box), key=lambda pair: len(pair[1]))
-        if size_of(box) > points and len(span) > MIN_SAMPLED:
-            box[axis] = span[::2] if strided else span[: max(len(span) // 2, MIN_SAMPLED)]
-    return tuple(box)
-
-
 def _with_rows(sheet: Sheet, grid: ArrayGrid, request: ReadRequest, on_disk: bool) -> Sheet:
     """With all the points of `grid`, a sample of them, or just a corner of a large field."""
-    points = size_of(grid.whole)
-    width = sum(bool(column.axes) for column in grid.columns)
-    large = on_disk and points > request.data.max_points
+    large = on_disk and math.prod(grid.sizes.values()) > request.data.max_points
     if not large:
-        check_expansion(points * width * CELL_BYTES)
+        check_expansion(grid.cells(grid.whole) * CELL_BYTES)
+    box = tuple(span[:2] for span in grid.whole) if large else grid.whole
     if request.enough:
         # A corner of a large field may be land, or all but constant.
-        box = _sampled(grid, request.enough / width, strided=large and len(grid.sizes) > 1)
-    else:
-        box = tuple(span[:2] for span in grid.whole) if large else grid.whole
+        box = grid.sample(request.enough, strided=large and len(grid.sizes) > 1)
     return replace(grid.rows(sheet, box), cut=box != grid.whole, grid=grid if large else None)
 
 

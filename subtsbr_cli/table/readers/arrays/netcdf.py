@@ -8,14 +8,7 @@ import xarray
 from numpy.typing import NDArray
 
 from subtsbr_cli.table.readers.arrays.named import Array, array_tables, dataset_arrays
-from subtsbr_cli.table.readers.stored import (
-    FileHead,
-    Index,
-    Stored,
-    check_arrays,
-    openable,
-    stays_stored,
-)
+from subtsbr_cli.table.readers.stored import FileHead, Stored, check_arrays, openable, stays_stored
 from subtsbr_cli.table.sheet import ReadRequest, Tables
 
 # What NetCDF leaves in a float that was never written, whether or not the file says so.
@@ -31,7 +24,7 @@ def _opened(content: bytes) -> Any:
     return dataset
 
 
-def _read(name: str, file: FileHead, index: Index) -> NDArray[Any]:
+def _read(name: str, file: FileHead, index: tuple[int | slice, ...]) -> NDArray[Any]:
     with _opened(file) as stored:
         part = xarray.Dataset({"part": stored.variables[name][index]}).load()
     return np.asarray(xarray.decode_cf(part, decode_times=False, decode_timedelta=False)["part"])

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from subtsbr_cli.table.readers.arrays.named import Array, array_tables
-from subtsbr_cli.table.readers.compression import check_expansion
-from subtsbr_cli.table.sheet import CELL_BYTES, ReadRequest, Tables
+from subtsbr_cli.table.readers.compression import CELL_BYTES, check_expansion
+from subtsbr_cli.table.sheet import ReadRequest, Tables
 
 
 def _array(file: IO[bytes], stored: int) -> Array:

@@ -9,30 +9,16 @@ import numpy as np
 from subtsbr_cli.arrays import Ints
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import shown
-from subtsbr_cli.notices import Notice, data_notice
+from subtsbr_cli.table.cells import holds_value
 from subtsbr_cli.table.readers.text.bulk import RowParser
 from subtsbr_cli.table.readers.text.captions import find_blocks
 from subtsbr_cli.table.readers.text.decode import decode
-from subtsbr_cli.table.readers.text.dialect import (
-    DELIMITERS,
-    find_marks,
-    holds_value,
-    one_byte_delimiter,
-)
+from subtsbr_cli.table.readers.text.dialect import DELIMITERS, find_marks, one_byte_delimiter
 from subtsbr_cli.table.readers.text.header import Header, find_layout
 from subtsbr_cli.table.readers.text.named_values import as_table, holds_named_values
-from subtsbr_cli.table.readers.text.row_screening import RowScreen
+from subtsbr_cli.table.readers.text.row_screening import RowScreen, dropped_notices
 from subtsbr_cli.table.readers.text.text_lines import TextLines, records
-from subtsbr_cli.table.sheet import (
-    Marks,
-    NoTableError,
-    ReadRequest,
-    Sheet,
-    Tables,
-    counted,
-    line_list,
-    source_name,
-)
+from subtsbr_cli.table.sheet import Marks, NoTableError, ReadRequest, Sheet, Tables, counted
 from subtsbr_cli.table.table import Source
 
 Dialect = dict[str, str]
@@ -96,7 +82,7 @@ def _table_sheet(path: str, screen: RowScreen, data: Data, dialect: Dialect) -> 
         cells=tuple(columns),
         line=line,
         marks=marks,
-        notices=_dropped_notices(path, lines, sorted(dropped)),
+        notices=dropped_notices(path, lines, sorted(dropped)),
         blocks=len(columns) - 1 if blocks else None,
         lost=np.array(sorted(filter(screen.held_a_row, left_out)), np.int64) + 1,
     )
@@ -122,16 +108,5 @@ def _log_sheet(path: str, lines: TextLines, start: int, data: Data, dialect: Dia
     line = numbers[sheet.line - 1]
     dialect |= {"layout": "name=value", "data": f"lines {line[0]} to {line[-1]}"}
     dropped = (np.setdiff1d(numbers[1:], line) - 1).tolist()
-    notices = _dropped_notices(path, lines, dropped)
+    notices = dropped_notices(path, lines, dropped)
     return replace(sheet, source=Source(path, "", dialect), line=line, notices=notices)
-
-
-def _dropped_notices(path: str, lines: TextLines, dropped: list[int]) -> tuple[Notice, ...]:
-    if not dropped:
-        return ()
-    message = (
-        f"{source_name(path)}: dropped {counted(len(dropped), 'line')} that did not fit the "
-        f"table ({line_list([index + 1 for index in dropped])}), such as "
-        f"{shown(lines[dropped[0]])}. Mend any that hold measurements."
-    )
-    return (data_notice("malformed_lines", message),)

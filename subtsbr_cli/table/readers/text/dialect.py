@@ -2,14 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import filterfalse, product
 
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.table.cells import SPREADSHEET_ERRORS, VALUES, Kind, kind, read_number
+from subtsbr_cli.table.cells import SPREADSHEET_ERRORS, VALUES, Kind, holds_value, kind, read_number
 from subtsbr_cli.table.readers.compression import check_width
 from subtsbr_cli.table.readers.text.text_lines import SEPARATOR, SPACES, TextLines, split
 from subtsbr_cli.table.sheet import Marks, NoTableError
@@ -25,7 +24,7 @@ _DELIMITER_WORDS = {
     **{word: mark for mark, word in DELIMITERS.items()},
     **{"\\t": "\t", "pipe": "|", "space": SPACES, "whitespace": SPACES, "\\s+": SPACES},
 }
-_ERROR_CELL = "|".join(map(re.escape, SPREADSHEET_ERRORS)) + r"|#{3,}[,;\t]-?\d"
+_ERROR_CELL = "|".join(map(re.escape, SPREADSHEET_ERRORS)) + r"|#DIV/\d!|#{3,}[,;\t]-?\d"
 _COMMENT = re.compile(rf"\s*(?!{_ERROR_CELL})(?:#+|%+|//|```)")
 # The golden ratio's multiples spread evenly, and fall into step with no pattern of rows.
 _STRIDE = 0.6180339887
@@ -83,11 +82,6 @@ class RowShape:
             and not holds_value(cells[len(self.kinds) :][:1])
             and not self.is_comment(line)
         )
-
-
-def holds_value(cells: Iterable[str]) -> bool:
-    """Whether any is a number or a time."""
-    return any(kind(cell) in VALUES for cell in cells)
 
 
 def find_shape(lines: TextLines, start: int, delimiter: str | None) -> RowShape:
@@ -173,13 +167,13 @@ def _digits_explained(text: str, delimiter: str) -> float:
     cells = split(text, delimiter)
     if len(cells) < 2:
         return 0
-    words = [cell for cell in cells if cell and kind(cell) is Kind.TEXT]
+    words = [cell for cell in filter(None, cells) if kind(cell) is Kind.TEXT]
     # Spaces also part the words of a note, so they count only where no other mark is at work.
     if delimiter == SPACES and (
         any(re.search(r"\d[,;|]|[,;|]-?\d", word) for word in words) or (words and "\t" in text)
     ):
         return 0
-    return sum(sum(map(str.isdigit, cell)) for cell in cells if cell and kind(cell) in VALUES)
+    return sum(sum(map(str.isdigit, cell)) for cell in filter(None, cells) if kind(cell) in VALUES)
 
 
 def find_marks(shape: RowShape, data: Data) -> Marks:

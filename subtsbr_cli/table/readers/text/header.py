@@ -5,11 +5,12 @@ from bisect import bisect
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.table.cells import VALUES, Kind, kind
-from subtsbr_cli.table.readers.text.dialect import RowShape, find_shape, holds_value
+from subtsbr_cli.table.cells import VALUES, Kind, holds_value, kind
+from subtsbr_cli.table.readers.text.dialect import RowShape, find_shape
 from subtsbr_cli.table.readers.text.text_lines import SPACES, TextLines, split
 from subtsbr_cli.table.vocabulary import folded, is_time_header, looks_like_units
 
@@ -34,25 +35,18 @@ class Header:
     """Lines above the header that could be rows."""
 
 
-@dataclass(frozen=True)
-class _Candidate:
-    line: int
-    names: list[str]
+class _Candidate(NamedTuple):
+    """A line that may be the header. The greatest is, so the fields are in order of importance."""
+
     hits: int
     """How many of the names the config asks for."""
     plain: bool
     """It names every column of numbers, and holds no number itself."""
-    comment: bool
-
-    @property
-    def names_time(self) -> bool:
-        return any(map(is_time_header, self.names))
-
-    @property
-    def rank(self) -> tuple[int, ...]:
-        """The greatest is the header. Of equals, the nearest to the rows is."""
-        no_units = not looks_like_units(self.names)
-        return self.hits, self.plain, not self.comment, self.names_time, no_units, self.line
+    no_comment: bool
+    names_time: bool
+    no_units: bool
+    line: int
+    names: list[str]
 
 
 def find_layout(
@@ -79,7 +73,7 @@ def _header(lines: TextLines, start: int, shape: RowShape, data: Data, keys: set
         first = _candidate(lines, next(filled, start), shape, keys)
         if data.header and (skipped or shape.is_row(lines[first.line])):
             return _below(lines, shape, first, [])
-        if skipped and first.plain and not first.comment:
+        if skipped and first.plain and first.no_comment:
             return _below(lines, shape, first, [])
     return _search(lines, start, shape, keys)
 
@@ -131,7 +125,8 @@ def _candidate(lines: TextLines, index: int, shape: RowShape, keys: set[str]) ->
     plain = not prose and not holds_value(names) and len(names) > shape.value_columns[-1]
     # "T,21" is a setting, and a comment may use a name in a sentence.
     trusted = plain or (hits > 1 and not comment)
-    return _Candidate(index, names, hits if trusted else 0, plain, comment)
+    timed, units = any(map(is_time_header, names)), looks_like_units(names)
+    return _Candidate(hits if trusted else 0, plain, not comment, timed, not units, index, names)
 
 
 def _names(line: str, shape: RowShape) -> list[str]:
@@ -157,9 +152,9 @@ def _best(lines: TextLines, above: range, shape: RowShape, keys: set[str]) -> _C
             continue
         if candidate.hits or (distance < MAX_HEADER_LINES and _could_head(candidate, shape)):
             eligible.append(candidate)
-        if not (candidate.comment or shape.has_values(candidate.names)):
+        if candidate.no_comment and not shape.has_values(candidate.names):
             distance += 1
-    return max(eligible, key=lambda candidate: candidate.rank, default=None)
+    return max(eligible, default=None)
 
 
 def _is_word(cell: str) -> bool:
@@ -169,7 +164,7 @@ def _is_word(cell: str) -> bool:
 def _could_head(candidate: _Candidate, shape: RowShape) -> bool:
     """Whether a line that holds no name from the config has the cells that a header would."""
     names = candidate.names
-    if not candidate.plain and (candidate.comment or shape.delimiter == SPACES):
+    if not (candidate.plain or (candidate.no_comment and shape.delimiter != SPACES)):
         return False
     # "t,450,500" is a header, but "0,ERR" is a row.
     if shape.has_values(names) and (
@@ -226,7 +221,7 @@ def _aligned(lines: TextLines, shape: RowShape, header: _Candidate) -> tuple[lis
                 blanks = ["", ""] if has_half else [""]
                 names = [*names[: column + 1], *blanks, *names[column + 1 :]]
                 break
-    if len(names) == len(shape.kinds) - 1 < needed and _has_row_names(lines, shape, header.line):
+    if len(names) == len(shape.kinds) - 1 < needed and _has_row_names(lines, header.line):
         names = ["", *names]
     if len(names) < needed or (shape.delimiter == SPACES and len(names) > len(shape.kinds)):
         raise InputError(
@@ -238,8 +233,7 @@ def _aligned(lines: TextLines, shape: RowShape, header: _Candidate) -> tuple[lis
     return names, names != header.names
 
 
-def _has_row_names(lines: TextLines, shape: RowShape, header: int) -> bool:
+def _has_row_names(lines: TextLines, header: int) -> bool:
     """Whether rows start with R's row names or pandas' index, which have no header."""
     row = lines[min(header + 1, len(lines) - 1)]
-    indented = shape.delimiter == SPACES and lines[header].startswith("  ")
-    return row.startswith('"1"') or (indented and row.startswith(("0 ", "0\t")))
+    return row.startswith('"1"') or (lines[header].startswith("  ") and row.split()[:1] == ["0"])

@@ -9,10 +9,9 @@ import numpy as np
 
 from subtsbr_cli.arrays import Ints
 from subtsbr_cli.table.cells import MAX_STAMP_LENGTH, ONE_DIGIT, VALUES, Kind, kind
-from subtsbr_cli.table.readers.compression import check_expansion, check_width
+from subtsbr_cli.table.readers.compression import CELL_BYTES, check_expansion, check_width
 from subtsbr_cli.table.readers.text.dialect import SAMPLE_LINES
 from subtsbr_cli.table.readers.text.text_lines import TextLines
-from subtsbr_cli.table.sheet import CELL_BYTES
 
 # A table's preamble is often such pairs too, so this share of the lines must be.
 MIN_SHARE = 0.7

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from subtsbr_cli.arrays import Bools, Ints
-from subtsbr_cli.errors import InputError
-from subtsbr_cli.table.cells import VALUES, Kind, kind
+from subtsbr_cli.errors import InputError, shown
+from subtsbr_cli.notices import Notice, data_notice
+from subtsbr_cli.table.cells import VALUES, Kind, holds_value, kind
 from subtsbr_cli.table.readers.compression import check_width
-from subtsbr_cli.table.readers.text.dialect import RowShape, holds_value
+from subtsbr_cli.table.readers.text.dialect import RowShape
 from subtsbr_cli.table.readers.text.header import MAX_PREAMBLE_LINES, Header
 from subtsbr_cli.table.readers.text.text_lines import SPACES, TextLines, split
-from subtsbr_cli.table.sheet import Cells, text_rows
+from subtsbr_cli.table.sheet import Cells, counted, line_list, source_name, text_rows
 from subtsbr_cli.table.vocabulary import is_summary
 
 # Lines searched for the start of a footer. Statistics and sign-offs are short.
@@ -186,3 +187,15 @@ class RowScreen:
                 f"line {index + 1} starts a second table, with other columns than the first. "
                 "Put each table in a file of its own, and list them under data.path."
             )
+
+
+def dropped_notices(path: str, lines: TextLines, dropped: list[int]) -> tuple[Notice, ...]:
+    """A warning of the `dropped` lines, which are counted from 0, if there are any."""
+    if not dropped:
+        return ()
+    message = (
+        f"{source_name(path)}: dropped {counted(len(dropped), 'line')} that did not fit the "
+        f"table ({line_list([index + 1 for index in dropped])}), such as "
+        f"{shown(lines[dropped[0]])}. Mend any that hold measurements."
+    )
+    return (data_notice("malformed_lines", message),)
