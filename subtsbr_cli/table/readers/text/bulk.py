@@ -86,13 +86,14 @@ class RowParser:
         starts = self.lines.starts[rows.start : rows.stop + 1] - self.lines.starts[rows.start]
         text, delimiter = self.lines.span(rows.start, rows.stop), self.shape.delimiter
         if delimiter == SPACES or b'"' in text:
-            (text, cuts), delimiter = _simplify(text, starts, delimiter), SEPARATOR
+            text, counts = _simplify(text, starts, delimiter)
+            columns = self._columns(text, SEPARATOR)
         else:
-            cuts = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(delimiter))
-        columns = self._columns(text, delimiter)
+            columns = self._columns(text, delimiter)
+            counts = _count_cells(text, starts, delimiter, columns)
         for column in self._numeric:
             columns[column] = _ungrouped(columns[column], self.marks.likely_decimal)
-        return columns, np.diff(np.searchsorted(cuts, starts)) + 1
+        return columns, counts
 
     def _columns(self, text: bytes, delimiter: str) -> list[Cells]:
         if self.width > WIDE and self.marks.decimal != "," and not self.as_text and text.strip():
@@ -150,8 +151,17 @@ def _ungrouped(cells: Cells, decimal: str) -> Cells:
     return np.array(text.replace(",", "").split(), dtype=float)
 
 
+def _count_cells(text: bytes, starts: Ints, delimiter: str, columns: list[Cells]) -> Ints:
+    cuts = np.frombuffer(text, np.uint8) == ord(delimiter)
+    last = columns[-1]
+    # With the last column full no line is short, so with the right total none is long.
+    if np.count_nonzero(cuts) == len(last) * (len(columns) - 1) and (last == last).all():
+        return np.broadcast_to(len(columns), len(last))
+    return np.diff(np.searchsorted(np.flatnonzero(cuts), starts)) + 1
+
+
 def _simplify(text: bytes, starts: Ints, delimiter: str) -> tuple[bytes, Ints]:
-    """`text` without quoting and with `SEPARATOR` between cells, and where it was cut."""
+    """`text` without quoting and with `SEPARATOR` between cells, and how many each line has."""
     letters = np.frombuffer(text, np.uint8).copy()
     if delimiter == SPACES:
         gaps = (letters == _SPACE) | (letters == _TAB) | (letters == NEWLINE)
@@ -168,7 +178,7 @@ def _simplify(text: bytes, starts: Ints, delimiter: str) -> tuple[bytes, Ints]:
     # A quote that reopens at once is a doubled one, and stands for itself.
     literal = np.flatnonzero(quotes[2::2] == quotes[1:-1:2] + 1) * 2 + 2
     letters[np.delete(quotes, literal)] = 0
-    return letters.tobytes().replace(b"\0", b""), cuts
+    return letters.tobytes().replace(b"\0", b""), np.diff(np.searchsorted(cuts, starts)) + 1
 
 
 def _paired_quotes(letters: NDArray[np.uint8], starts: Ints, delimiter: str) -> Ints:
