@@ -95,7 +95,10 @@ def _confirmed(axes: Sequence[Axis], values: Floats, screened: _Screened, noise:
         odds = values.size / (1 + np.sum(imputed.z_score > threshold))
         threshold = min(threshold, _z_threshold(odds))
         cleared = np.abs(values[~good] - imputed.value) <= harmless[~good]
-        cleared |= imputed.z_score < (threshold if noise.converged else COARSE_Z_FACTOR * threshold)
+        if noise.converged:
+            cleared |= imputed.z_score < np.where(in_burst[~good], SUSPECT_Z, threshold)
+        else:
+            cleared |= imputed.z_score < COARSE_Z_FACTOR * threshold
         cleared &= measured[~good]
         if in_burst.any():
             # Deep inside a burst no prediction is good enough to clear a cell; its edges go first.
@@ -141,6 +144,8 @@ def _screen_field(filled: Floats, good: Bools, variance: Floats, harmless: float
     padded = np.pad(filled, 1, mode="reflect", reflect_type="odd")
     flat, kept = padded.ravel(), np.pad(good, 1).ravel()
     thresholds = np.pad(np.maximum(SUSPECT_Z * np.sqrt(variance), harmless), 1).ravel()
+    for position in range(filled.ndim):
+        np.moveaxis(thresholds.reshape(padded.shape), position, 0)[[1, -2]] *= 1 - 1 / filled.ndim
     strides = np.array(padded.strides) // padded.itemsize
     offsets = np.concatenate([strides, -strides])
     distance = np.abs(laplace(padded)).ravel() / len(offsets)
@@ -159,8 +164,8 @@ def _screen_field(filled: Floats, good: Bools, variance: Floats, harmless: float
         flat[replaced] = np.median(flat[replaced[:, None] + offsets], axis=1)
         watched = np.sort(np.append(watched, peaks[:, None] + offsets))
         watched = watched[kept[watched] & (np.diff(watched, prepend=-1) > 0)]
-    good = kept.reshape(padded.shape)[(slice(1, -1),) * filled.ndim].copy()
-    # The reflection hides a spike of any size in a corner, so corners are always examined.
+    good = kept.reshape(padded.shape)[(slice(1, -1),) * filled.ndim]
+    # The reflection hides the corners, so they are always examined.
     good[np.ix_(*[[0, -1]] * good.ndim)] = False
     return good
 
@@ -205,7 +210,8 @@ def find_outliers(
 ) -> tuple[Bools, Noise, Filled]:
     """The outliers of `values`, its noise without them, and `values` with them interpolated.
 
-    `noise` is a first estimate. `corners` marks where an input explains a sharp bend in a series.
+    `noise` is a first estimate.
+    `corners` marks the points of a series where an input explains a sharp bend.
     """
     measured = np.isfinite(values)
     filled = fill(axes, values, measured, noise)

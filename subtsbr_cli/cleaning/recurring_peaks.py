@@ -19,6 +19,8 @@ ANALOGUES = 3
 CANDIDATES = 24
 # An analogue has at least this share of the passage's roughness, and of the range of its flanks.
 MIN_LIKENESS = 0.5
+# Its values differ from the passage's by under this many times that roughness.
+MAX_DISTANCE = 2.0
 # Something leads up to a real peak: its flanks span this many standard deviations of the noise,
 MIN_FLANK_Z = 5.0
 # and this share of its roughness.
@@ -64,9 +66,10 @@ def recurring_peaks(values: Floats, outlying: Bools, roughness: Floats, variance
         chosen = led_up_to & (stop - first == length)
         starts, size = first[chosen] - FLANK, sizes[chosen, None]
         width, middle = length + 2 * FLANK, FLANK + np.arange(length)
-        every_flank = np.delete(sliding_window_view(values, width), middle, axis=1)
-        analogues, distinct = _analogues(every_flank, starts, width)
+        stretches = sliding_window_view(values, width)
+        analogues, distinct = _analogues(np.delete(stretches, middle, axis=1), starts, width)
         as_rough = roughness[analogues[..., None] + middle].max(axis=2) > MIN_LIKENESS * size
-        votes = (distinct & as_rough).sum(axis=1)
+        distance = np.abs(stretches[analogues] - stretches[starts, None]).max(axis=2)
+        votes = (distinct & as_rough & (distance < MAX_DISTANCE * size)).sum(axis=1)
         peaks[starts[votes > ANALOGUES / 2, None] + middle] = True
     return peaks & outlying

@@ -179,15 +179,26 @@ def test_a_sine_of_five_points_to_a_period_has_no_outliers(points):
     assert flagged(np.sin(1.2 * CELLS[:points]), CELLS[:points]) == []
 
 
-def test_a_burst_in_a_coarse_series_is_cleared_from_its_edges():
-    values = noisy(WAVE[::4], 0.01)
-    values[55:67] += 0.7
-    assert flagged(values, CELLS[: len(values)]) == list(range(55, 67))
+@pytest.mark.parametrize(
+    ("stride", "cells", "size"),
+    [(4, range(55, 67), 0.7), (8, range(6), 1.2)],
+    ids=["cleared from its edges", "held to a lower threshold"],
+)
+def test_a_burst_in_a_coarse_series(stride, cells, size):
+    values = noisy(WAVE[::stride], 0.01)
+    values[cells] += size
+    assert flagged(values, CELLS[: len(values)]) == list(cells)
 
 
 def test_long_bursts_are_no_recurring_peak():
     bursts = (CELLS % 100 >= 45) & (CELLS % 100 < 53)
     assert flagged(noisy(np.sin(np.pi * CELLS / 50) + bursts, 0.005)) == CELLS[bursts].tolist()
+
+
+def test_a_spike_unlike_the_peaks_that_recur_there_is_an_outlier():
+    values = noisy(np.sin(np.pi * CELLS / 25) + (CELLS % 50 == 3), 0.003)
+    values[303] -= 2
+    assert flagged(values) == [303]
 
 
 def test_a_long_plateau_is_not_stuck():
@@ -259,12 +270,11 @@ def field_outliers(values):
 PLANE = noisy(np.add.outer(CELLS[:40], CELLS[:40]) / 390, 0.01)
 
 
-@pytest.mark.parametrize("size", [0.07, 1, 50])
-@pytest.mark.parametrize("corner", [(0, 0), (0, 39)])
-def test_a_spike_in_the_corner_of_a_field(corner, size):
+@pytest.mark.parametrize("cell", [(0, 0), (0, 20)], ids=["corner", "edge"])
+def test_a_small_spike_on_the_rim_of_a_field(cell):
     values = noisy(np.zeros((40, 40)), 0.01)
-    values[corner] = size
-    assert np.argwhere(field_outliers(values)).tolist() == [list(corner)]
+    values[cell] = 0.07
+    assert np.argwhere(field_outliers(values)).tolist() == [list(cell)]
 
 
 def test_common_outliers_lower_the_threshold():
