@@ -99,6 +99,10 @@ def _confirmed(axes: Sequence[Axis], values: Floats, screened: _Screened, noise:
             cleared |= imputed.z_score < np.where(in_burst[~good], SUSPECT_Z, threshold)
         else:
             cleared |= imputed.z_score < COARSE_Z_FACTOR * threshold
+        if len(axes) == 1 and not noise.converged:
+            # Across several cells of a coarse series a polynomial can swing wide. A line cannot.
+            line = np.interp(np.flatnonzero(~good), np.flatnonzero(good), values[good])
+            cleared |= np.abs(values[~good] - line) <= harmless[~good]
         cleared &= measured[~good]
         if in_burst.any():
             # Deep inside a burst no prediction is good enough to clear a cell; its edges go first.

@@ -292,3 +292,11 @@ def test_a_dead_sensor_that_is_smooth_in_time_is_replaced():
     values = np.sin(x - 4 * t)
     values[:, 20] = -1.4
     assert field_outliers(values)[:, 20].all()
+
+
+@pytest.mark.parametrize("seed", [2, 26, 33])
+def test_a_drive_with_three_samples_to_its_fastest_cycle_is_not_repaired(seed):
+    rng, frequencies = np.random.default_rng(seed), np.fft.rfftfreq(1024)
+    drive = np.fft.irfft((frequencies < 0.3) * np.exp(2j * np.pi * rng.random(len(frequencies))))
+    values = drive / drive.std() + rng.normal(0, 0.003, len(drive))
+    assert not clean([axis(np.arange(1024))], values, repair=True, is_state=False).outlying.any()
