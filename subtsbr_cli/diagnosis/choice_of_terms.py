@@ -7,11 +7,12 @@ from subtsbr_cli.answers.answer import Answer
 from subtsbr_cli.diagnosis.context import Context
 from subtsbr_cli.diagnosis.solved_fit import MATTERS
 from subtsbr_cli.errors import listing
-from subtsbr_cli.model.estimate import Alternative
+from subtsbr_cli.model.estimate import Alternative, Comparison
 from subtsbr_cli.model.forms import FormTerm, term_texts
 from subtsbr_cli.output.numbers import after_known, sum_text
 from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.result.model import Equation
+from subtsbr_cli.terms.term import Term
 
 # Below this probability for the chosen terms, the data do not settle the matter.
 SETTLED = 0.8
@@ -27,6 +28,10 @@ NOTICEABLE = 0.002
 POSSIBLE = 0.03
 # ...and its rates differ by this share beyond the data.
 DIFFERENT = 0.15
+# A term of a simplified law is a stand-in if the ranking gives it less probability than this.
+STANDS_IN = 0.5
+# A model ranks no better than another unless its odds over that one pass this.
+NO_BETTER = 4.5
 # Many laws trace a short, smooth curve to within this share of its scale.
 TRACED = 0.03
 # Correlated errors are so poorly measured there that log odds can be out by up to this many times.
@@ -39,17 +44,20 @@ def _rival_text(equation: Equation, rival: Alternative) -> str:
     return f"{equation.target} = {after_known(equation.known, right)}"
 
 
-def _close_rival(answer: Answer) -> Alternative | None:
-    """The likeliest rival, if the rivals together leave the answer unsettled.
+def _real_rivals(comparison: Comparison) -> list[Alternative]:
+    """Random forcing can carry a law that does not follow the data by itself. That is no rival."""
+    error = comparison.answer.error
+    if error is None:
+        return list(comparison.rivals)
+    bar = max(FAR_WORSE * error, error + MATTERS)
+    return [rival for rival in comparison.rivals if not bar < (rival.error or 0) < math.inf]
 
-    Random forcing can carry a law that does not follow the data by itself. That is no real rival.
-    """
+
+def _close_rival(answer: Answer) -> Alternative | None:
+    """The likeliest rival, if the rivals together leave the answer unsettled."""
     if answer.comparison is None:
         return None
-    own, rivals = answer.comparison.answer, answer.comparison.rivals
-    if own.error is not None:
-        bar = max(FAR_WORSE * own.error, own.error + MATTERS)
-        rivals = [rival for rival in rivals if not bar < (rival.error or 0) < math.inf]
+    own, rivals = answer.comparison.answer, _real_rivals(answer.comparison)
     total = own.probability + sum(rival.probability for rival in rivals)
     return rivals[0] if own.probability < SETTLED * total else None
 
@@ -120,29 +128,59 @@ def rival_form(context: Context) -> Iterator[str]:
             )
 
 
-def short_record(context: Context) -> Iterator[str]:
-    """A law that would be unsettled if its lead over those with other terms were overstated."""
+def _stand_ins(comparison: Comparison | None) -> list[Term]:
+    if not (comparison and comparison.dropped):
+        return []
+    return [term for term, support in comparison.own_support.items() if support < STANDS_IN]
+
+
+def stand_in_terms(context: Context) -> Iterator[str]:
+    """Simplifying brought in terms that the probable models lack, rather than only dropping some."""
+    for label, answer, _ in context.equations():
+        terms = _stand_ins(answer.comparison)
+        if answer.comparison and terms and not (_close_rival(answer) or _other_form(answer)):
+            texts = term_texts(terms, answer.comparison.answer.constants)
+            yield (
+                f"{label}: the models that fit best do without {listing(texts)}. This is a short "
+                "stand-in for them, which may hold only within the range of the data. Add runs "
+                "from other initial states, or give the terms that you know."
+            )
+
+
+def _close_peer(comparison: Comparison, doubt: float) -> Alternative | None:
+    """The likeliest peer, if the peers leave the answer's own model unsettled.
+
+    A peer ranks no better than that, and does not merely add terms to it. Its log odds are divided
+    by `doubt`.
+    """
+    own, terms = comparison.own_probability, comparison.answer.weights.keys()
+    if not own:
+        return None
+    peers = [
+        rival
+        for rival in _real_rivals(comparison)
+        if rival.probability < NO_BETTER * own and not rival.weights.keys() > terms
+    ]
+    odds = sum((peer.probability / own) ** (1 / doubt) for peer in peers)
+    return peers[0] if 1 / (1 + odds) < SETTLED else None
+
+
+def another_short_law(context: Context) -> Iterator[str]:
+    """The answer may take its probability from longer models, and be no better than its peers."""
     solved = context.fitted.decided
     if not solved or solved.final.regression.noise.independent:
         return
-    if not solved.final.solved.errors.max() < TRACED:
-        return
-    doubt = 1 + SHORT_RECORD_DOUBT * solved.record.shortness
+    doubt = 1.0
+    if solved.final.solved.errors.max() < TRACED:
+        doubt += SHORT_RECORD_DOUBT * solved.record.shortness
     for label, answer, equation in context.equations():
-        if not (answer.solved and answer.comparison) or _close_rival(answer) or _other_form(answer):
-            continue
-        own = answer.comparison.answer
-        others = [
-            rival
-            for rival in answer.comparison.rivals
-            if not rival.weights.keys() > own.weights.keys()
-        ]
-        odds = sum((rival.probability / own.probability) ** (1 / doubt) for rival in others)
-        if 1 / (1 + odds) < SETTLED:
+        peer = _close_peer(answer.comparison, doubt) if answer.comparison else None
+        warned = _close_rival(answer) or _other_form(answer) or _stand_ins(answer.comparison)
+        if peer and not warned:
             yield (
-                f"{label}: many laws trace so short and smooth a record, whose errors are "
-                f"correlated. It does not rule out {_rival_text(equation, others[0])}. Add runs "
-                "from other initial states, or remove the terms that you can rule out."
+                f"{label}: {_rival_text(equation, peer)} fits nearly as well, and the errors are "
+                "too far from independent to tell the two apart. Add runs from other initial "
+                "states, or remove the terms that you can rule out."
             )
 
 

@@ -69,6 +69,10 @@ class Comparison:
     rivals: Sequence[Alternative]
     """The most probable first. With the answer's, their probabilities add up to at most 1."""
     dropped: Sequence[Dropped] = ()
+    own_probability: float | None = None
+    """Of the answer's own model, without those that simplify to it. None on regression rows."""
+    own_support: Mapping[Term, float] = field(default_factory=dict)
+    """The probability of each of the answer's terms before any model is simplified."""
 
     def support(self, term: Term) -> float:
         holders = (option for option in (self.answer, *self.rivals) if term in option.weights)

@@ -12,9 +12,9 @@ from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.output import figures
 from subtsbr_cli.output.escape import printable
 from subtsbr_cli.output.figures import BLUE, GREY, axis_label, heat_map, thinned
+from subtsbr_cli.result.diagnostics import RunData
 from subtsbr_cli.result.model import Declared
 from subtsbr_cli.simulation.scenario import Prediction
-from subtsbr_cli.simulation.signals import Observed
 
 # Rows of heat maps that stay readable on one page.
 MAX_FIELD_ROWS = 6
@@ -30,7 +30,7 @@ MIN_UNBOUNDED_SHARE = 0.1
 
 class _Pair(NamedTuple):
     prediction: Prediction
-    data: Observed | None
+    data: RunData | None
 
 
 def _draw_line(axes: Axes, along: Floats, shown: Prediction, cut: Any, **style: Any) -> None:
@@ -85,7 +85,7 @@ def _series(pairs: Sequence[_Pair], declared: Declared) -> Figure:
     return figure
 
 
-def _frames(prediction: Prediction, data: Observed | None) -> tuple[Prediction, Ints]:
+def _frames(prediction: Prediction, data: RunData | None) -> tuple[Prediction, Ints]:
     """The prediction at the times of any data, and a few of the times reached, evenly spread."""
     shown = prediction.at(data.times) if data else prediction
     frames = np.linspace(0, len(shown.t) - 1, PROFILES).round().astype(np.int64)
@@ -171,7 +171,7 @@ def _planes(pairs: Sequence[_Pair], declared: Declared) -> Figure:
 
 
 def prediction_plot(
-    pairs: Sequence[tuple[Prediction, Observed | None]], declared: Declared, kind: str
+    pairs: Sequence[tuple[Prediction, RunData | None]], declared: Declared, kind: str
 ) -> bytes:
     """An image file of the type `kind`. Each prediction comes with its data, if it has any."""
     draw = (_series, _fields, _planes)[len(declared.space)]

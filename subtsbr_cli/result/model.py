@@ -42,7 +42,7 @@ class DroppedTerm(Record):
     """Its weight in that model."""
     worth: float
     """How much the solved model's error rose when it went, as a share of a state's standard
-    deviation. Terms that could only go together share one figure."""
+    deviation. Terms that could only go together share the rise equally."""
 
 
 class Equation(Record):

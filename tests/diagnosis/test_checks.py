@@ -127,15 +127,33 @@ def found_with(context, **changes):
     [
         pytest.param(0.3, {}, ["rival_law"], id="close"),
         pytest.param(0.05, {"difference": 0.5}, ["rival_form"], id="unlike beyond the data"),
-        pytest.param(0.05, {"difference": 0.05}, ["short_record"], id="behind by a doubtful lead"),
+        pytest.param(
+            0.05, {"difference": 0.05}, ["another_short_law"], id="behind by a doubtful lead"
+        ),
         pytest.param(1e-6, {"difference": 0.5}, [], id="far behind"),
-        pytest.param(0.3, {"error": 0.2}, ["short_record"], id="no solution near the data"),
+        pytest.param(0.3, {"error": 0.2}, [], id="no solution near the data"),
     ],
 )
 def test_a_rival_is_warned_of_for_what_it_is(sound, probability, traits, expected):
     own = replace(sound.fitted.answers[0].comparison.answer, probability=1 - probability)
     rival = replace(own, weights={Term(): -0.3}, probability=probability, **traits)
     assert found_with(sound, answer=own, rivals=[rival]) == expected
+
+
+@pytest.mark.parametrize(("peer", "expected"), [(1e-20, ["another_short_law"]), (1e-40, [])])
+def test_an_answer_that_owes_its_probability_to_longer_models_is_set_beside_its_peers(
+    sound, peer, expected
+):
+    own = replace(sound.fitted.answers[0].comparison.answer, probability=1.0)
+    rival = replace(own, weights={Term(): -0.3}, probability=peer)
+    assert found_with(sound, answer=own, rivals=[rival], own_probability=2e-20) == expected
+
+
+@pytest.mark.parametrize(("support", "expected"), [(0.1, ["stand_in_terms"]), (0.99, [])])
+def test_a_simplified_law_is_doubted_if_the_probable_models_lack_its_term(sound, support, expected):
+    own_support = dict.fromkeys(sound.fitted.answers[0].law.terms, support)
+    dropped = [Dropped(Term(), 0.1, 0.001)]
+    assert found_with(sound, dropped=dropped, own_support=own_support, rivals=[]) == expected
 
 
 @pytest.mark.parametrize(("worth", "expected"), [(0.01, ["lucky_terms"]), (0.001, [])])

@@ -78,11 +78,11 @@ def how_it_was_solved(fitted: Fitted) -> dict[str, Any]:
         )
         for node in record.run_starts.tolist()
     ]
-    # An input that is read both with a delay and without is recorded as it is without.
-    inputs = sorted(system.inputs, key=lambda entry: not entry.delayed)
     signed = sign_arguments(law.right_side for law in system.laws)
     return {
         "starts": starts,
-        "interpolation": {name: way for name, _, way in inputs if name not in system.variables},
+        "interpolation": {
+            name: way for name, _, way in system.inputs if name not in system.variables
+        },
         "sign_widths": {written(argument): system.sign_widths[argument] for argument in signed},
     }

@@ -3,6 +3,7 @@
 P(model) ∝ exp(-score / 2),    P(answer) = Σ P(model) over the models that simplify to it.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,10 +12,13 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.model.estimate import Alternative, Comparison, Dropped
 from subtsbr_cli.model.forms import constants_of, forms_in
+from subtsbr_cli.model.law import Law
 from subtsbr_cli.model.system import Values, WeightKey
 from subtsbr_cli.selection.prior import probabilities
+from subtsbr_cli.terms.term import Term
 from subtsbr_cli.trajectory.fitting.gauss_newton import Fit
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
+from subtsbr_cli.trajectory.fitting.unforced import FOLLOWS
 from subtsbr_cli.trajectory.searching.library import Structure, with_laws
 from subtsbr_cli.trajectory.searching.search import Scored, Search
 from subtsbr_cli.trajectory.searching.simplifying import Simplified, Simplifier
@@ -72,13 +76,21 @@ def _ranking(search: Search) -> list[Ranked]:
     return ranking
 
 
-def _most_probable(ranking: Sequence[Ranked]) -> Ranked:
-    """Of the models that simplify to the answer with the greatest sum, the one that ranks first."""
+def _most_probable(search: Search, ranking: Sequence[Ranked]) -> Ranked:
+    """Of the models that simplify to the answer with the greatest sum, the one that ranks first.
+
+    One whose solution follows the data is preferred, since only that shows what its terms are worth.
+    """
     sums: dict[Structure, float] = {}
     for model in ranking:
         sums[model.answer[0]] = sums.get(model.answer[0], 0.0) + model.probability
     simplified = [model for model in ranking if model.simplified]
-    return max(simplified, key=lambda model: sums[model.answer[0]])
+    answer = max((model.answer[0] for model in simplified), key=sums.__getitem__)
+    sources = [model for model in simplified if model.answer[0] == answer]
+    for model in sources:
+        if model.laws == answer or search.solution(search.fits[model.laws]).error < FOLLOWS:
+            return model
+    return sources[0]
 
 
 def _rates_beyond(shooting: Shooting, path: Floats, laws: Structure, values: Values) -> Floats:
@@ -112,6 +124,13 @@ def _alternative(search: Search, model: Ranked, place: int) -> Alternative:
     return Alternative(weights, 0.0, constants_of(laws[place], values), error)
 
 
+def _own_support(ranking: Sequence[Ranked], law: Law, place: int) -> dict[Term, float]:
+    return {
+        term: sum(model.probability for model in ranking if term in model.laws[place].terms)
+        for term in law.terms
+    }
+
+
 def _comparison(
     search: Search, ranking: Sequence[Ranked], source: Ranked, place: int
 ) -> Comparison:
@@ -141,12 +160,15 @@ def _comparison(
     chosen = options.pop(own)
     rivals = sorted(options.values(), key=lambda rival: -rival.probability)
     constants = {**constants_of(source.laws[place], source.values), **chosen.constants}
-    return Comparison(replace(chosen, constants=constants), rivals, dropped)
+    behind = search.score(answer) - search.scores[source.laws]
+    own_probability = source.probability * math.exp(-max(behind, 0) / 2)
+    chosen = replace(chosen, constants=constants)
+    return Comparison(chosen, rivals, dropped, own_probability, _own_support(ranking, own, place))
 
 
 def select(search: Search) -> Selection:
     ranking = _ranking(search)
-    source = _most_probable(ranking)
+    source = _most_probable(search, ranking)
     assert source.simplified
     places = range(len(source.laws))
     comparisons = [_comparison(search, ranking, source, place) for place in places]

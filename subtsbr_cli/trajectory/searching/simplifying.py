@@ -38,7 +38,8 @@ FIT_STEPS = 10
 class Simplified:
     fit: Fit
     worth: Mapping[WeightKey, float] = field(default_factory=dict)
-    """For each term that went, the greatest rise in any state's error at that step."""
+    """For each term that went, the greatest rise in any state's error at that step. Terms that
+    went together share it equally."""
 
 
 def _length(fit: Fit) -> int:
@@ -46,13 +47,19 @@ def _length(fit: Fit) -> int:
     return term_count(laws) + (TERMS_PER_FORM - 1) * len(forms_in(laws))
 
 
+def _allowed_rise(whole: Unforced) -> float:
+    """For each term that goes."""
+    return min(RISE_FACTOR * whole.error, MATERIAL_RISE)
+
+
 def _rise(before: Unforced, after: Unforced) -> float:
-    return float((after.errors - before.errors).max())
+    """A system with no solution explains nothing, and so leaves the whole of the data's scale."""
+    return float((after.errors - np.where(np.isfinite(before.errors), before.errors, 1.0)).max())
 
 
 def _worth(before: Fit, after: Fit, rise: float) -> dict[WeightKey, float]:
     gone = set(before.system.weights) - set(after.system.weights)
-    return dict.fromkeys(gone, rise)
+    return {key: rise / len(gone) for key in gone}
 
 
 class Simplifier:
@@ -92,7 +99,7 @@ class Simplifier:
         mean_square = np.mean((moved / self._shooting.record.scales) ** 2, axis=0).max()
         if not mean_square < MATERIAL_MOVE**2 * in_all:
             return False
-        allowed_rise = min(RISE_FACTOR * whole.error, MATERIAL_RISE)
+        allowed_rise = _allowed_rise(whole)
         if _rise(current, shorter) < allowed_rise * dropped:
             return True
         slight_in_all = _rise(whole, shorter) < allowed_rise * in_all
@@ -135,24 +142,32 @@ class Simplifier:
         refitted = self._with_noise_of(fit, current.fit) if current.fit else None
         return Simplified(refitted, worth) if refitted else Simplified(fit)
 
-    def _without_forms(self, fit: Fit) -> Simplified:
-        """The best system without forms, if it is shorter than `fit` and nearly as close."""
-        search = self._search
+    def _without_forms(self, form: Simplified) -> Simplified:
+        """The best system without forms, if it is shorter than `form` and nearly as close.
+
+        The other terms adapt to a form, so there may be no way back from it by single steps.
+        """
+        search, fit = self._search, form.fit
         best = next((other for other in search.ranked() if not forms_in(other.system.laws)), None)
-        if best is None:
-            return Simplified(fit)
+        if best is None or not search.solution(best).error < FOLLOWS:
+            return form
         plain = self._without_immaterial_terms(best).fit
         whole, solution = search.solution(fit), search.solution(plain)
-        close = solution.error < min(INSTRUMENT_ERROR, TERMS_PER_FORM * whole.error)
+        if fit.noise.only_white:
+            close = solution.error < min(INSTRUMENT_ERROR, TERMS_PER_FORM * whole.error)
+        else:
+            close = _rise(whole, solution) < _allowed_rise(whole) * (_length(fit) - _length(plain))
         if close and len(plain.system.weights) < len(fit.system.weights):
-            return Simplified(plain, _worth(fit, plain, _rise(whole, solution)))
-        return Simplified(fit)
+            return Simplified(plain, {**form.worth, **_worth(fit, plain, _rise(whole, solution))})
+        return form
 
     def simplified(self, fit: Fit) -> Simplified:
         """`fit` without the terms that make no difference to its solution."""
-        search = self._search
-        if search.needs_no_simplifying(fit) or not search.solution(fit).error < FOLLOWS:
-            return Simplified(fit)
-        if fit.noise.only_white:
-            return self._without_forms(fit)
-        return self._without_immaterial_terms(fit)
+        simplified = Simplified(fit)
+        if self._search.needs_no_simplifying(fit):
+            return simplified
+        if not fit.noise.only_white and self._search.solution(fit).error < FOLLOWS:
+            simplified = self._without_immaterial_terms(fit)
+        return (
+            self._without_forms(simplified) if forms_in(simplified.fit.system.laws) else simplified
+        )

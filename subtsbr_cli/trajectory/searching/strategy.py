@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from subtsbr_cli.model.forms import forms_in
 from subtsbr_cli.model.system import WeightKey
 from subtsbr_cli.selection.prior import ModelPrior
 from subtsbr_cli.trajectory.fitting.first_fit import FirstFit, leaves_only_noise
@@ -75,7 +76,10 @@ def _with_outliers_judged(search: Search) -> Search:
     if shooting is search.shooting:
         return search
     again = Search(shooting, search.bases, search.prior, search.candidates, LATER_WORK * WORK)
-    for fit in search.ranked()[:REFITTED]:
+    ranked = search.ranked()
+    # Simplifying may fall back on the best polynomial, however far behind the forms that ranks.
+    polynomials = [fit for fit in ranked if not forms_in(fit.system.laws)]
+    for fit in {fit.system.laws: fit for fit in ranked[:REFITTED] + polynomials[:1]}.values():
         again.enter(fit)
     if not again.fits:
         return search
