@@ -8,8 +8,8 @@ from subtsbr_cli.version import __version__
 
 if TYPE_CHECKING:
     from subtsbr_cli.pipeline.api import discover
+    from subtsbr_cli.pipeline.public_result import Result, load_result
     from subtsbr_cli.pipeline.regressor import SubTSBRRegressor as SubTSBRRegressor
-    from subtsbr_cli.result.result import Result, load_result
 
 # The regressor is not listed, so that `import *` works without scikit-learn.
 __all__ = ["InputError", "Result", "SubtsbrError", "__version__", "discover", "load_result"]
@@ -17,8 +17,8 @@ __all__ = ["InputError", "Result", "SubtsbrError", "__version__", "discover", "l
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
     "discover": "pipeline.api",
-    "Result": "result.result",
-    "load_result": "result.result",
+    "Result": "pipeline.public_result",
+    "load_result": "pipeline.public_result",
     "SubTSBRRegressor": "pipeline.regressor",
 }
 

@@ -1,6 +1,7 @@
 """Data flows one way through the package's folders."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -67,3 +68,27 @@ def test_only_the_outer_stages_see_the_whole_config():
     inner = STAGES[STAGES.index("table") : STAGES.index("execution")]
     paths = [path for stage in inner for path in (PACKAGE / stage).rglob("*.py")]
     assert [path.name for path in paths for name in imports(path) if name[-1] == "Config"] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    names = {module.removesuffix(".__init__"): path for module, path in paths.items()}
+
+    def module_of(name):
+        whole, parent = ".".join(name), ".".join(name[:-1])
+        return whole if whole in names else parent
+
+    graph = {module: set(map(module_of, imports(path))) for module, path in names.items()}
+    order = list(TopologicalSorter(graph).static_order())
+    assert order.index("subtsbr_cli.model.system") < order.index("subtsbr_cli.pipeline.discovery")
+
+
+def test_import_module_hides_no_import_of_a_later_stage():
+    """Only the public names and the readers of file formats are loaded on first use."""
+    users = [
+        path for path in PACKAGE.rglob("*.py") if ["importlib", "import_module"] in imports(path)
+    ]
+    assert {path.parent.name for path in users} == {"subtsbr_cli", "readers"}

@@ -9,7 +9,7 @@ from subtsbr_cli.errors import InputError
 from subtsbr_cli.execution.resume import result_path
 from subtsbr_cli.output.files import check_output, write_atomically
 from subtsbr_cli.output.formats import FORMATS, Entries
-from subtsbr_cli.result.result import Result
+from subtsbr_cli.result.model import Findings
 
 _FORMAT_BY_SUFFIX = {form.suffix: name for name, form in FORMATS.items()}
 
@@ -69,7 +69,7 @@ class Destination:
     def _write(self, entries: Entries, path: Path) -> None:
         """A failure never replaces an earlier result."""
         text = self._format.render(entries)
-        if any(isinstance(entry, Result) for entry in entries) or (text and not path.is_file()):
+        if any(isinstance(entry, Findings) for entry in entries) or (text and not path.is_file()):
             write_atomically(path, text)
 
     def finished(self, position: int, entries: Entries) -> None:

@@ -49,7 +49,7 @@ def init(files: tuple[str, ...], output: Path | None, **dialect: Any) -> None:
     """
     from subtsbr_cli.starter.guess import guess_config
     from subtsbr_cli.starter.yaml_text import starter_text
-    from subtsbr_cli.table.sources import STANDARD_INPUT, STANDARD_INPUT_FILE, read_source
+    from subtsbr_cli.table.readers.sources import STANDARD_INPUT, STANDARD_INPUT_FILE, read_source
 
     sources = {name: None if name == STANDARD_INPUT else Path(name) for name in files}
     if str(output) == "-":

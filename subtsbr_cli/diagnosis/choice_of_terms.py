@@ -135,7 +135,7 @@ def _stand_ins(comparison: Comparison | None) -> list[Term]:
 
 
 def stand_in_terms(context: Context) -> Iterator[str]:
-    """Simplifying brought in terms that the probable models lack, rather than only dropping some."""
+    """Simplifying brought in terms that the probable models lack, and did not only drop some."""
     for label, answer, _ in context.equations():
         terms = _stand_ins(answer.comparison)
         if answer.comparison and terms and not (_close_rival(answer) or _other_form(answer)):

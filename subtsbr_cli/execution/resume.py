@@ -6,8 +6,9 @@ from pathlib import Path
 
 from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.result.result import Result, load_result
-from subtsbr_cli.table.sources import combined_hash, content_hash
+from subtsbr_cli.result.model import Findings
+from subtsbr_cli.result.reading import read_findings
+from subtsbr_cli.table.readers.sources import combined_hash, content_hash
 from subtsbr_cli.version import __version__
 
 # Hex digits of the path's hash in a name: a clash takes some ten million configs.
@@ -23,10 +24,10 @@ def result_path(folder: Path, config: str, suffix: str) -> Path:
     return folder / f"{Path(config).stem[:MAX_STEM_LENGTH]}-{digest}{suffix}"
 
 
-def current_result(path: Path, config: Config, contents: dict[str, bytes]) -> Result | None:
+def current_result(path: Path, config: Config, contents: dict[str, bytes]) -> Findings | None:
     """The result at `path`, if this program made it from these settings and this data."""
     try:
-        stored = load_result(path)
+        stored = read_findings(Findings, str(path), None)
     except InputError:
         return None
     digest = combined_hash(list(map(content_hash, contents.values())))

@@ -36,9 +36,6 @@ class WeightPosterior:
         return WeightPosterior(self.support, self.mean * scale, covariance)
 
 
-Posterior = WeightPosterior
-
-
 def adjusted_criterion(criterion: float, size: int) -> float:
     """The criterion made comparable across subsample sizes (the paper's section 4.1.5)."""
     return criterion * math.sqrt(size)

@@ -30,7 +30,7 @@ def _text(entries: Entries) -> str:
 
 def _json_line(entry: Findings | Failure) -> str:
     if isinstance(entry, Findings):
-        return json.dumps(entry.model_dump(mode="json"), allow_nan=False) + "\n"
+        return entry.to_json() + "\n"
     return json.dumps({"config": entry.config, "error": entry.error}) + "\n"
 
 

@@ -9,7 +9,7 @@ from subtsbr_cli.errors import InputError
 from subtsbr_cli.execution.cores import usable_cores
 from subtsbr_cli.execution.threads import Threads
 from subtsbr_cli.pipeline.discovery import run_discovery
-from subtsbr_cli.result.result import Result
+from subtsbr_cli.pipeline.public_result import Result
 
 
 def discover(
@@ -44,4 +44,4 @@ def discover(
         raise InputError(f"jobs must be 1 or more, not {jobs}.")
     loaded = load_config(config, overrides, needs_path=data is None)
     jobs = jobs or usable_cores()
-    return run_discovery(loaded, Threads(jobs), data, jobs=jobs).result
+    return Result(**dict(run_discovery(loaded, Threads(jobs), data, jobs=jobs).result))

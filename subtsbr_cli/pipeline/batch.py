@@ -14,7 +14,7 @@ from subtsbr_cli.execution.resume import current_result
 from subtsbr_cli.execution.threads import Threads
 from subtsbr_cli.pipeline.discovery import redraw, run_discovery
 from subtsbr_cli.result.diagnostics import Discovery, Failure
-from subtsbr_cli.table.sources import STANDARD_INPUT, read_contents
+from subtsbr_cli.table.readers.sources import STANDARD_INPUT, read_contents
 from subtsbr_cli.workers import Serial, Value, Workers
 
 Outcome = Discovery | Failure

@@ -14,7 +14,7 @@ from subtsbr_cli.pipeline.report_data import runs_for_report
 from subtsbr_cli.pipeline.writing.data import cell_notices
 from subtsbr_cli.pipeline.writing.result import result_of, with_warnings
 from subtsbr_cli.result.diagnostics import Discovery
-from subtsbr_cli.result.result import Result
+from subtsbr_cli.result.model import Findings
 from subtsbr_cli.workers import Workers
 
 
@@ -51,6 +51,6 @@ def run_discovery(
 
 
 @single_threaded_blas()
-def redraw(config: Config, result: Result, contents: Mapping[str, bytes]) -> Discovery:
+def redraw(config: Config, result: Findings, contents: Mapping[str, bytes]) -> Discovery:
     """A stored result with its data, for a report. How each fit went is not stored."""
     return Discovery(result, runs_for_report(prepare(config, None, contents).data, result), ())

@@ -16,7 +16,7 @@ from subtsbr_cli.config.schema import Config
 from subtsbr_cli.errors import InputError, SubtsbrError, blamed_on
 from subtsbr_cli.limits import MAX_YAML_BYTES
 from subtsbr_cli.result.diagnostics import Failure
-from subtsbr_cli.table import sources
+from subtsbr_cli.table.readers import sources
 
 if TYPE_CHECKING:
     from subtsbr_cli.starter.starter import Starter

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.result.result import Result
+from subtsbr_cli.result.model import Findings
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class FitTrace:
 
 @dataclass(frozen=True)
 class Discovery:
-    result: Result
+    result: Findings
     runs: tuple[RunData, ...]
     """The first few runs."""
     traces: tuple[FitTrace, ...]

@@ -20,7 +20,6 @@ RANGE_TOLERANCE = 1e-5
 # A held input jumps this share of a step early, so that a rounded time never reads the old value.
 EARLY_JUMP = 1e-5
 
-Observed: TypeAlias = RunData
 Signal: TypeAlias = ex.Expression | RunData
 """A formula, or the run in which the quantity was sampled."""
 OfTime: TypeAlias = Callable[[Any], Any]

@@ -13,11 +13,11 @@ from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import MAX_TEXT_SHOWN, shortened
 from subtsbr_cli.starter.naming import known_unit, split_header
+from subtsbr_cli.table.dates.seconds import holds_stamps, read_digits, read_seconds, stamp_columns
 from subtsbr_cli.table.dates.stamp_fields import DAY
-from subtsbr_cli.table.labels import read_labels
-from subtsbr_cli.table.numbers import read_numbers
+from subtsbr_cli.table.layouts.run_labels import read_labels
+from subtsbr_cli.table.parsing.numbers import read_numbers
 from subtsbr_cli.table.sheet import Sheet
-from subtsbr_cli.table.times import holds_stamps, read_digits, read_seconds, stamp_columns
 from subtsbr_cli.table.vocabulary import is_time_header
 from subtsbr_cli.terms.units import seconds_in
 

@@ -14,14 +14,14 @@ from subtsbr_cli.limits import MAX_DATA_BYTES
 from subtsbr_cli.starter.columns import Column, read_columns, stacked
 from subtsbr_cli.starter.placing import MIN_NAMED_POINTS
 from subtsbr_cli.starter.wide_tables import MIN_POSITIONS, WELL, long_form
-from subtsbr_cli.table.cells import Kind, kind
-from subtsbr_cli.table.digit_stamps import EVEN_WITHIN
+from subtsbr_cli.table.dates.digit_stamps import EVEN_WITHIN
+from subtsbr_cli.table.layouts.side_by_side import header_number
+from subtsbr_cli.table.parsing.cells import Kind, kind
 from subtsbr_cli.table.readers.compression import decompress
-from subtsbr_cli.table.readers.formats import is_binary_format
+from subtsbr_cli.table.readers.file_formats import is_binary_format
 from subtsbr_cli.table.readers.read import read_sheets
 from subtsbr_cli.table.readers.text.header import MAX_HEADER_LINES
 from subtsbr_cli.table.sheet import Sheet, source_name
-from subtsbr_cli.table.side_by_side import header_number
 from subtsbr_cli.table.vocabulary import folded, is_time_header
 
 # Text read from all the files together. It takes about a second.

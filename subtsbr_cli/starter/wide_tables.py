@@ -13,8 +13,8 @@ from subtsbr_cli.starter.naming import known_unit, split_header
 from subtsbr_cli.starter.timing import named_time, unnamed_time
 from subtsbr_cli.starter.trials.channels import MAX_RUNS_TRIED, Channels, channels_of, condensed
 from subtsbr_cli.starter.trials.polynomial_laws import misfit
-from subtsbr_cli.table.cells import Kind, kind
-from subtsbr_cli.table.side_by_side import header_number
+from subtsbr_cli.table.layouts.side_by_side import header_number
+from subtsbr_cli.table.parsing.cells import Kind, kind
 from subtsbr_cli.table.vocabulary import is_time_header, matcher
 from subtsbr_cli.terms.units import parse_unit
 

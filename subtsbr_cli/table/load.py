@@ -12,14 +12,14 @@ from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.errors import InputError, shown
 from subtsbr_cli.notices import Notice, data_notice
-from subtsbr_cli.table.labels import find_runs, stepped_times
-from subtsbr_cli.table.matching import claimed_headers, missing_column
+from subtsbr_cli.table.layouts.matching import claimed_headers, missing_column
+from subtsbr_cli.table.layouts.run_labels import find_runs, stepped_times
+from subtsbr_cli.table.layouts.side_by_side import SheetPart, split_parts
+from subtsbr_cli.table.layouts.variable_values import RowFilter, variable_values
 from subtsbr_cli.table.readers.read import memory_sheets, read_sheets
+from subtsbr_cli.table.readers.sources import read_contents
 from subtsbr_cli.table.sheet import Places, Sheet, counted, joined, line_list, lone_column
-from subtsbr_cli.table.side_by_side import SheetPart, split_parts
-from subtsbr_cli.table.sources import read_contents
 from subtsbr_cli.table.table import Table
-from subtsbr_cli.table.values import RowFilter, variable_values
 from subtsbr_cli.workers import Serial, Workers
 
 # A fault that every column of a wide file shares is reported for this many of them.

@@ -15,7 +15,7 @@ from subtsbr_cli.table.large import chunks, survey
 from subtsbr_cli.table.large.averaging import Summary, average
 from subtsbr_cli.table.large.blocks_and_tiles import _safe_size, needed_sizes
 from subtsbr_cli.table.load import load_table
-from subtsbr_cli.table.sources import read_contents
+from subtsbr_cli.table.readers.sources import read_contents
 from tests.commands.driving import run, weights
 
 h5py, xarray = pytest.importorskip("h5py"), pytest.importorskip("xarray")

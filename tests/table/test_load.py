@@ -8,7 +8,7 @@ import pytest
 from subtsbr_cli.config.load import load_config
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.table.load import load_table
-from subtsbr_cli.table.sources import data_paths, read_contents
+from subtsbr_cli.table.readers.sources import data_paths, read_contents
 from tests.table.loading import lists, load, planted, refusal, rows
 
 

@@ -12,7 +12,7 @@ from subtsbr_cli.grids.dropped import locate
 from subtsbr_cli.notices import Notice, data_notice
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.result.model import DataFile, DataSummary, Outlier
-from subtsbr_cli.table.sources import combined_hash
+from subtsbr_cli.table.readers.sources import combined_hash
 from subtsbr_cli.table.table import Table
 
 # Outliers listed one by one, for each column or equation. The warning counts them all.

@@ -12,12 +12,11 @@ from subtsbr_cli.pipeline.writing.equations import (
     parameter_records,
 )
 from subtsbr_cli.pipeline.writing.solutions import agreements, how_it_was_solved
-from subtsbr_cli.result.model import Declared, ResultWarning
-from subtsbr_cli.result.result import Result
+from subtsbr_cli.result.model import Declared, Findings, ResultWarning
 from subtsbr_cli.version import __version__
 
 
-def result_of(config: Config, fitted: Fitted) -> Result:
+def result_of(config: Config, fitted: Fitted) -> Findings:
     """All but the warnings, whose checks read the rest."""
     equations = [equation_record(answer, len(fitted.data.table)) for answer in fitted.answers]
     parameters, summary = parameter_records(fitted), data_summary(fitted)
@@ -26,7 +25,7 @@ def result_of(config: Config, fitted: Fitted) -> Result:
         parameters=list(dict.fromkeys(parameter.name for parameter in parameters)),
         discrete=fitted.data.names.discrete,
     )
-    return Result(
+    return Findings(
         config=config.origin,
         equations=equations,
         parameters=parameters,
@@ -42,7 +41,7 @@ def result_of(config: Config, fitted: Fitted) -> Result:
     )
 
 
-def with_warnings(result: Result, notices: Iterable[Notice]) -> Result:
+def with_warnings(result: Findings, notices: Iterable[Notice]) -> Findings:
     """With `notices`, each once, ahead of any warnings that it has."""
     warnings = [ResultWarning(**vars(notice)) for notice in dict.fromkeys(notices)]
     return result.model_copy(update={"warnings": [*warnings, *result.warnings]})

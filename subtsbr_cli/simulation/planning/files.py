@@ -20,7 +20,7 @@ from subtsbr_cli.result.model import Findings
 from subtsbr_cli.simulation.request import COLUMNS_KEY, Argument, InMemory
 from subtsbr_cli.simulation.signals import short_label
 from subtsbr_cli.table.load import load_table
-from subtsbr_cli.table.sources import data_paths, read_contents
+from subtsbr_cli.table.readers.sources import data_paths, read_contents
 from subtsbr_cli.table.table import Table
 
 # Scattered points would give a grid with more empty cells than this for each full one.

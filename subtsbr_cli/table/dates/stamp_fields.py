@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subtsbr_cli.arrays import Bools, Floats
-from subtsbr_cli.table.cells import MAX_STAMP_LENGTH, MONTHS, ZONES, match_stamp
+from subtsbr_cli.table.parsing.cells import MAX_STAMP_LENGTH, MONTHS, ZONES, match_stamp
 
 HOUR = 3_600.0
 DAY = 86_400.0

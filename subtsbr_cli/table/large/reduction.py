@@ -20,7 +20,7 @@ from subtsbr_cli.table.large.chunks import chunks_of, divided, over_chunks, whol
 from subtsbr_cli.table.large.reconstruction import middle_values
 from subtsbr_cli.table.large.stored_field import NoFieldError, StoredField, field_of
 from subtsbr_cli.table.large.survey import Survey, take_survey
-from subtsbr_cli.table.matching import other_column
+from subtsbr_cli.table.layouts.matching import other_column
 from subtsbr_cli.table.readers.compression import CELL_BYTES, check_expansion
 from subtsbr_cli.table.readers.stored import Stored
 from subtsbr_cli.table.sheet import ArrayGrid, Box, Cells, Sheet, counted, size_of

@@ -7,10 +7,10 @@ import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.config.schema import TableSettings
+from subtsbr_cli.table.layouts.side_by_side import split_parts
+from subtsbr_cli.table.layouts.variable_values import RowFilter, variable_values
 from subtsbr_cli.table.readers.stored import Stored
 from subtsbr_cli.table.sheet import ArrayGrid, Box, Cells, Sheet
-from subtsbr_cli.table.side_by_side import split_parts
-from subtsbr_cli.table.values import RowFilter, variable_values
 
 
 class NoFieldError(Exception):

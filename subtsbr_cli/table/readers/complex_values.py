@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from subtsbr_cli.table.cells import read_complex
+from subtsbr_cli.table.parsing.cells import read_complex
 from subtsbr_cli.table.sheet import Cells, Sheet
 
 # An imaginary part this small beside the real one is what a Fourier transform left behind.

@@ -15,9 +15,9 @@ from subtsbr_cli.table.readers.arrays.named import Array, array_sheet, dataset_a
 from subtsbr_cli.table.readers.complex_values import split_complex
 from subtsbr_cli.table.readers.compression import decompress
 from subtsbr_cli.table.readers.dataframe import frame_sheet
-from subtsbr_cli.table.readers.formats import TEXT, FileFormat, identify
+from subtsbr_cli.table.readers.file_formats import TEXT, FileFormat, identify
+from subtsbr_cli.table.readers.sources import content_hash
 from subtsbr_cli.table.sheet import FRAME, NoTableError, ReadRequest, Sheet, Tables, source_name
-from subtsbr_cli.table.sources import content_hash
 from subtsbr_cli.table.table import Source
 from subtsbr_cli.table.vocabulary import folded, matcher
 

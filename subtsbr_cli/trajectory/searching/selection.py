@@ -79,7 +79,7 @@ def _ranking(search: Search) -> list[Ranked]:
 def _most_probable(search: Search, ranking: Sequence[Ranked]) -> Ranked:
     """Of the models that simplify to the answer with the greatest sum, the one that ranks first.
 
-    One whose solution follows the data is preferred, since only that shows what its terms are worth.
+    One whose solution follows the data is preferred, as only that shows what its terms are worth.
     """
     sums: dict[Structure, float] = {}
     for model in ranking:

@@ -19,7 +19,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from subtsbr_cli.arrays import Ints
-from subtsbr_cli.table.numbers import leaps_at_marks
+from subtsbr_cli.table.parsing.numbers import leaps_at_marks
 from subtsbr_cli.table.readers.text.decode import PROBE_BYTES
 from subtsbr_cli.table.readers.text.dialect import RowShape
 from subtsbr_cli.table.readers.text.text_lines import NEWLINE, QUOTE, SEPARATOR, SPACES, TextLines

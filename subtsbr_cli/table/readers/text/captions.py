@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from subtsbr_cli.arrays import Ints
-from subtsbr_cli.table.cells import Kind, kind
+from subtsbr_cli.table.parsing.cells import Kind, kind
 from subtsbr_cli.table.readers.text.row_screening import RowScreen
 from subtsbr_cli.table.sheet import Cells
 

@@ -9,7 +9,7 @@ import numpy as np
 from subtsbr_cli.arrays import Ints
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import shown
-from subtsbr_cli.table.cells import holds_value
+from subtsbr_cli.table.parsing.cells import holds_value
 from subtsbr_cli.table.readers.text.bulk import RowParser
 from subtsbr_cli.table.readers.text.captions import find_blocks
 from subtsbr_cli.table.readers.text.decode import decode

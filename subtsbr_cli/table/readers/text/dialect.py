@@ -8,7 +8,14 @@ from itertools import filterfalse, product
 
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.table.cells import SPREADSHEET_ERRORS, VALUES, Kind, holds_value, kind, read_number
+from subtsbr_cli.table.parsing.cells import (
+    SPREADSHEET_ERRORS,
+    VALUES,
+    Kind,
+    holds_value,
+    kind,
+    read_number,
+)
 from subtsbr_cli.table.readers.compression import check_width
 from subtsbr_cli.table.readers.text.text_lines import SEPARATOR, SPACES, TextLines, split
 from subtsbr_cli.table.sheet import Marks, NoTableError

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from subtsbr_cli.config.data import Data
 from subtsbr_cli.errors import InputError
-from subtsbr_cli.table.cells import VALUES, Kind, holds_value, kind
+from subtsbr_cli.table.parsing.cells import VALUES, Kind, holds_value, kind
 from subtsbr_cli.table.readers.text.dialect import RowShape, find_shape
 from subtsbr_cli.table.readers.text.text_lines import SPACES, TextLines, split
 from subtsbr_cli.table.vocabulary import folded, is_time_header, looks_like_units

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from subtsbr_cli.arrays import Ints
-from subtsbr_cli.table.cells import MAX_STAMP_LENGTH, ONE_DIGIT, VALUES, Kind, kind
+from subtsbr_cli.table.parsing.cells import MAX_STAMP_LENGTH, ONE_DIGIT, VALUES, Kind, kind
 from subtsbr_cli.table.readers.compression import CELL_BYTES, check_expansion, check_width
 from subtsbr_cli.table.readers.text.dialect import SAMPLE_LINES
 from subtsbr_cli.table.readers.text.text_lines import TextLines

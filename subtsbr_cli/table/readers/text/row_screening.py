@@ -10,7 +10,7 @@ import pandas as pd
 from subtsbr_cli.arrays import Bools, Ints
 from subtsbr_cli.errors import InputError, shown
 from subtsbr_cli.notices import Notice, data_notice
-from subtsbr_cli.table.cells import VALUES, Kind, holds_value, kind
+from subtsbr_cli.table.parsing.cells import VALUES, Kind, holds_value, kind
 from subtsbr_cli.table.readers.compression import check_width
 from subtsbr_cli.table.readers.text.dialect import RowShape
 from subtsbr_cli.table.readers.text.header import MAX_PREAMBLE_LINES, Header

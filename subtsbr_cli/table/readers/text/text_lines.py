@@ -8,7 +8,7 @@ import numpy as np
 
 from subtsbr_cli.arrays import Ints
 from subtsbr_cli.limits import MAX_COLUMNS
-from subtsbr_cli.table.cells import ONE_DIGIT
+from subtsbr_cli.table.parsing.cells import ONE_DIGIT
 
 NEWLINE = ord("\n")
 QUOTE = ord('"')

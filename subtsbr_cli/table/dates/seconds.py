@@ -10,13 +10,13 @@ from subtsbr_cli.config.data import Data
 from subtsbr_cli.config.schema import Variables
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.notices import Notice, data_notice
-from subtsbr_cli.table.cells import Kind, is_missing, kind, match_stamp
 from subtsbr_cli.table.dates.clocks import clock_seconds, summer_time_shift
 from subtsbr_cli.table.dates.date_order import settle_lone_numbers, settle_order
+from subtsbr_cli.table.dates.digit_stamps import digit_seconds
 from subtsbr_cli.table.dates.stamp_fields import DATE_ORDERS, StampFields, split_stamps
 from subtsbr_cli.table.dates.stamp_fields import DAY as DAY
-from subtsbr_cli.table.digit_stamps import digit_seconds
-from subtsbr_cli.table.numbers import unreadable_notice
+from subtsbr_cli.table.parsing.cells import Kind, is_missing, kind, match_stamp
+from subtsbr_cli.table.parsing.numbers import unreadable_notice
 from subtsbr_cli.table.sheet import Cells, Places, Sheet, first_error, lone_column, split_by_place
 from subtsbr_cli.terms.units import seconds_in
 

@@ -1,8 +1,7 @@
-"""The result object of the public API."""
+"""The result object of the public API. Its methods import late what is slow to import."""
 
 import os
 from collections.abc import Sequence
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from subtsbr_cli.result.model import Findings
@@ -12,11 +11,6 @@ from subtsbr_cli.result.rhs import Inputs, RightHandSide
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def _later(module: str) -> Any:
-    """A later stage, for the methods that users expect a result to have. Only they may call it."""
-    return import_module(f"subtsbr_cli.{module}")
 
 
 class Result(Findings):
@@ -52,13 +46,19 @@ class Result(Findings):
         may be tables or their files. A list of initial states gives a run for each. Warnings are
         Python's.
         """
-        return _later("pipeline.prediction").predict(self, initial, until, options)  # type: ignore[no-any-return]
+        from subtsbr_cli.pipeline.prediction import predict
+
+        return predict(self, initial, until, options)
 
     def __str__(self) -> str:
-        return str(_later("output.text").results_text([self]))
+        from subtsbr_cli.output.text import results_text
+
+        return results_text([self])
 
     def _repr_html_(self) -> str:
-        return str(_later("output.notebook").notebook_html(self))
+        from subtsbr_cli.output.notebook import notebook_html
+
+        return notebook_html(self)
 
 
 def load_result(path: str | os.PathLike[str], *, select: str | int | None = None) -> Result:

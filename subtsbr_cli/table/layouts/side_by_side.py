@@ -9,11 +9,16 @@ import numpy as np
 
 from subtsbr_cli.config.schema import TableSettings, Variables
 from subtsbr_cli.errors import InputError, listing, shown
-from subtsbr_cli.table.cells import Kind, kind
-from subtsbr_cli.table.matching import claimed_headers, find_column, match_variables, missing_column
-from subtsbr_cli.table.numbers import read_numbers
+from subtsbr_cli.table.dates.seconds import holds_stamps
+from subtsbr_cli.table.layouts.matching import (
+    claimed_headers,
+    find_column,
+    match_variables,
+    missing_column,
+)
+from subtsbr_cli.table.parsing.cells import Kind, kind
+from subtsbr_cli.table.parsing.numbers import read_numbers
 from subtsbr_cli.table.sheet import Place, Sheet, lone_column
-from subtsbr_cli.table.times import holds_stamps
 from subtsbr_cli.table.vocabulary import is_pattern, matcher
 
 _NUMBER = re.compile(r"(?:(?<![^\W_])[-−])?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
 from subtsbr_cli.notices import Notice, data_notice
-from subtsbr_cli.table.cells import WrittenNumber, is_missing, read_number
+from subtsbr_cli.table.parsing.cells import WrittenNumber, is_missing, read_number
 from subtsbr_cli.table.sheet import Cells, Marks, Sheet, counted, line_list, text_rows
 
 _SWITCHES = {"true": "1", "false": "0", "on": "1", "off": "0"}

@@ -9,9 +9,9 @@ import pandas as pd
 from subtsbr_cli.arrays import Floats, Ints
 from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.errors import InputError, shortened
-from subtsbr_cli.table.matching import other_column
+from subtsbr_cli.table.layouts.matching import other_column
+from subtsbr_cli.table.layouts.side_by_side import SheetPart
 from subtsbr_cli.table.sheet import Cells, Places, joined, lone_column
-from subtsbr_cli.table.side_by_side import SheetPart
 
 
 def _label(cell: object) -> str:

@@ -11,7 +11,7 @@ from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.limits import MAX_DATA_BYTES
 from subtsbr_cli.table.readers.compression import READ_BYTES
-from subtsbr_cli.table.readers.formats import holds_large_array
+from subtsbr_cli.table.readers.file_formats import holds_large_array
 from subtsbr_cli.table.readers.stored import FileHead
 
 STANDARD_INPUT = "-"

@@ -15,13 +15,19 @@ from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.config.schema import TableSettings
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.notices import Notice, data_notice
-from subtsbr_cli.table.digit_stamps import DATE_HEADER
-from subtsbr_cli.table.labels import read_labels
-from subtsbr_cli.table.matching import other_column
-from subtsbr_cli.table.numbers import read_numbers, unreadable_notice
+from subtsbr_cli.table.dates.digit_stamps import DATE_HEADER
+from subtsbr_cli.table.dates.seconds import (
+    Elapsed,
+    holds_stamps,
+    read_digits,
+    read_seconds,
+    time_unit,
+)
+from subtsbr_cli.table.layouts.matching import other_column
+from subtsbr_cli.table.layouts.run_labels import read_labels
+from subtsbr_cli.table.parsing.numbers import read_numbers, unreadable_notice
 from subtsbr_cli.table.readers.dataframe import frame_sheet
 from subtsbr_cli.table.sheet import Places, Sheet, joined
-from subtsbr_cli.table.times import Elapsed, holds_stamps, read_digits, read_seconds, time_unit
 from subtsbr_cli.terms.condition import Condition
 
 # A spreadsheet's day number for 1982.
