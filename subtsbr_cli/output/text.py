@@ -65,7 +65,8 @@ def dropped_sentence(equation: Equation) -> str:
     """Empty if no term was dropped."""
     if not equation.dropped:
         return ""
-    terms = ", ".join(f"{dropped.term} ({percent(dropped.worth)})" for dropped in equation.dropped)
+    # A term that made the solution worse lowers the error by nothing.
+    terms = ", ".join(f"{each.term} ({percent(max(each.worth, 0))})" for each in equation.dropped)
     subject = "It" if len(equation.dropped) == 1 else "Each"
     return (
         f"Dropped as immaterial: {terms}. "

@@ -132,9 +132,22 @@ class Simplifier:
             self._refitted[laws] = fit if admissible else None
         return self._refitted[laws]
 
+    def _following(self, fit: Fit) -> Unforced | None:
+        """Its solution if that follows the data, or else the closest of a shorter system that does.
+
+        Needless terms can leave a system that only forcing keeps near the data.
+        """
+        solution = self._search.solution(fit)
+        if not solution.error < FOLLOWS:
+            shorter = filter(None, map(self._solution, self._shorter_guesses(fit)))
+            solution = min(shorter, key=lambda other: other.error, default=solution)
+        return solution if solution.error < FOLLOWS else None
+
     def _without_immaterial_terms(self, fit: Fit) -> Simplified:
-        whole = current = self._search.solution(fit)
-        worth: dict[WeightKey, float] = {}
+        whole = self._following(fit)
+        if not (whole and whole.fit):
+            return Simplified(fit)
+        current, worth = whole, _worth(fit, whole.fit, _rise(self._search.solution(fit), whole))
         while current.fit and (shorter := self._shorter(current, whole)):
             assert shorter.fit
             worth |= _worth(current.fit, shorter.fit, _rise(current, shorter))
@@ -149,7 +162,7 @@ class Simplifier:
         """
         search, fit = self._search, form.fit
         best = next((other for other in search.ranked() if not forms_in(other.system.laws)), None)
-        if best is None or not search.solution(best).error < FOLLOWS:
+        if best is None:
             return form
         plain = self._without_immaterial_terms(best).fit
         whole, solution = search.solution(fit), search.solution(plain)
@@ -157,7 +170,8 @@ class Simplifier:
             close = solution.error < min(INSTRUMENT_ERROR, TERMS_PER_FORM * whole.error)
         else:
             close = _rise(whole, solution) < _allowed_rise(whole) * (_length(fit) - _length(plain))
-        if close and len(plain.system.weights) < len(fit.system.weights):
+        follows = solution.error < FOLLOWS
+        if follows and close and len(plain.system.weights) < len(fit.system.weights):
             return Simplified(plain, {**form.worth, **_worth(fit, plain, _rise(whole, solution))})
         return form
 
@@ -166,7 +180,7 @@ class Simplifier:
         simplified = Simplified(fit)
         if self._search.needs_no_simplifying(fit):
             return simplified
-        if not fit.noise.only_white and self._search.solution(fit).error < FOLLOWS:
+        if not fit.noise.only_white:
             simplified = self._without_immaterial_terms(fit)
         return (
             self._without_forms(simplified) if forms_in(simplified.fit.system.laws) else simplified

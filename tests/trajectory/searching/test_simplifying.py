@@ -1,11 +1,26 @@
 """Each rule by which a fitted system is shortened, or is not."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from subtsbr_cli import discover
+from subtsbr_cli.model.forms import forms_in
+from subtsbr_cli.trajectory.fitting.gauss_newton import loosened
+from subtsbr_cli.trajectory.fitting.unforced import Unforced
+from subtsbr_cli.trajectory.searching import strategy
 from subtsbr_cli.trajectory.searching.simplifying import Simplifier
-from tests.trajectory.searching.searches import Bench, X, curve, noisy, of_degree, series, terms_of
+from tests.trajectory.searching.searches import (
+    Bench,
+    X,
+    curve,
+    finished_search,
+    noisy,
+    of_degree,
+    series,
+    terms_of,
+)
 
 
 def kept(bench, fit):
@@ -66,3 +81,40 @@ def test_a_form_that_only_traces_a_short_record_s_slow_error_gives_way(outlier):
     assert terms_of(result) == [["x", "x^2"]]
     (dropped,) = result.equations[0].dropped
     assert dropped.term.startswith("x^(-")
+
+
+def test_a_system_with_no_solution_gives_way_to_a_shorter_one_that_has(monkeypatch):
+    bench = Bench(of_degree(2), noisy(curve(lambda x: -x, 1, 4, 100), 0.003))
+    search, fit = bench.search(), bench.forced_fit({"x": -1, "x^2": 0})
+    monkeypatch.setattr(search, "solution", lambda _: Unforced(None, np.array([np.inf])))
+    simplified = Simplifier(search).simplified(fit)
+    assert [str(term) for term in simplified.fit.system.laws[0].terms] == ["x"]
+    # The error falls from the whole scale to that of the noise.
+    assert list(simplified.worth.values()) == pytest.approx([0.003 / 0.255 - 1], abs=0.003)
+
+
+@pytest.fixture(scope="module")
+def led_by_a_form():
+    frame = curve(lambda x: x * (1 - x), 0.03, 10, 60)
+    frame["x"] += 0.01 * np.exp(-3 * frame["t"])
+    search = finished_search(X, noisy(frame, 0.001, seed=6))[1]
+    assert forms_in(search.best.system.laws)
+    return search
+
+
+def test_a_form_with_no_way_back_by_steps_gives_way_to_the_best_polynomial(
+    led_by_a_form, monkeypatch
+):
+    monkeypatch.setattr(Simplifier, "_shorter_guesses", lambda *_: [])
+    best = led_by_a_form.best
+    forced = replace(best, noise=loosened(led_by_a_form.shooting, best).noise)
+    assert not forms_in(Simplifier(led_by_a_form).simplified(forced).fit.system.laws)
+
+
+def test_the_best_polynomial_is_fitted_again_when_the_outliers_change(led_by_a_form, monkeypatch):
+    monkeypatch.setattr(strategy, "REFITTED", 1)
+    monkeypatch.setattr(strategy, "LATER_WORK", 0)
+    monkeypatch.setattr(strategy, "without_outliers", lambda shooting, _: replace(shooting))
+    monkeypatch.setattr(strategy, "challenge_with_forms", lambda _: None)
+    again = strategy._with_outliers_judged(led_by_a_form)
+    assert [bool(forms_in(laws)) for laws in again.fits] == [True, False]
