@@ -11,7 +11,7 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.cleaning.noise import Noise, noise_along
 from subtsbr_cli.grids.axis import Axis, positions_within
-from subtsbr_cli.grids.local_polynomials import Lines
+from subtsbr_cli.grids.local_polynomials import AxisLines
 
 # Block means need to be this many to show their noise.
 MIN_BLOCKS = 50
@@ -36,7 +36,7 @@ def _block_variance(axis: Axis, values: Floats, size: int) -> float:
     centres = axis.coordinates[in_block].reshape(-1, size).mean(axis=1)
     means = values[in_block].reshape(-1, size).mean(axis=1)
     blocks = Axis.of_lengths(axis.name, centres, counts[counts > 0])
-    return noise_along(blocks, Lines(blocks, 0, means, np.isfinite(means))).scale ** 2
+    return noise_along(blocks, AxisLines(blocks, 0, means, np.isfinite(means))).scale ** 2
 
 
 def noise_correlation(axes: Sequence[Axis], values: Floats, noise: Noise) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from scipy.ndimage import binary_dilation, binary_erosion, uniform_filter
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.cleaning.noise import Noise
 from subtsbr_cli.grids.axis import Axis
-from subtsbr_cli.grids.local_polynomials import Lines
+from subtsbr_cli.grids.local_polynomials import AxisLines
 
 # A prediction with less leverage than this can tell a good cell from a bad one.
 DECISIVE_LEVERAGE = 3.0
@@ -58,7 +58,7 @@ def impute(axes: Sequence[Axis], values: Floats, good: Bools, variance: Floats) 
     index = np.nonzero(~good)
     noise = variance[index]
     predictions = [
-        Lines(axis, position, values, good).predict(index, noise)
+        AxisLines(axis, position, values, good).predict(index, noise)
         for position, axis in enumerate(axes)
     ]
     # Each has shape (axes, cells).

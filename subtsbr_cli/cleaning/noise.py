@@ -19,7 +19,7 @@ import numpy as np
 
 from subtsbr_cli.arrays import Bools, Floats, Ints
 from subtsbr_cli.grids.axis import Axis
-from subtsbr_cli.grids.local_polynomials import Lines
+from subtsbr_cli.grids.local_polynomials import AxisLines
 from subtsbr_cli.robust import MIN_LEVELS, robust_scale
 from subtsbr_cli.stencils import difference_weights
 
@@ -108,7 +108,7 @@ def _differences(axis: Axis, points: Ints, readings: Floats) -> Floats:
     return np.asarray(((readings - readings[:, :1]) * weights).sum(axis=1))
 
 
-def noise_along(axis: Axis, lines: Lines) -> AxisNoise:
+def noise_along(axis: Axis, lines: AxisLines) -> AxisNoise:
     """The noise that differences along one axis show."""
     best = AxisNoise(np.inf, 0, converged=False)
     for order in ORDERS:
@@ -191,7 +191,7 @@ def estimate_noise(
     `values` has the shape of the grid. By default, every finite cell is good.
     """
     good = np.isfinite(values) if good is None else good
-    lines = [Lines(axis, position, values, good) for position, axis in enumerate(axes)]
+    lines = [AxisLines(axis, position, values, good) for position, axis in enumerate(axes)]
     estimates = list(map(noise_along, axes, lines))
     smoothest = estimates.index(min(estimates))
     scale, order, converged = estimates[smoothest]

@@ -9,7 +9,7 @@ from scipy.special import erfcx
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.cleaning.smoothing import smooth_along
 from subtsbr_cli.grids.axis import Axis, constant_stretches
-from subtsbr_cli.grids.local_polynomials import Lines
+from subtsbr_cli.grids.local_polynomials import AxisLines
 from subtsbr_cli.robust import MEDIAN_TO_STD, isolated_extremes
 
 # A code occurs at least this often. A rarer extreme is left to its neighbours to judge.
@@ -145,7 +145,7 @@ def faulty_slices(axes: Sequence[Axis], values: Floats, variance: float) -> Bool
             # A fast transient bends as sharply, but passes from one neighbour to the other.
             before, middle, after = slices[index - 1 : index + 2].reshape(3, -1)
             turns_back = (middle - before) * (after - middle) <= 0
-            lines = Lines(axis, position, values, ~suspect)
+            lines = AxisLines(axis, position, values, ~suspect)
             predicted = lines.predict(np.nonzero(suspect), np.full(len(middle), variance))
             std = np.sqrt(np.maximum(predicted.misfit, variance) * (1 + predicted.leverage))
             bad = turns_back & (np.abs(middle - predicted.value) > SLICE_Z * std)

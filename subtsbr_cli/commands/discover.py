@@ -17,6 +17,8 @@ from subtsbr_cli.notices import DATA_REASONS, Code
 if TYPE_CHECKING:
     from subtsbr_cli.pipeline.batch import Outcome
     from subtsbr_cli.pipeline.plan import Plan
+    from subtsbr_cli.result.diagnostics import Failure
+    from subtsbr_cli.result.model import Findings
 
 WARNINGS_UNDER_STRICT = 3
 
@@ -51,6 +53,13 @@ def _tell(outcome: "Outcome", *, new: bool, several: bool, quiet: bool) -> None:
             say(f"Warning [{warning.code}]: {origin if several else ''}{warning.message}")
 
 
+def _entry(outcome: "Outcome") -> "Findings | Failure":
+    """What is written of it."""
+    from subtsbr_cli.result.diagnostics import Discovery
+
+    return outcome.result if isinstance(outcome, Discovery) else outcome
+
+
 def _show_guesses(plan: "Plan") -> None:
     for origin, starter in plan.guesses.items():
         from subtsbr_cli.starter.yaml_text import starter_text
@@ -77,7 +86,8 @@ def _write_report(path: Path, outcomes: Sequence["Outcome"]) -> None:
     from subtsbr_cli.result.diagnostics import Discovery, Failure
 
     discoveries = [outcome for outcome in outcomes if isinstance(outcome, Discovery)]
-    errors = [(each.config, each.error) for each in outcomes if isinstance(each, Failure)]
+    failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
+    errors = [(failure.config, failure.error) for failure in failures]
     if discoveries or not path.is_file():
         write_atomically(path, report_html(discoveries, errors))
 
@@ -152,7 +162,6 @@ def discover(
     from subtsbr_cli.execution.cores import usable_cores
     from subtsbr_cli.output.files import check_output
     from subtsbr_cli.pipeline.plan import plan_batch
-    from subtsbr_cli.result.diagnostics import Discovery
 
     plan = plan_batch(configs, overrides)
     destination = Destination(output, format_name, configs, plan.inputs, resume)
@@ -189,12 +198,11 @@ def discover(
         for position, outcome, new in stream:
             if new:
                 outcome = _with_doubts_of_guess(outcome, plan, configs[position])
-                entry = outcome.result if isinstance(outcome, Discovery) else outcome
-                destination.finished(position, [entry])
+                destination.finished(position, [_entry(outcome)])
             finished[position] = outcome
             _tell(outcome, new=new, several=len(configs) > 1, quiet=quiet)
     outcomes = [finished[position] for position in sorted(finished)]
-    destination.close([each.result if isinstance(each, Discovery) else each for each in outcomes])
+    destination.close([_entry(outcome) for outcome in outcomes])
     if report:
         _write_report(report, outcomes)
     click.get_current_context().exit(_exit_status(outcomes, allowed, strict=strict, quiet=quiet))

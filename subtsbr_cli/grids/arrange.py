@@ -10,7 +10,7 @@ from subtsbr_cli.arrays import Bools, Floats, Ints
 from subtsbr_cli.errors import InputError, listing
 from subtsbr_cli.grids.axis import Axis
 from subtsbr_cli.grids.coordinates import gaps, grid_lines, undo_rounding
-from subtsbr_cli.grids.dropped import Dropped, locate
+from subtsbr_cli.grids.dropped import DroppedRows, locate
 from subtsbr_cli.grids.grid import Grid, end_to_end
 from subtsbr_cli.grids.series import bridged, restarts
 from subtsbr_cli.table.table import Table
@@ -66,7 +66,7 @@ class _Arranger:
     table: Table
     axes: Sequence[str]
     needed: list[str]
-    dropped: Dropped
+    dropped: DroppedRows
 
     def _refuse_mixed_runs(
         self, name: str, rows: Ints, cell: Ints, means: Floats, shared: Bools
@@ -179,7 +179,7 @@ class _Arranger:
 
 
 def arrange(
-    table: Table, axes: Sequence[str], needed: list[str], order: int, dropped: Dropped
+    table: Table, axes: Sequence[str], needed: list[str], order: int, dropped: DroppedRows
 ) -> list[Grid]:
     """Grids of the `needed` columns, for derivatives up to `order` along the first of `axes`.
 

@@ -24,7 +24,7 @@ def locate(table: Table, rows: Ints) -> str:
     return f"line{'s' if len(rows) > 1 else ''} {listing(places)}{more}"
 
 
-class Dropped:
+class DroppedRows:
     """Collects rows by the reason that they were not used as they stand."""
 
     def __init__(self, table: Table) -> None:

@@ -24,7 +24,7 @@ GOLDEN = (5**0.5 - 1) / 2
 HASH_BASE = np.int64(1_000_003)
 
 
-class Prediction(NamedTuple):
+class LocalPrediction(NamedTuple):
     """What its good neighbours say of each cell asked about."""
 
     value: Floats
@@ -34,7 +34,7 @@ class Prediction(NamedTuple):
     """The neighbours' variance about the polynomial; infinite if too few to tell."""
 
 
-class Lines:
+class AxisLines:
     """The good cells of `values`, in order along the axis at `position`, line after line.
 
     A cell is numbered by its place in that order among all the cells, good or not.
@@ -63,7 +63,7 @@ class Lines:
         cells = cells[cells[:, -1] < self._segment_bounds(cells[:, 0])[1]]
         return cells % len(self._axis), self._values.flat[cells]
 
-    def predict(self, index: tuple[Ints, ...], variance: Floats) -> Prediction:
+    def predict(self, index: tuple[Ints, ...], variance: Floats) -> LocalPrediction:
         """Fit a polynomial to the good neighbours of each cell in `index`, none of them good.
 
         Its degree is one above the lowest that fits them to within the noise's `variance`.
@@ -84,7 +84,7 @@ class Lines:
             for chunk in np.array_split(group, -(-len(group) // CELLS_AT_ONCE)):
                 neighbours = self._good[start[chunk, None] + np.arange(count)]
                 result[:, chunk] = self._fit(cells[chunk], neighbours, variance[chunk])
-        return Prediction(*result)
+        return LocalPrediction(*result)
 
     def _polynomials(self, cells: Ints, neighbours: Ints, degree: int) -> tuple[Floats, Floats]:
         """Polynomials of rising degree that are orthonormal on each cell's `neighbours`.
@@ -107,7 +107,7 @@ class Lines:
         at_cell = np.linalg.solve(triangle.mT, ((-centre / radius) ** powers)[:, :, None])
         return basis[pattern], at_cell[pattern, :, 0]
 
-    def _fit(self, cells: Ints, neighbours: Ints, variance: Floats) -> Prediction:
+    def _fit(self, cells: Ints, neighbours: Ints, variance: Floats) -> LocalPrediction:
         """The value is Σ cₖqₖ and the leverage Σ qₖ², over the orthonormal polynomials used.
 
         Here qₖ is the k-th at the cell, and cₖ its coefficient.
@@ -130,4 +130,4 @@ class Lines:
             extrapolated = (at_cell[:, -1] != 0) & (leverage > EXTRAPOLATING_LEVERAGE)
             truncation = np.where(extrapolated, (terms[:, -2:] ** 2).sum(axis=1), 0.0)
             misfit = np.maximum(misfit, truncation / (1 + leverage))
-        return Prediction(terms.sum(axis=1), leverage, misfit)
+        return LocalPrediction(terms.sum(axis=1), leverage, misfit)

@@ -42,8 +42,12 @@ EAGER_TERMS = 4
 STEPS_PER_REBUILD = 64
 
 # The rows of the scratch array `vectors`. SCALE is the inverse of each column's norm.
+RIDGE = 0
+DIAGONAL = 1
+SCALE = 2
+PIVOT_ROW = 3
+FIRST_MEANS = 4
 VECTORS = 5
-RIDGE, DIAGONAL, SCALE, PIVOT_ROW, FIRST_MEANS = range(VECTORS)
 
 
 @compiled

@@ -66,7 +66,7 @@ def dropped_sentence(equation: Equation) -> str:
     if not equation.dropped:
         return ""
     # A term that made the solution worse lowers the error by nothing.
-    terms = ", ".join(f"{each.term} ({percent(max(each.worth, 0))})" for each in equation.dropped)
+    terms = ", ".join(f"{gone.term} ({percent(max(gone.worth, 0))})" for gone in equation.dropped)
     subject = "It" if len(equation.dropped) == 1 else "Each"
     return (
         f"Dropped as immaterial: {terms}. "

@@ -8,7 +8,7 @@ import numpy as np
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.grids.arrange import arrange, rows_by_run
-from subtsbr_cli.grids.dropped import Dropped
+from subtsbr_cli.grids.dropped import DroppedRows
 from subtsbr_cli.grids.grid import Grid
 from subtsbr_cli.problem.dataset import Dataset
 from subtsbr_cli.result.diagnostics import RunData
@@ -64,7 +64,7 @@ def runs_for_report(data: Dataset, result: Findings) -> tuple[RunData, ...]:
     if not grids and data.axes:
         # With derivatives given, the rows need form no grid; they then show in file order.
         with suppress(InputError):
-            grids = arrange(table, data.axes, names, 0, Dropped(table))
+            grids = arrange(table, data.axes, names, 0, DroppedRows(table))
     pairs = [(grid, run) for grid in grids for run in np.unique(grid.run).tolist()]
     if pairs:
         return tuple(_from_grid(data, grid, run, marked) for grid, run in pairs[:RUNS_SHOWN])

@@ -9,7 +9,7 @@ import numpy as np
 from subtsbr_cli.arrays import Bools
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.grids.arrange import arrange
-from subtsbr_cli.grids.dropped import Dropped
+from subtsbr_cli.grids.dropped import DroppedRows
 from subtsbr_cli.grids.grid import Grid
 from subtsbr_cli.problem.goals import Goal
 from subtsbr_cli.table.table import Table
@@ -38,7 +38,7 @@ class Dataset:
         self.constants = dict(constants)
         self.axes = tuple(axis for axis in self.names.axes if axis in table.columns)
         self.table = table
-        self.dropped = Dropped(table)
+        self.dropped = DroppedRows(table)
         self.cleaned: dict[tuple[Grid, str, bool], Cleaned] = {}
         """By grid, variable and whether outliers were repaired."""
         self._goals, self._series = goals, series
@@ -122,7 +122,7 @@ class Dataset:
         if not (self.axes and names):
             return {}
         try:
-            grids = arrange(self.table, self.axes, names, 0, Dropped(self.table))
+            grids = arrange(self.table, self.axes, names, 0, DroppedRows(self.table))
         except InputError:
             return {}
         largest = max(grids, key=lambda grid: grid.row.size)

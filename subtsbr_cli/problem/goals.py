@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 from subtsbr_cli.config.schema import Target, Variables
 from subtsbr_cli.errors import InputError, suggest
 from subtsbr_cli.limits import MAX_TERMS_FOR_A_SIDE
-from subtsbr_cli.problem.bases import candidate_terms
+from subtsbr_cli.problem.bases.generators import candidate_terms
 from subtsbr_cli.terms import expression as ex
 from subtsbr_cli.terms.expression import Expression
 from subtsbr_cli.terms.names import Names

@@ -13,7 +13,7 @@ from subtsbr_cli.cleaning.noise import noise_along
 from subtsbr_cli.cleaning.smoothing import smooth_along
 from subtsbr_cli.errors import InputError
 from subtsbr_cli.grids.axis import Axis, along, positions_within
-from subtsbr_cli.grids.local_polynomials import Lines
+from subtsbr_cli.grids.local_polynomials import AxisLines
 from subtsbr_cli.grids.stencils import stable_stencil, stencil
 
 # The paper's choice in two of its examples; it reaches fourth derivatives.
@@ -63,7 +63,7 @@ def savgol(axis: Axis, values: Floats, position: int, order: int, points: int | 
 
 def spline(axis: Axis, values: Floats, position: int, order: int, points: int | None) -> Floats:
     """Of a least-squares quintic spline, whose knot spacing the data choose."""
-    noise, _, _ = noise_along(axis, Lines(axis, position, values, np.isfinite(values)))
+    noise, _, _ = noise_along(axis, AxisLines(axis, position, values, np.isfinite(values)))
     fitted = smooth_along(axis, values, position, noise)
     return along(stable_stencil(axis, order, 0, SPLINE_GAIN), fitted, position)
 

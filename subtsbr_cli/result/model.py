@@ -10,11 +10,11 @@ from subtsbr_cli.terms.names import Names
 FORMAT_VERSION = 1
 
 
-class Record(BaseModel):
+class JsonRecord(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-class Weight(Record):
+class Weight(JsonRecord):
     """One term of an equation, with the posterior of its weight."""
 
     term: str
@@ -27,14 +27,14 @@ class Weight(Record):
     """The term with the names of the constants that the search fitted inside it, if it has any."""
 
 
-class Rival(Record):
+class Rival(JsonRecord):
     """Another model that explains the data nearly as well."""
 
     terms: dict[str, float]
     probability: float
 
 
-class DroppedTerm(Record):
+class DroppedTerm(JsonRecord):
     """A term of the most probable model that the answer leaves out as immaterial."""
 
     term: str
@@ -45,7 +45,7 @@ class DroppedTerm(Record):
     deviation. Terms that could only go together share the rise equally."""
 
 
-class Equation(Record):
+class Equation(JsonRecord):
     """`target` = the sum of `terms`."""
 
     target: str
@@ -78,14 +78,14 @@ class Equation(Record):
     rows_used: int | None = None
 
 
-class ResultWarning(Record):
+class ResultWarning(JsonRecord):
     code: str
     reason: str | None = None
     """Finer than `code`. None in a result from a release that had no reasons."""
     message: str
 
 
-class Outlier(Record):
+class Outlier(JsonRecord):
     """A cell that was repaired (it has a `column`), or a row that one `equation` left out."""
 
     file: str
@@ -95,14 +95,14 @@ class Outlier(Record):
     equation: str | None = None
 
 
-class DataFile(Record):
+class DataFile(JsonRecord):
     path: str
     sha256: str
     reduction: str | None = None
     """How a field too large to hold was made smaller, in words."""
 
 
-class DataSummary(Record):
+class DataSummary(JsonRecord):
     sha256: str = ""
     files: list[DataFile] = []
     rows: int = 0
@@ -115,7 +115,7 @@ class DataSummary(Record):
     """The estimated standard deviation of each variable's noise."""
 
 
-class Declared(Record):
+class Declared(JsonRecord):
     """The config's `variables`, as far as a reader of the equations needs them."""
 
     time: str = "t"
@@ -137,7 +137,7 @@ class Declared(Record):
         return Names(self.time, *variables, *others, self.discrete)
 
 
-class Agreement(Record):
+class Agreement(JsonRecord):
     """How closely the solved model follows one state, in shares of its standard deviation."""
 
     error: float | None = None
@@ -150,7 +150,7 @@ class Agreement(Record):
     """The standard deviation of the random forcing in this state's equation, over unit time."""
 
 
-class ParameterEstimate(Record):
+class ParameterEstimate(JsonRecord):
     name: str
     mean: float
     std: float
@@ -162,14 +162,14 @@ class ParameterEstimate(Record):
         return self.name if self.run is None else f"{self.name} ({self.run})"
 
 
-class JointCovariance(Record):
+class JointCovariance(JsonRecord):
     """Of every weight, equation by equation, and then of every entry in `parameters`."""
 
     labels: list[str]
     matrix: list[list[float]]
 
 
-class Start(Record):
+class Start(JsonRecord):
     """A run's fitted state at its first time."""
 
     run: str
@@ -177,7 +177,7 @@ class Start(Record):
     state: dict[str, float]
 
 
-class Findings(Record):
+class Findings(JsonRecord):
     """All that a result file holds."""
 
     format_version: int = FORMAT_VERSION

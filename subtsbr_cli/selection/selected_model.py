@@ -13,7 +13,7 @@ from subtsbr_cli.selection.generalised_least_squares import LinearModel
 from subtsbr_cli.selection.model_comparison import ModelComparison
 
 
-class DroppedTerm(NamedTuple):
+class DroppedColumn(NamedTuple):
     """A term of the top-ranked model that the answer lacks."""
 
     candidate: int
@@ -39,7 +39,7 @@ class SelectedModel:
     model_error_evidence: float
     excess: float
     """The variance of the whitened residuals; about 1 if the measured noise explains them."""
-    dropped: tuple[DroppedTerm, ...] = ()
+    dropped: tuple[DroppedColumn, ...] = ()
     exhausted: bool = False
     """Whether a candidate that looked promising was left untried."""
 
@@ -59,7 +59,7 @@ class SelectedModel:
         )
 
 
-def dropped_terms(data: Floats, top: LinearModel, answer: Support) -> tuple[DroppedTerm, ...]:
+def dropped_terms(data: Floats, top: LinearModel, answer: Support) -> tuple[DroppedColumn, ...]:
     """Each rise is by least squares on [Φ η], with the other terms of both models refitted."""
     both, target = sorted({*top.support, *answer}), data[:, -1]
     dropped = []
@@ -68,7 +68,7 @@ def dropped_terms(data: Floats, top: LinearModel, answer: Support) -> tuple[Drop
             others = [other for other in both if other != term]
             rise = residual_norm(data[:, others], target) - residual_norm(data[:, both], target)
             share = max(rise, 0.0) / (float(np.linalg.norm(target)) or 1.0)
-            dropped.append(DroppedTerm(term, weight, share))
+            dropped.append(DroppedColumn(term, weight, share))
     return tuple(dropped)
 
 

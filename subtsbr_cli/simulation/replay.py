@@ -10,7 +10,7 @@ from subtsbr_cli.result.diagnostics import RunData
 from subtsbr_cli.result.model import Findings
 from subtsbr_cli.simulation import SIDES
 from subtsbr_cli.simulation.layout import Layout
-from subtsbr_cli.simulation.planning.plan import Given, plan_run
+from subtsbr_cli.simulation.planning.plan import GivenValues, plan_run
 from subtsbr_cli.simulation.planning.start import with_fitted_start
 from subtsbr_cli.simulation.scenario import Prediction, Scenario
 from subtsbr_cli.simulation.score import scores
@@ -78,7 +78,9 @@ def _attempt(result: Findings, data: RunData, *, periodic: bool) -> Replay:
         if start.run == data.label:
             layout = replace(layout, start=start.time, run=start.run)
             initial = {name: Number(value) for name, value in start.state.items()}
-    scenario = with_fitted_start(plan_run(result, (), layout, Given(data.label, initial, (), data)))
+    scenario = with_fitted_start(
+        plan_run(result, (), layout, GivenValues(data.label, initial, (), data))
+    )
     stride = math.ceil(len(scenario.times) / MAX_TIMES[len(scenario.space)])
     scenario = replace(scenario, times=scenario.times[::stride])
     draws = 0 if scenario.space else ODE_DRAWS

@@ -46,7 +46,7 @@ def _about_run(label: str, runs: int) -> Iterator[str]:
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PlannedSimulation:
     scenarios: list[Scenario]
     paths: list[Path]
     """The files that were read."""
@@ -94,7 +94,7 @@ def _notes(result: Findings, request: Request, scenario: Scenario) -> Iterator[s
         )
 
 
-def prepare(result: Findings, request: Request, equations: Sequence[str] = ()) -> Prepared:
+def prepare(result: Findings, request: Request, equations: Sequence[str] = ()) -> PlannedSimulation:
     check_request(result.variables.space, request)
     files = Files(result, request.overrides)
     runs, scenarios = requested_runs(estimate_of(result, equations).system, request, files), []
@@ -112,4 +112,4 @@ def prepare(result: Findings, request: Request, equations: Sequence[str] = ()) -
         for warning in result.warnings
         if warning.code in REPEATED_CODES
     ]
-    return Prepared(scenarios, files.paths, notes, warnings + files.warnings)
+    return PlannedSimulation(scenarios, files.paths, notes, warnings + files.warnings)

@@ -13,7 +13,7 @@ from subtsbr_cli.starter.naming import fresh_name, spelt_derivative
 from subtsbr_cli.starter.placing import Placing, find_placing, run_numbers
 from subtsbr_cli.starter.roles import MAX_EXAMINED, SECOND_ORDER, roles_by_sight
 from subtsbr_cli.starter.sample import Sample, take_sample
-from subtsbr_cli.starter.starter import DerivativeOf, Guess, Starter, config_of, starter_of
+from subtsbr_cli.starter.starter import ConfigGuess, DerivativeOf, Starter, config_of, starter_of
 from subtsbr_cli.starter.timing import Timing, named_time, unnamed_timing
 from subtsbr_cli.starter.trials.field_orders import field_orders
 from subtsbr_cli.starter.trials.series import try_series
@@ -36,7 +36,7 @@ def guess_config(contents: Mapping[str, bytes], options: Mapping[str, Any]) -> S
         return starter_of(guess)
 
 
-def _by_sight(sample: Sample) -> Guess:
+def _by_sight(sample: Sample) -> ConfigGuess:
     """All that headers, levels and the order of rows tell."""
     columns = sample.columns[:MAX_EXAMINED]
     step = sample.options.get("step")
@@ -55,10 +55,10 @@ def _by_sight(sample: Sample) -> Guess:
     free = [column for column in columns if column not in axis_names and column not in derivatives]
     differentiated = {derivative.variable for derivative in derivatives.values()}
     roles = roles_by_sight(free, placing, sample, differentiated, timing.exists)
-    return Guess(sample, timing, placing, names, derivatives, roles)
+    return ConfigGuess(sample, timing, placing, names, derivatives, roles)
 
 
-def _by_trial(guess: Guess) -> Guess:
+def _by_trial(guess: ConfigGuess) -> ConfigGuess:
     """`guess` as the signals correct it. A field is tried only if it has one axis of space."""
     sample, time, space = guess.sample, guess.timing.column, guess.placing.space
     step = float(guess.timing.step or 1)

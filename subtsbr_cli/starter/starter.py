@@ -53,7 +53,7 @@ class DerivativeOf(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Guess:
+class ConfigGuess:
     sample: Sample
     timing: Timing
     placing: Placing
@@ -116,7 +116,7 @@ def _given(**keys: Any) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value}
 
 
-def _data_section(guess: Guess) -> dict[str, Any]:
+def _data_section(guess: ConfigGuess) -> dict[str, Any]:
     paths, placing = guess.sample.paths, guess.placing
     used = [guess.timing.column, *placing.space, *guess.states, *guess.inputs]
     guessed = _given(
@@ -129,7 +129,7 @@ def _data_section(guess: Guess) -> dict[str, Any]:
     return {**guessed, **guess.sample.options, **_given(step=guess.timing.step)}
 
 
-def _variables_section(guess: Guess) -> dict[str, Any]:
+def _variables_section(guess: ConfigGuess) -> dict[str, Any]:
     time, space, variables = guess.timing.column, guess.placing.space, guess.states + guess.inputs
     names = {column: guess.names[column] for column in (time, *space, *variables) if column}
     units = {name: column.unit for column, name in names.items() if column.unit}
@@ -151,7 +151,7 @@ def _variables_section(guess: Guess) -> dict[str, Any]:
     )
 
 
-def _basis(guess: Guess) -> str | dict[str, str | int]:
+def _basis(guess: ConfigGuess) -> str | dict[str, str | int]:
     usual, max_derivative = Basis(), guess.max_derivative
     higher = {"max_derivative": max_derivative} if max_derivative != usual.max_derivative else {}
     if guess.degree < usual.degree:
@@ -159,7 +159,7 @@ def _basis(guess: Guess) -> str | dict[str, str | int]:
     return {"type": "auto", **higher} if higher else "auto"
 
 
-def config_of(guess: Guess) -> dict[str, Any]:
+def config_of(guess: ConfigGuess) -> dict[str, Any]:
     names, time = guess.names, guess.time_name
     rates = [f"{names[state]}_{time * order}" for state, order in guess.orders.items()]
     return {
@@ -170,7 +170,7 @@ def config_of(guess: Guess) -> dict[str, Any]:
     }
 
 
-def _comments(guess: Guess) -> dict[str, str]:
+def _comments(guess: ConfigGuess) -> dict[str, str]:
     sample, roles = guess.sample, guess.roles
     comments = {}
     if column := guess.timing.step_column:
@@ -197,7 +197,7 @@ def _left_out(roles: Roles) -> dict[str, list[str]]:
     return titles
 
 
-def _notices(guess: Guess) -> Iterator[Notice]:
+def _notices(guess: ConfigGuess) -> Iterator[Notice]:
     """Choices that the user must hear of, even without reading the config."""
     if others := listing(map(shown, guess.sample.other_sheets)):
         message = f"Left out the sheets {others}, whose columns differ. To use one, name it in "
@@ -243,7 +243,7 @@ def _notices(guess: Guess) -> Iterator[Notice]:
         )
 
 
-def starter_of(guess: Guess) -> Starter:
+def starter_of(guess: ConfigGuess) -> Starter:
     config, sample = config_of(guess), guess.sample
     # Reading the file as the config says proves the guess, and finds what the user should hear.
     table = table_of(sample.sheets, load_config(config).table)

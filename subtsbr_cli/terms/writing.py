@@ -7,7 +7,10 @@ import numpy as np
 from subtsbr_cli.terms.expression import Expression, Number, Symbol
 
 # How tightly a written form binds. It is bracketed where its place needs more.
-SUM, PRODUCT, POWER, ATOM = range(4)
+SUM = 0
+PRODUCT = 1
+POWER = 2
+ATOM = 3
 
 
 def _bound(node: Expression, needed: int) -> str:

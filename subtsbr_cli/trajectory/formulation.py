@@ -21,7 +21,7 @@ from subtsbr_cli.trajectory.fitting.record import Record
 from subtsbr_cli.trajectory.fitting.sampling import sample
 from subtsbr_cli.trajectory.fitting.shooting import Shooting, first_path
 from subtsbr_cli.trajectory.fitting.starts import time_scale
-from subtsbr_cli.trajectory.searching.library import Basis
+from subtsbr_cli.trajectory.searching.library import LawBasis
 
 # Unless it is given a bound, the lag of a state is at most this share of a run.
 LONGEST_LAG = 0.2
@@ -31,7 +31,7 @@ LONGEST_LAG = 0.2
 class Formulation:
     blank: System
     """With the known parts alone."""
-    bases: tuple[Basis, ...]
+    bases: tuple[LawBasis, ...]
     """For each law."""
     record: Record
     data: Dataset
@@ -53,7 +53,7 @@ def _form_arguments(goal: Goal, terms: Iterable[Term], names: Names) -> tuple[st
     return tuple(name for name in plain if names.split(name)[0] in names.measured)
 
 
-def _basis(goal: Goal, system: System) -> Basis:
+def _basis(goal: Goal, system: System) -> LawBasis:
     """Candidates that read another law's unknown cannot be solved, and are left out."""
     names, unknown, settings = system.names, str(goal.target), goal.settings
     unreadable = {name for name in goal.symbols if not _is_readable(name, system)}
@@ -69,7 +69,7 @@ def _basis(goal: Goal, system: System) -> Basis:
         if rest is not None and unreadable.isdisjoint(rest.symbols):
             solvable[term] = complexity
     excluded = [Term.parse(text, names) for basis in settings.basis for text in basis.exclude]
-    return Basis(
+    return LawBasis(
         solvable,
         threshold=None if settings.threshold == "auto" else settings.threshold,
         barred=frozenset({*dict(goal.given), *excluded}),

@@ -7,7 +7,7 @@ import pytest
 from subtsbr_cli import InputError
 from subtsbr_cli.config.load import load_config
 from subtsbr_cli.grids.arrange import arrange, split_at_restarts
-from subtsbr_cli.grids.dropped import Dropped
+from subtsbr_cli.grids.dropped import DroppedRows
 from subtsbr_cli.table.load import load_table
 
 T = np.arange(40.0)
@@ -23,7 +23,7 @@ def table_of(frame, **data):
 
 def arranged(frame, **data):
     table = table_of(frame, **data)
-    dropped = Dropped(table)
+    dropped = DroppedRows(table)
     grids = arrange(
         table, [c for c in "tx" if c in frame], [c for c in "uv" if c in frame], 1, dropped
     )

@@ -180,7 +180,8 @@ def joint_covariance(
         for answer in fitted.answers
         for term in answer.law.terms
     ]
-    entries += [(each, key) for each in fitted.estimates for key in _parameter_keys(each)]
+    for estimate in fitted.estimates:
+        entries += [(estimate, key) for key in _parameter_keys(estimate)]
     matrix = np.zeros((len(labels), len(labels)))
     for estimate in fitted.estimates:
         own = {place: key for place, (owner, key) in enumerate(entries) if owner is estimate}

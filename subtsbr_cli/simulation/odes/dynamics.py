@@ -23,7 +23,7 @@ Problem: TypeAlias = tuple[Callable[[float, Floats], Floats], float, Floats, flo
 """As SciPy's solvers take it: the rates, the first time, the flattened state and the last time."""
 
 
-class History:
+class Past:
     """The past of a solution. Before the start, a state is as in the `data`, or else constant."""
 
     def __init__(self, variables: Sequence[str], data: RunData | None) -> None:
@@ -70,7 +70,7 @@ class Ode:
     """The grid along each space axis."""
 
     def __init__(
-        self, system: System, surroundings: Surroundings, history: History | None = None
+        self, system: System, surroundings: Surroundings, history: Past | None = None
     ) -> None:
         self.system, self._surroundings, self.history = system, surroundings, history
 

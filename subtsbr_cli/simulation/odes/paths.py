@@ -8,7 +8,7 @@ import numpy as np
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.result.evaluation import state_lags
 from subtsbr_cli.simulation.ensemble import at_means, band, drawn, most_lost
-from subtsbr_cli.simulation.odes.dynamics import History, Ode
+from subtsbr_cli.simulation.odes.dynamics import Ode, Past
 from subtsbr_cli.simulation.odes.integrate import Accuracy, Stepper, Stop
 from subtsbr_cli.simulation.scenario import Scenario
 
@@ -110,7 +110,7 @@ def mean_path(scenario: Scenario, model: Ode, accuracy: Accuracy, max_steps: int
 def ode_path(scenario: Scenario, max_steps: int | None) -> Path:
     """The mean path of a scenario that has no space axis."""
     system = scenario.system
-    history = History(system.variables, scenario.data) if system.delayed_states else None
+    history = Past(system.variables, scenario.data) if system.delayed_states else None
     model = Ode(system, scenario.surroundings(system.symbols), history)
     interpolates = history or scenario.sample_spacing < math.inf
     return mean_path(scenario, model, SAMPLED_ODE if interpolates else ODE, max_steps)

@@ -50,7 +50,7 @@ def stencil_reach(system: System, patch: Patch) -> list[int] | None:
     return reaches
 
 
-class Trial:
+class PatchTrial:
     def __init__(
         self, estimate: Estimate, field: Field, patches: Sequence[Patch], reach: Sequence[int]
     ) -> None:

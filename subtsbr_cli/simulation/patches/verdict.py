@@ -12,7 +12,7 @@ from subtsbr_cli.result.model import Agreement
 from subtsbr_cli.simulation.patches.choice import choose_patches
 from subtsbr_cli.simulation.patches.measured_field import Field
 from subtsbr_cli.simulation.patches.patch_lines import Scheme
-from subtsbr_cli.simulation.patches.trial import Trial, stencil_reach
+from subtsbr_cli.simulation.patches.trial import PatchTrial, stencil_reach
 
 # Steps for a first solution. They bound the cost, whatever the field's size.
 FIRST_STEPS = 73
@@ -54,7 +54,7 @@ class _MeanSquares:
     The second is the more exact, but would count the bias of the smoothing as misfit.
     """
 
-    def __init__(self, trial: Trial, solved: Floats) -> None:
+    def __init__(self, trial: PatchTrial, solved: Floats) -> None:
         frames, field = solved.shape[2], trial.field
         measured, smooth = trial.measured[:, :, :frames], trial.smooth[:, :, :frames]
         self._compared, self._cells = np.isfinite(measured - solved), (1, *range(3, solved.ndim))
@@ -103,7 +103,7 @@ def _short_range_part(gaps: Floats, smooth: Floats) -> Floats:
     return squares
 
 
-def _drift(trial: Trial, scheme: Scheme, squares: _MeanSquares, solved: Floats) -> Floats:
+def _drift(trial: PatchTrial, scheme: Scheme, squares: _MeanSquares, solved: Floats) -> Floats:
     """The mean square distance of perturbed solutions. Infinite where they did not reach."""
     copies = trial.perturbed_solutions(scheme, solved.shape[2])
     reached = copies[0].shape[2]
@@ -115,7 +115,7 @@ def _drift(trial: Trial, scheme: Scheme, squares: _MeanSquares, solved: Floats) 
     return drift
 
 
-def _judged(trial: Trial, scheme: Scheme, solved: Floats) -> FieldFit | None:
+def _judged(trial: PatchTrial, scheme: Scheme, solved: Floats) -> FieldFit | None:
     """None if the solution reaches no measurement of some state."""
     frames, lost = solved.shape[2], _lost(solved)
     if lost[:, -1].mean() >= RUNAWAY_SHARE:
@@ -161,7 +161,7 @@ def field_fit(estimate: Estimate, field: Field) -> FieldFit | None:
     reach = stencil_reach(estimate.system, patches[0]) if patches else None
     if reach is None:
         return None
-    trial = Trial(estimate, field, patches, reach)
+    trial = PatchTrial(estimate, field, patches, reach)
     for max_steps, guarded in ((FIRST_STEPS, False), (GUARDED_STEPS, True)):
         scheme = trial.scheme(max_steps, guarded=guarded)
         solved = trial.solution(scheme)

@@ -25,7 +25,7 @@ DEFAULT_TIMES = {0: 1001, 1: 101, 2: 21}
 
 
 @dataclass(frozen=True)
-class Given:
+class GivenValues:
     """What the user gave for one run."""
 
     label: str
@@ -48,7 +48,9 @@ def _interpolation(result: Findings, system: System, name: str, run: RunData) ->
     return natural_interpolation(values)
 
 
-def _with_inputs(scenario: Scenario, result: Findings, layout: Layout, given: Given) -> Scenario:
+def _with_inputs(
+    scenario: Scenario, result: Findings, layout: Layout, given: GivenValues
+) -> Scenario:
     system, data, interpolation = scenario.system, given.data, {}
     outside = system.drivers(system.names.measured)
     signals: dict[str, Signal] = dict.fromkeys(data.measured, data) if data else {}
@@ -79,7 +81,9 @@ def _with_times(scenario: Scenario, layout: Layout) -> Scenario:
     return replace(scenario, times=np.union1d(reported, measured), reported=reported)
 
 
-def plan_run(result: Findings, equations: Sequence[str], layout: Layout, given: Given) -> Scenario:
+def plan_run(
+    result: Findings, equations: Sequence[str], layout: Layout, given: GivenValues
+) -> Scenario:
     """Of the result's runs it takes the one asked for, or the data's namesake, or the first."""
     label = given.data.label if given.data and layout.run is None else None
     namesake = next((run for run in result.starts if short_label(run.run) == label), None)

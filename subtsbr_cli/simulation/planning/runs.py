@@ -12,7 +12,7 @@ from subtsbr_cli.simulation import SIDES
 from subtsbr_cli.simulation.planning.boundaries import Edges, overlay, settable
 from subtsbr_cli.simulation.planning.files import Files
 from subtsbr_cli.simulation.planning.first_values import first_values
-from subtsbr_cli.simulation.planning.plan import Given
+from subtsbr_cli.simulation.planning.plan import GivenValues
 from subtsbr_cli.simulation.request import Argument, Request
 from subtsbr_cli.simulation.scenario import Source
 from subtsbr_cli.simulation.signals import Signal
@@ -71,7 +71,7 @@ def _except(names: Sequence[str], excluded: Collection[str]) -> list[str]:
     return [name for name in dict.fromkeys(names) if name not in excluded]
 
 
-def _inputs(system: System, request: Request, files: Files) -> list[Given]:
+def _inputs(system: System, request: Request, files: Files) -> list[GivenValues]:
     names, outside = system.names, _outside(system)
     reads = (*names.axes, *names.constants)
     formulas, tables = dict[str, Signal](), []
@@ -81,22 +81,22 @@ def _inputs(system: System, request: Request, files: Files) -> list[Given]:
         if file:
             tables.append(file)
     if not tables:
-        return [Given("", formulas)]
+        return [GivenValues("", formulas)]
     rest = _except(outside, formulas)
     if len(tables) > 1 or not rest:
         fix = "Put all the inputs in one file." if rest else "The model needs no more inputs."
         raise InputError(f"--inputs {tables[-1]}: this file would not be read. {fix}")
     required = [] if request.against else _except([read.name for read in system.inputs], formulas)
     runs = files.runs(tables[0], required, _except(rest, required))
-    return [Given(run.label, dict.fromkeys(run.measured, run) | formulas) for run in runs]
+    return [GivenValues(run.label, dict.fromkeys(run.measured, run) | formulas) for run in runs]
 
 
-def _initial(system: System, argument: Argument, files: Files) -> list[Given]:
+def _initial(system: System, argument: Argument, files: Files) -> list[GivenValues]:
     """A file gives each of its fields, or for an ODE each row. Each may have inputs of its own."""
     names, sets = system.names, (*system.variables, *_outside(system))
     formulas, file = _assignments("--initial", argument, names, sets=sets, reads=_readable(system))
     if file is None:
-        return [Given("", formulas)]
+        return [GivenValues("", formulas)]
     hidden = [name for name in system.variables if names.split(name)[0] in names.hidden]
     required = _except(system.variables, [*formulas, *hidden])
     optional = _except([*_outside(system), *hidden], formulas)
@@ -111,7 +111,9 @@ def _initial(system: System, argument: Argument, files: Files) -> list[Given]:
         rows = RunData("", {names.time: np.zeros(len(table))}, table.columns)
         runs = [rows.at(slice(row, row + 1)) for row in range(min(len(table), MAX_RUNS + 1))]
     present = [name for name in sets if name in runs[0].measured]
-    return [Given(run.label, {**first_values(run, present, names), **formulas}) for run in runs]
+    return [
+        GivenValues(run.label, {**first_values(run, present, names), **formulas}) for run in runs
+    ]
 
 
 def _edge(system: System, request: Request, option: str, *axes: int) -> Mapping[str, Source]:
@@ -162,18 +164,18 @@ def _run_count(counts: Mapping[str, int]) -> int:
     return count
 
 
-def _matched(runs: list[Given], labels: list[str]) -> list[Given]:
+def _matched(runs: list[GivenValues], labels: list[str]) -> list[GivenValues]:
     """Files that label their runs alike are paired by label, and others by position."""
     by_label = {run.label: run for run in runs}
     same = len(by_label) == len(runs) and sorted(by_label) == sorted(labels)
     return [by_label[label] for label in labels] if same else runs
 
 
-def requested_runs(system: System, request: Request, files: Files) -> list[Given]:
+def requested_runs(system: System, request: Request, files: Files) -> list[GivenValues]:
     """One for each initial state, run of inputs or run of data. A single one serves all."""
     inputs = _inputs(system, request, files)
     initial = [run for argument in request.initial for run in _initial(system, argument, files)]
-    initial = initial or [Given("", {})]
+    initial = initial or [GivenValues("", {})]
     edges, data = _edges(system, request), list[RunData]()
     if request.against:
         data = _against(system, request.against, [*initial[0].signals, *inputs[0].signals], files)
@@ -185,5 +187,5 @@ def requested_runs(system: System, request: Request, files: Files) -> list[Given
         signals = {**inputs[number % len(inputs)].signals, **initial[number % len(initial)].signals}
         label = labels[number] if len(labels) > 1 else ""
         measured = data[number % len(data)] if data else None
-        runs.append(Given(label or str(number + 1), signals, edges, measured))
+        runs.append(GivenValues(label or str(number + 1), signals, edges, measured))
     return runs

@@ -7,7 +7,7 @@ import numpy as np
 
 from subtsbr_cli.trajectory.fitting.gauss_newton import Fit
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
-from subtsbr_cli.trajectory.searching.library import Basis
+from subtsbr_cli.trajectory.searching.library import LawBasis
 
 # Nodes at which each variable in turn is moved to either end of its range, to look for a pole.
 POLE_PROBES = 200
@@ -38,7 +38,7 @@ def _reads_noise(shooting: Shooting, fit: Fit) -> bool:
     )
 
 
-def is_admissible(shooting: Shooting, fit: Fit, bases: Sequence[Basis]) -> bool:
+def is_admissible(shooting: Shooting, fit: Fit, bases: Sequence[LawBasis]) -> bool:
     under_threshold = any(
         abs(fit.values[key]) < (bases[key.law].threshold or 0) for key in fit.system.weights
     )

@@ -45,7 +45,7 @@ REMOTE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class FormTrial:
     """A form times a factor, beside some of the law's other terms."""
 
     form: Form
@@ -71,7 +71,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Challenger:
-    trial: Trial
+    trial: FormTrial
     weight: float
     companions: dict[Term, float]
     gap: float
@@ -160,28 +160,30 @@ class Screen:
         rows = rows or len(self._regression.rows)
         return np.asarray(rows * np.log(np.maximum(squares, 0) + self._floor))
 
-    def _cost(self, trial: Trial) -> float:
+    def _cost(self, trial: FormTrial) -> float:
         form = trial.form
         return self._prior.form_cost(self._place, form.terms, trial.complexity, len(form.constants))
 
-    def _values(self, trial: Trial, positions: Floats) -> Floats:
+    def _values(self, trial: FormTrial, positions: Floats) -> Floats:
         """(nodes, positions)."""
         values = trial.form.evaluate(self._variables, trial.constants(positions))
         values = values * trial.factor.evaluate(self._variables)
         return np.broadcast_to(values, (len(self._regression.linearised.path), positions.shape[1]))
 
-    def _blocks(self, forms: Sequence[Form]) -> Iterator[list[tuple[Trial, Floats]]]:
+    def _blocks(self, forms: Sequence[Form]) -> Iterator[list[tuple[FormTrial, Floats]]]:
         """Each form and factor, with its whole grid as its `position`, and its values on that."""
-        block: list[tuple[Trial, Floats]] = []
+        block: list[tuple[FormTrial, Floats]] = []
         size = 0
         for form in forms:
             corners = product(*(range(len(grid)) for grid in form.constants.values()))
             grid = np.array(list(corners), dtype=np.float64).T
             if not grid.shape[1]:
                 continue
-            plain = self._values(Trial(form, Term(), grid), grid)
+            plain = self._values(FormTrial(form, Term(), grid), grid)
             for factor in form.factors:
-                block.append((Trial(form, factor, grid), plain * factor.evaluate(self._variables)))
+                block.append(
+                    (FormTrial(form, factor, grid), plain * factor.evaluate(self._variables))
+                )
                 size += plain.size
                 if size > BLOCK_SIZE:
                     yield block
@@ -197,13 +199,13 @@ class Screen:
             groups.setdefault((keeps_form, len(chosen) > 1), []).append(number)
         return dict(sorted(groups.items()))
 
-    def _on_grids(self, forms: Sequence[Form]) -> list[list[Trial]]:
+    def _on_grids(self, forms: Sequence[Form]) -> list[list[FormTrial]]:
         """For each form, factor and group of companions, the best point of its grid; best first.
 
         A form that the law has is already polished, so trials that keep one are ranked apart.
         """
         groups = self._groups()
-        scores: dict[bool, dict[Trial, float]] = {False: {}, True: {}}
+        scores: dict[bool, dict[FormTrial, float]] = {False: {}, True: {}}
         for block in self._blocks(forms):
             columns = self._whitened(np.hstack([values for _, values in block]))
             squares = self._companions.squares_with_each(columns)
@@ -219,13 +221,15 @@ class Screen:
                 for group in groups:
                     column = start + int(least[group][start:end].argmin())
                     number, position = int(best[group][column]), trial.position[:, column - start]
-                    placed = Trial(
+                    placed = FormTrial(
                         trial.form, trial.factor, position, number, squares[number, column]
                     )
                     scores[group[0]][placed] = least[group][column] + cost / 2
         return [sorted(part, key=part.__getitem__) for part in scores.values() if part]
 
-    def _with_slopes(self, trials: Sequence[Trial], positions: Sequence[Floats]) -> list[Floats]:
+    def _with_slopes(
+        self, trials: Sequence[FormTrial], positions: Sequence[Floats]
+    ) -> list[Floats]:
         """For each trial, its column and the derivatives of that by its constants."""
         nudged = [at[:, None] + NUDGE * np.eye(len(at), len(at) + 1, 1) for at in positions]
         values = [self._values(*pair) for pair in zip(trials, nudged, strict=True)]
@@ -235,7 +239,7 @@ class Screen:
             for part in np.split(self._whitened(np.hstack(values)), ends[:-1], axis=1)
         ]
 
-    def _regrouped(self, trials: Sequence[Trial]) -> list[Trial]:
+    def _regrouped(self, trials: Sequence[FormTrial]) -> list[FormTrial]:
         """Each with the companions that would be best if its constants moved to suit them."""
         slopes, regrouped = self._with_slopes(trials, [trial.position for trial in trials]), []
         for trial, columns in zip(trials, slopes, strict=True):
@@ -244,7 +248,7 @@ class Screen:
             regrouped.append(replace(trial, companions=number))
         return regrouped
 
-    def _polished(self, trials: Sequence[Trial]) -> list[Trial]:
+    def _polished(self, trials: Sequence[FormTrial]) -> list[FormTrial]:
         """All take their steps together, so that each round is one pass of the filter."""
         best = list(trials)
         moving = {number: trial.position for number, trial in enumerate(trials)}
@@ -269,10 +273,10 @@ class Screen:
                     del moving[number]
         return best
 
-    def _finalists(self, forms: Sequence[Form]) -> list[Trial]:
+    def _finalists(self, forms: Sequence[Form]) -> list[FormTrial]:
         rankings = self._on_grids(forms)
-        fixed: list[Trial] = []
-        movable: list[Trial] = []
+        fixed: list[FormTrial] = []
+        movable: list[FormTrial] = []
         for ranking in rankings:
             share = POLISHED_TRIALS // len(rankings)
             fixed += [trial for trial in ranking if not trial.form.constants][:share]

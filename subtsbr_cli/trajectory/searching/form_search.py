@@ -15,7 +15,7 @@ from subtsbr_cli.model.system import Key, Parameter, ParameterKey, WeightKey
 from subtsbr_cli.terms.term import Term
 from subtsbr_cli.trajectory.fitting.gauss_newton import Fit, Guess, regression_at
 from subtsbr_cli.trajectory.fitting.regression import Regression
-from subtsbr_cli.trajectory.searching.form_screen import Challenger, Screen, Trial
+from subtsbr_cli.trajectory.searching.form_screen import Challenger, FormTrial, Screen
 from subtsbr_cli.trajectory.searching.library import with_laws, with_terms
 from subtsbr_cli.trajectory.searching.search import CLOSE, MARGIN, WORK, Search
 
@@ -89,7 +89,7 @@ def _looks_like_a_series(terms: Sequence[Term]) -> bool:
 
 
 def _form_term(
-    trial: Trial, place: int, companions: Sequence[Term]
+    trial: FormTrial, place: int, companions: Sequence[Term]
 ) -> tuple[FormTerm, dict[Key, float]]:
     """With its constants' values. Their names are its own, and no user could write them."""
     form = trial.form

@@ -15,7 +15,7 @@ Structure: TypeAlias = tuple[Law, ...]
 
 
 @dataclass(frozen=True)
-class Basis:
+class LawBasis:
     """The candidates for one law."""
 
     complexities: Mapping[Term, float]

@@ -23,7 +23,7 @@ from subtsbr_cli.trajectory.fitting.gauss_newton import Fit, Guess
 from subtsbr_cli.trajectory.fitting.record import Record
 from subtsbr_cli.trajectory.fitting.regression import innovations
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
-from subtsbr_cli.trajectory.searching.library import Basis, Structure, with_laws, with_terms
+from subtsbr_cli.trajectory.searching.library import LawBasis, Structure, with_laws, with_terms
 
 # Columns that are this close to dependent share their weight.
 DEPENDENT = 1e-9
@@ -141,7 +141,7 @@ class LinearView:
         return Guess(with_laws(self._shooting.system, laws), values, fit.path, fit.noise)
 
     def proposals(
-        self, laws: Structure, place: int, basis: Basis, prior: ModelPrior
+        self, laws: Structure, place: int, basis: LawBasis, prior: ModelPrior
     ) -> list[Proposal]:
         """Changes to the law at `place`, the most promising first."""
         terms = basis.in_order(self._terms[place])

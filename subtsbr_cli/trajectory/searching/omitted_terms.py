@@ -12,7 +12,7 @@ from subtsbr_cli.problem.bases.monomials import products
 from subtsbr_cli.terms.term import Term
 from subtsbr_cli.trajectory.fitting.gauss_newton import Fit
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
-from subtsbr_cli.trajectory.searching.library import Basis
+from subtsbr_cli.trajectory.searching.library import LawBasis
 from subtsbr_cli.trajectory.searching.linear_view import LinearView
 
 # Monomials are tried up to this degree...
@@ -31,7 +31,7 @@ class Omitted:
     """Of the residuals' variance that it would explain."""
 
 
-def omitted_term(shooting: Shooting, fit: Fit, bases: Sequence[Basis]) -> Omitted | None:
+def omitted_term(shooting: Shooting, fit: Fit, bases: Sequence[LawBasis]) -> Omitted | None:
     """The monomial outside the basis that would help most, if it would help beyond doubt."""
     system = fit.system
     names = dict.fromkeys(

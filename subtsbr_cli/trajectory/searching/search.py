@@ -26,7 +26,7 @@ from subtsbr_cli.trajectory.fitting.gauss_newton import (
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
 from subtsbr_cli.trajectory.fitting.unforced import Unforced, unforced
 from subtsbr_cli.trajectory.searching.admissible import is_admissible
-from subtsbr_cli.trajectory.searching.library import Basis, Structure, with_laws, with_terms
+from subtsbr_cli.trajectory.searching.library import LawBasis, Structure, with_laws, with_terms
 from subtsbr_cli.trajectory.searching.linear_view import (
     LinearView,
     Proposal,
@@ -66,7 +66,7 @@ class Search:
     def __init__(
         self,
         shooting: Shooting,
-        bases: Sequence[Basis],
+        bases: Sequence[LawBasis],
         prior: ModelPrior,
         candidates: Sequence[WeightKey],
         work: float = WORK,

@@ -12,7 +12,7 @@ from subtsbr_cli.trajectory.fitting.gauss_newton import Guess
 from subtsbr_cli.trajectory.fitting.outlying_readings import without_outliers
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
 from subtsbr_cli.trajectory.searching.form_search import challenge_with_forms
-from subtsbr_cli.trajectory.searching.library import Basis
+from subtsbr_cli.trajectory.searching.library import LawBasis
 from subtsbr_cli.trajectory.searching.search import WORK, Search
 
 # Dense systems of each degree up to this are started from.
@@ -28,7 +28,10 @@ OUTLIER_ROUNDS = 2
 
 
 def _candidates(
-    shooting: Shooting, bases: Sequence[Basis], prior: ModelPrior, shortlist: Collection[WeightKey]
+    shooting: Shooting,
+    bases: Sequence[LawBasis],
+    prior: ModelPrior,
+    shortlist: Collection[WeightKey],
 ) -> list[WeightKey]:
     """All of them, or those of the `shortlist` and as many of the simplest as there is room for."""
     system, nodes = shooting.system, shooting.record.nodes
@@ -90,7 +93,7 @@ def _with_outliers_judged(search: Search) -> Search:
 
 
 def searched(
-    first: FirstFit, bases: Sequence[Basis], prior: ModelPrior, shortlist: Collection[WeightKey]
+    first: FirstFit, bases: Sequence[LawBasis], prior: ModelPrior, shortlist: Collection[WeightKey]
 ) -> Search | None:
     """None if no system can be solved."""
     search = Search(

@@ -9,7 +9,7 @@ from subtsbr_cli import discover
 from subtsbr_cli.forms.form import Form
 from subtsbr_cli.model.forms import forms_in
 from subtsbr_cli.terms.term import Term
-from subtsbr_cli.trajectory.searching.form_screen import Challenger, Screen, Trial
+from subtsbr_cli.trajectory.searching.form_screen import Challenger, FormTrial, Screen
 from subtsbr_cli.trajectory.searching.form_search import _form_term, _guess
 from tests.planted import XV, solved
 from tests.trajectory.searching.searches import Bench, X, curve, noisy, terms_of
@@ -43,7 +43,9 @@ def test_an_excluded_form_is_not_brought_back():
 
 def test_a_form_in_the_basis_is_an_ordinary_term():
     bench = Bench(X | {"basis": {"type": "auto", "include": ["sqrt(x)"]}}, ROOT)
-    challenger = Challenger(Trial(Form("sqrt(v)", {"v": "x"}), Term(), np.empty(0)), -1.0, {}, 0.0)
+    challenger = Challenger(
+        FormTrial(Form("sqrt(v)", {"v": "x"}), Term(), np.empty(0)), -1.0, {}, 0.0
+    )
     laws = _guess(bench.search(), bench.fit({"x": -1}), 0, challenger).system.laws
     assert laws == bench.guess({"sqrt(x)": -1}).system.laws
     assert not forms_in(laws)
@@ -52,7 +54,7 @@ def test_a_form_in_the_basis_is_an_ordinary_term():
 @pytest.mark.parametrize("held", [0, 1])
 def test_a_form_that_a_law_holds_already_gets_constants_of_its_own(held):
     form = Form("exp(k*v)", {"v": "x"}, {"k": np.array([1.0, 2.0])})
-    trial = Trial(form, Term(), np.array([0.5]))
+    trial = FormTrial(form, Term(), np.array([0.5]))
     first = _form_term(trial, 0, [])[0]
     companion = [first, _form_term(trial, 0, [first])[0]][held]
     assert _form_term(trial, 0, [companion])[0].constants.keys().isdisjoint(companion.constants)

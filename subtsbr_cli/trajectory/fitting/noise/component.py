@@ -16,7 +16,7 @@ LEAST_BLOCKS = 12
 VARIANCE_STEP = 30.0
 
 
-class Trial(NamedTuple):
+class StartingLevels(NamedTuple):
     """Levels from which a component's fit may start."""
 
     levels: Floats
@@ -56,7 +56,7 @@ class NoiseComponent:
 
     def trials(
         self, shooting: Shooting, path: Floats, white: Floats, typical: Floats
-    ) -> Iterator[Trial]:
+    ) -> Iterator[StartingLevels]:
         """`white` is each variable's level of white noise, and `typical` its whole variance."""
         raise NotImplementedError
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.trajectory.fitting.kalman import Variances
-from subtsbr_cli.trajectory.fitting.noise.component import NoiseComponent, Trial
+from subtsbr_cli.trajectory.fitting.noise.component import NoiseComponent, StartingLevels
 from subtsbr_cli.trajectory.fitting.record import Record
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
 
@@ -35,10 +35,10 @@ class Correlated(NoiseComponent):
 
     def trials(
         self, shooting: Shooting, path: Floats, white: Floats, typical: Floats
-    ) -> Iterator[Trial]:
+    ) -> Iterator[StartingLevels]:
         for steps, white_share in STARTS:
             time = min(steps * shooting.record.step, shooting.record.span)
-            yield Trial(np.array([typical, np.full(len(typical), time)]), white_share)
+            yield StartingLevels(np.array([typical, np.full(len(typical), time)]), white_share)
 
     def step_limits(self, levels: Floats, record: Record) -> tuple[Floats, Floats]:
         """The correlation time stays between half a step and the record's span."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.trajectory.fitting.kalman import Variances
-from subtsbr_cli.trajectory.fitting.noise.component import NoiseComponent, Trial
+from subtsbr_cli.trajectory.fitting.noise.component import NoiseComponent, StartingLevels
 from subtsbr_cli.trajectory.fitting.record import Record
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
 
@@ -47,10 +47,10 @@ class Forcing(NoiseComponent):
 
     def trials(
         self, shooting: Shooting, path: Floats, white: Floats, typical: Floats
-    ) -> Iterator[Trial]:
+    ) -> Iterator[StartingLevels]:
         unit = unit_forcing(shooting, np.sqrt(typical[shooting.measured]))
         for share in START_SHARES:
-            yield Trial(share * unit[None])
+            yield StartingLevels(share * unit[None])
 
 
 FORCING = Forcing()

@@ -6,7 +6,7 @@ import numpy as np
 
 from subtsbr_cli.arrays import Floats
 from subtsbr_cli.trajectory.fitting.kalman import Variances
-from subtsbr_cli.trajectory.fitting.noise.component import NoiseComponent, Trial
+from subtsbr_cli.trajectory.fitting.noise.component import NoiseComponent, StartingLevels
 from subtsbr_cli.trajectory.fitting.shooting import Shooting
 
 # Fits start with white noise ruling below these shares of the usual reading.
@@ -29,10 +29,10 @@ class Proportional(NoiseComponent):
 
     def trials(
         self, shooting: Shooting, path: Floats, white: Floats, typical: Floats
-    ) -> Iterator[Trial]:
+    ) -> Iterator[StartingLevels]:
         level = white / (np.mean(path**2, axis=0) + 1e-300)
         for knee in KNEES:
-            yield Trial(level[None], knee**2)
+            yield StartingLevels(level[None], knee**2)
 
     def symptoms(self, residuals: Floats, readings: Floats) -> list[tuple[Floats, Floats]]:
         errors, sizes = np.abs(residuals), np.abs(readings)
