@@ -1,4 +1,4 @@
-"""The result of a discovery. Its fields are the JSON format; docs/commands.md describes them."""
+"""The result of a discovery. Its fields are the JSON format; docs/results.md describes them."""
 
 import json
 from typing import Any, Literal
