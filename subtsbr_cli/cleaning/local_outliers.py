@@ -99,7 +99,7 @@ def _confirmed(axes: Sequence[Axis], values: Floats, screened: _Screened, noise:
             cleared |= imputed.z_score < np.where(in_burst[~good], SUSPECT_Z, threshold)
         else:
             cleared |= imputed.z_score < COARSE_Z_FACTOR * threshold
-        if len(axes) == 1 and not noise.converged:
+        if len(axes) == 1 and not noise.converged and good.any():
             # Across several cells of a coarse series a polynomial can swing wide. A line cannot.
             line = np.interp(np.flatnonzero(~good), np.flatnonzero(good), values[good])
             cleared |= np.abs(values[~good] - line) <= harmless[~good]
