@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
 from subtsbr_cli import SubtsbrError, discover
@@ -229,3 +230,19 @@ def test_unrecorded_forcing_is_found_late_in_a_transient():
     result = discover(XV, noisy(solved(slope, [1, 0], np.linspace(0, 40, 400))[100:], 0.02))
     assert means(result)[0] == pytest.approx(1.7, rel=0.01)
     assert len(result.equations[1].terms) == 3
+
+
+def test_error_bars_allow_for_the_solver_that_made_noiseless_data():
+    times = np.linspace(0, 15, 500)
+    x, v = solve_ivp(
+        lambda _, s: [s[1], -4 * s[0] - 0.3 * s[1]], (0, 15), [1, 0], t_eval=times, rtol=1e-4
+    ).y
+    result = discover(XV, pd.DataFrame({"t": times, "x": x, "v": v}), jobs=1)
+    weights = [weight for equation in result.equations for weight in equation.terms]
+    for weight, truth in zip(weights, (1, -4, -0.3), strict=True):
+        assert abs(weight.mean - truth) < 2 * weight.std
+
+
+def test_the_short_month_of_a_monthly_series_makes_no_outliers_of_its_neighbours(pytestconfig):
+    config = pytestconfig.rootpath / "tests" / "cases" / "cells" / "months_by_name" / "config.yaml"
+    assert not discover(config, jobs=1).outliers

@@ -24,6 +24,10 @@ ONLY_NOISE = 1.3
 QUICK_STEPS = 6
 # ...and in this many on a short record.
 QUICK_STEPS_IF_SHORT = 18
+# Data with less noise than this share of their size come from a solver...
+NOISELESS = 3 * PRECISION
+# ...whose own errors add up to about this share. The error bars must allow for them.
+SOLVER_DRIFT = 20 * PRECISION
 # Another interpolation of the inputs must lower the deviance by this much.
 CLEARLY_BETTER = 10.0
 # Among up to this many parameters, each pair is tried the other way round.
@@ -105,6 +109,8 @@ def first_fit(shooting: Shooting, starts: Sequence[Guess]) -> FirstFit:
         fits = _best_first([*fits, *_exchanged(shooting, fits[0])])
         shooting = shooting.sized_by(fits[0].path)
     fit = fits[0]
+    if fit.noise.only_white and (fit.noise.white < (NOISELESS * shooting.sizes) ** 2).all():
+        shooting = replace(shooting, slack=SOLVER_DRIFT)
     if not leaves_only_noise(shooting, fit):
         if not shooting.system.discrete:
             shooting, fit = _with_best_interpolation(shooting, fit)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
 from subtsbr_cli.arrays import Bools, Floats
 from subtsbr_cli.robust import robust_scale
@@ -27,7 +28,8 @@ MOST_OUTLYING = 0.15
 COMMON_SHARE = 0.98
 # ...lies within this many deviations.
 COMMON_SIZE = 2.33
-# One outlier makes its neighbours look wrong and hides others, so all are judged up to this often.
+# One outlier makes its neighbours look wrong, so a round takes only the worst within this reach.
+REACH = 2
 MAX_ROUNDS = 4
 
 
@@ -74,7 +76,9 @@ def _outlying(shooting: Shooting, fit: Fit) -> Bools:
         column /= _usual_size(column[kept], crowding, independent=fit.noise.independent)
     deviations[errors <= HARMLESS * record.scales] = 0.0
     bar = np.sqrt(2 * np.log(max(count, LEAST_COUNT))) + MARGIN
-    outlying: Bools = (before & (deviations > STAYS_OUT)) | (varies & (deviations > bar))
+    suspects = np.where(varies, deviations, 0.0)
+    worst = suspects == maximum_filter(suspects, (2 * REACH + 1, 2 * len(record.scales)))
+    outlying: Bools = (before & (deviations > STAYS_OUT)) | (worst & (suspects > bar))
     return outlying if outlying.sum() <= max(MOST_OUTLYING * count, before.sum()) else before
 
 

@@ -16,7 +16,7 @@ from subtsbr_cli.arrays import Bools, Floats, Ints
 from subtsbr_cli.model.system import Input, System, Values, WeightKey
 from subtsbr_cli.terms.term import Term
 from subtsbr_cli.trajectory.fitting.kalman import Process
-from subtsbr_cli.trajectory.fitting.record import Record
+from subtsbr_cli.trajectory.fitting.record import PRECISION, Record
 from subtsbr_cli.trajectory.solving import integrator
 from subtsbr_cli.trajectory.solving.compiler import Compiler, Program
 
@@ -83,6 +83,8 @@ class Shooting:
     sizes: Floats
     """Of each variable."""
     tolerance: float = TOLERANCE
+    slack: float = PRECISION
+    """How far any path may drift from a true solution over a run, as a share of its size."""
     fixed: bool = False
     """Whether weights and parameters stay as they are, so that only paths and noise are fitted."""
 

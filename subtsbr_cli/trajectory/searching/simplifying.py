@@ -12,7 +12,8 @@ import numpy as np
 
 from subtsbr_cli.model.forms import forms_in
 from subtsbr_cli.model.system import WeightKey
-from subtsbr_cli.trajectory.fitting.gauss_newton import Fit, Guess, fit_system
+from subtsbr_cli.trajectory.fitting.gauss_newton import Fit, Guess, fit_system, regression_at
+from subtsbr_cli.trajectory.fitting.solved_errors import is_randomly_forced
 from subtsbr_cli.trajectory.fitting.unforced import FOLLOWS, Unforced, unforced
 from subtsbr_cli.trajectory.searching.admissible import is_admissible
 from subtsbr_cli.trajectory.searching.library import Structure, term_count
@@ -135,13 +136,18 @@ class Simplifier:
     def _following(self, fit: Fit) -> Unforced | None:
         """Its solution if that follows the data, or else the closest of a shorter system that does.
 
-        Needless terms can leave a system that only forcing keeps near the data.
+        Needless terms can leave a system that only forcing keeps near the data. But if the forcing
+        is truly random, the right system has no such solution either.
         """
         solution = self._search.solution(fit)
-        if not solution.error < FOLLOWS:
-            shorter = filter(None, map(self._solution, self._shorter_guesses(fit)))
-            solution = min(shorter, key=lambda other: other.error, default=solution)
-        return solution if solution.error < FOLLOWS else None
+        if solution.error < FOLLOWS:
+            return solution
+        regression = regression_at(self._shooting, fit)
+        if regression is None or is_randomly_forced(regression):
+            return None
+        shorter = filter(None, map(self._solution, self._shorter_guesses(fit)))
+        closest = min(shorter, key=lambda other: other.error, default=solution)
+        return closest if closest.error < FOLLOWS else None
 
     def _without_immaterial_terms(self, fit: Fit) -> Simplified:
         whole = self._following(fit)

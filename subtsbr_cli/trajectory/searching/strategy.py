@@ -1,6 +1,7 @@
 """Where the search starts from, and when it may stop."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def _is_settled(search: Search) -> bool:
     return leaves_only_noise(search.shooting, search.best) or search.follows_closely(search.best)
 
 
-def _with_outliers_judged(search: Search) -> Search:
+def _with_outliers_judged(search: Search, start: Guess) -> Search:
     """`search` itself if its best system agrees with the outliers, or else one that goes on."""
     shooting = without_outliers(search.shooting, search.best)
     if shooting is search.shooting:
@@ -87,6 +88,9 @@ def _with_outliers_judged(search: Search) -> Search:
     if not again.fits:
         return search
     again.climb(again.best)
+    if not shooting.record.ample:
+        # In a short record, a few readings wrongly set aside can have misled the whole search.
+        _search_widely(again, replace(again.best, noise=start.noise))
     if again.best.noise.independent or again.best.system.laws != search.best.system.laws:
         challenge_with_forms(again)
     return again
@@ -115,7 +119,7 @@ def searched(
     if search.best is proposal and first.judged:
         return search
     for _ in range(OUTLIER_ROUNDS):
-        before, search = search, _with_outliers_judged(search)
+        before, search = search, _with_outliers_judged(search, first.starts[0])
         if search is before:
             break
     return search

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from benchmarks.imperfect import few_with_outlier
+from benchmarks.systems import System
+from sample_data.make import corrupt
 from subtsbr_cli import discover
 from subtsbr_cli.trajectory.fitting.gauss_newton import Fit
 from subtsbr_cli.trajectory.searching.admissible import is_admissible
-from tests.planted import XV, solved
+from tests.planted import XV, assert_finds, solved
 from tests.trajectory.searching.searches import (
     Bench,
     curve,
@@ -90,3 +92,16 @@ def test_an_outlier_that_only_the_best_system_shows_is_set_aside():
     result = discover({"variables": {"states": ["x"]}}, frame, jobs=1)
     assert terms_of(result) == [["x/(c1 + x)"]]
     assert len(result.outliers) == 1
+
+
+def test_a_short_record_is_searched_widely_again_once_its_outliers_change():
+    rossler = {
+        "x_t": {"y": -5, "z": -5},
+        "y_t": {"x": 5, "y": 1},
+        "z_t": {"1": 1, "z": -28.5, "x*z": 5},
+    }
+    starts = [[2.3, 1.1, 0.8], [-0.1, 4.1, -2.1]]
+    frame = System(rossler, starts, until=2.6977838, samples=20).solve()
+    frame = corrupt(frame, [*"xyz"], np.random.default_rng([104, *b"59"]), 0.02, 0)
+    config = {"data": {"run": "run"}, "variables": {"states": [*"xyz"]}}
+    assert_finds(discover(config, frame, jobs=1), rossler, rel=0.3)

@@ -115,6 +115,7 @@ def test_the_best_polynomial_is_fitted_again_when_the_outliers_change(led_by_a_f
     monkeypatch.setattr(strategy, "REFITTED", 1)
     monkeypatch.setattr(strategy, "LATER_WORK", 0)
     monkeypatch.setattr(strategy, "without_outliers", lambda shooting, _: replace(shooting))
+    monkeypatch.setattr(strategy, "_search_widely", lambda *_: None)
     monkeypatch.setattr(strategy, "challenge_with_forms", lambda _: None)
-    again = strategy._with_outliers_judged(led_by_a_form)
+    again = strategy._with_outliers_judged(led_by_a_form, led_by_a_form.best)
     assert [bool(forms_in(laws)) for laws in again.fits] == [True, False]

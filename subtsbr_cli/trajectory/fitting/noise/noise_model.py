@@ -78,17 +78,13 @@ class NoiseModel:
         return noise
 
     def variances(self, shooting: Shooting, path: Floats) -> Variances:
-        """What the filter needs.
-
-        Neither the noise nor a path's drift from a true solution, over a run, is ever taken to be
-        under `PRECISION` of the variable's size.
-        """
+        """What the filter needs. It has a floor under the noise, and `slack` under the forcing."""
         record, discrete = shooting.record, shooting.system.discrete
         duration = len(record.nodes) if discrete else record.span
         floor = (PRECISION * record.scales) ** 2
         variances = Variances(
             white=self.white[shooting.measured] * record.nodes.profile + floor,
-            forcing=(PRECISION * shooting.sizes) ** 2 / duration,
+            forcing=(shooting.slack * shooting.sizes) ** 2 / duration,
             correlated=np.empty(0),
             correlation_times=np.empty(0),
             discrete=discrete,
